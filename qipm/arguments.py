@@ -1,0 +1,96 @@
+"""Checks on arguments. Each returns the clean value or raises an `InputError` that names it."""
+
+import difflib
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.errors import InputError
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """One of `options`; the error offers the nearest."""
+    options = list(options)
+    if isinstance(value, str) and value in options:
+        return value
+    folded = {option.lower(): option for option in options}
+    near = difflib.get_close_matches(str(value).lower(), folded, n=1, cutoff=0.5)
+    hint = f"did you mean {folded[near[0]]!r}? " if near else ""
+    raise InputError(f"unknown {name} {value!r}; {hint}choose from: {', '.join(options) or 'none'}")
+
+
+def integer(name: str, value: Any, low: int = 0) -> int:
+    """A whole number of at least `low`."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or value < low:
+        raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}")
+    return int(value)
+
+
+def number(
+    name: str, value: Any, low: float = 0.0, high: float = math.inf, *, closed: bool = False
+) -> float:
+    """A finite number between `low` and `high`; the ends count only if `closed`."""
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        clean = float(value)
+        if low <= clean <= high if closed else low < clean < high:
+            return clean
+    if math.isfinite(high):
+        wanted = f"from {low:g} to {high:g}" if closed else f"strictly between {low:g} and {high:g}"
+    else:
+        wanted = f"of at least {low:g}" if closed else f"above {low:g}"
+    raise InputError(f"{name} must be a number {wanted}, not {value!r}")
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False, and nothing that merely converts to them."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def array(name: str, value: Any) -> Any:
+    """Finite real numbers, as a float array or, if sparse, a CSR array."""
+    try:
+        clean = sp.csr_array(value) if sp.issparse(value) else np.asarray(value)
+        if clean.dtype.kind not in "biufO":
+            raise TypeError
+        clean = clean.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of real numbers") from None
+    if not np.isfinite(clean.data if sp.issparse(clean) else clean).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    return clean
+
+
+def vector(name: str, value: Any, size: int | None = None) -> Any:
+    """A finite vector of the given length; a single row or column will do."""
+    clean = array(name, value.toarray() if sp.issparse(value) else value)
+    if sum(length > 1 for length in clean.shape) > 1 or size not in (None, clean.size):
+        wanted = "a vector" if size is None else f"a vector of length {size}"
+        raise InputError(f"{name} must be {wanted}, but has shape {clean.shape}")
+    return clean.reshape(-1)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """A random generator from a seed, a generator or None."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(integer("seed", seed))
+
+
+def keywords(name: str, function: Callable[..., Any], options: Any) -> dict[str, Any]:
+    """A mapping whose keys are all keyword-only parameters of `function`."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"{name}s must be a table of names and values, not {options!r}")
+    if options:
+        parameters = inspect.signature(function).parameters.values()
+        known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+        for key in options:
+            choice(name, key, known)
+    return dict(options or {})

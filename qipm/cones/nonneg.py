@@ -1,0 +1,76 @@
+"""The nonnegative orthant."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
+from qipm.linalg import Array
+
+
+class Nonnegative(Algebra):
+    """`count` nonnegative variables. The frame is the coordinate axes."""
+
+    def __init__(self, count: int) -> None:
+        self.dim = self.rank = count
+
+    def identity(self) -> Array:
+        return np.ones(self.dim)
+
+    def product(self, u: Array, v: Array) -> Array:
+        return u * v
+
+    def divide(self, u: Array, v: Array) -> Array:
+        return v / u
+
+    def quadratic(self, u: Array, v: Array) -> Array:
+        return u * u * v
+
+    def decompose(self, x: Array) -> tuple[Array, Any]:
+        return x, None
+
+    def compose(self, values: Array, frame: Any) -> Array:
+        return values
+
+    def coordinates(self, x: Array, frame: Any) -> Array:
+        return x
+
+    def products(self, x: Array, s: Array) -> Array:
+        return np.where(x > 0, x * s, np.nan)
+
+    def scaling(self, x: Array, s: Array, direction: str) -> Scaling:
+        return DiagonalScaling(self, x, s)
+
+
+class DiagonalScaling(Scaling):
+    """H = X/S, E = S and F = X: all directions coincide."""
+
+    def __init__(self, cone: Algebra, x: Array, s: Array) -> None:
+        super().__init__(cone, x, s)
+        if not (x.min() > 0 and s.min() > 0):
+            raise NotInterior
+        self.h = x / s
+        self.s_inverse = 1 / s
+
+    @cached_property
+    def d(self) -> Array:
+        return np.sqrt(self.h)
+
+    def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
+        return v / self.d if inverse else v * self.d
+
+    def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
+        return step_limit((dx / self.x).min()), step_limit((ds * self.s_inverse).min())
+
+    def E_inverse(self, v: Array) -> Array:
+        return v * self.s_inverse
+
+    def H(self, ds: Array) -> Array:
+        return self.h * ds
+
+    def pair(self, dx: Array, ds: Array) -> Array:
+        return dx * ds
+
+    def root(self, rows: Array) -> Array:
+        return rows * self.d.astype(rows.dtype)

@@ -1,0 +1,123 @@
+"""Positive semidefinite matrices, stored as the lower triangle with off-diagonals times √2."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qipm.cones.base import Algebra, Scaling
+from qipm.errors import InputError
+from qipm.linalg import Array
+
+
+class Triangle(NamedTuple):
+    """Where each stored entry sits in the matrix, and back."""
+
+    row: Array
+    column: Array
+    weight: Array
+    lower: Array  # flat index into the matrix
+    upper: Array
+    position: Array  # index into the stored vector, for each entry of the matrix
+
+
+@lru_cache(maxsize=32)
+def triangle(order: int) -> Triangle:
+    column, row = np.triu_indices(order)
+    position = np.empty((order, order), dtype=np.intp)
+    position[row, column] = position[column, row] = np.arange(len(row))
+    weight = np.where(row == column, 1.0, math.sqrt(2))
+    return Triangle(row, column, weight, row * order + column, column * order + row, position)
+
+
+def smat(v: ArrayLike) -> Array:
+    """The symmetric matrix that the stored vector `v` stands for."""
+    v = np.atleast_1d(v)
+    order = math.isqrt(2 * v.shape[-1])
+    if order * (order + 1) != 2 * v.shape[-1]:
+        raise InputError(f"a stored matrix has n(n+1)/2 entries, not {v.shape[-1]}")
+    layout = triangle(order)
+    return (v / layout.weight).take(layout.position, axis=-1)
+
+
+def svec(matrix: ArrayLike) -> Array:
+    """The stored vector of a matrix's symmetric part, so that svec(X)·svec(S) = trace(XS)."""
+    M = np.asarray(matrix)
+    if M.ndim < 2 or M.shape[-1] != M.shape[-2]:
+        raise InputError(f"svec needs a square matrix, not shape {M.shape}")
+    layout = triangle(M.shape[-1])
+    flat = M.reshape(*M.shape[:-2], M.shape[-1] ** 2)
+    both = flat.take(layout.lower, axis=-1) + flat.take(layout.upper, axis=-1)
+    return both * (layout.weight / 2)
+
+
+class Semidefinite(Algebra):
+    """`count` blocks of one order, one after another. A frame is an orthogonal matrix for each."""
+
+    def __init__(self, order: int, count: int) -> None:
+        self.order, self.count = order, count
+        self.size = order * (order + 1) // 2
+        self.dim, self.rank = self.size * count, order * count
+
+    def matrices(self, v: Array) -> Array:
+        return smat(v.reshape(*v.shape[:-1], self.count, self.size))
+
+    def vector(self, M: Array, *, symmetric: bool = False) -> Array:
+        """The inverse of `matrices`; it takes the symmetric part unless told there is no need."""
+        if symmetric:
+            layout = triangle(self.order)
+            v = M.reshape(*M.shape[:-2], self.order**2).take(layout.upper, axis=-1)
+            v *= layout.weight
+        else:
+            v = svec(M)
+        return v.reshape(*M.shape[:-3], self.dim)
+
+    def _flat(self, values: Array) -> Array:
+        return values.reshape(*values.shape[:-2], self.rank)
+
+    def identity(self) -> Array:
+        return np.tile(triangle(self.order).weight == 1, self.count).astype(float)
+
+    def product(self, u: Array, v: Array) -> Array:
+        return self.vector(self.matrices(u) @ self.matrices(v))
+
+    def divide(self, u: Array, v: Array) -> Array:
+        values, Q = np.linalg.eigh(self.matrices(u))
+        inner = Q.mT @ self.matrices(v) @ Q * (2 / (values[:, None, :] + values[:, :, None]))
+        return self.vector(Q @ inner @ Q.mT)
+
+    def quadratic(self, u: Array, v: Array) -> Array:
+        U = self.matrices(u)
+        return self.vector(U @ self.matrices(v) @ U)
+
+    def eigenvalues(self, x: Array) -> Array:
+        return self._flat(np.linalg.eigvalsh(self.matrices(x))[..., ::-1])
+
+    def decompose(self, x: Array) -> tuple[Array, Any]:
+        values, Q = np.linalg.eigh(self.matrices(x))
+        return self._flat(values[..., ::-1]), Q[..., ::-1].copy()
+
+    def compose(self, values: Array, frame: Any) -> Array:
+        values = values.reshape(*values.shape[:-1], self.count, 1, self.order)
+        return self.vector((frame * values) @ frame.mT)
+
+    def coordinates(self, x: Array, frame: Any) -> Array:
+        return self._flat(np.sum(frame * (self.matrices(x) @ frame), axis=-2))
+
+    def products(self, x: Array, s: Array) -> Array:
+        try:
+            L = np.linalg.cholesky(self.matrices(x))
+        except np.linalg.LinAlgError:
+            if x.ndim == 1:
+                return np.full(self.rank, np.nan)
+            return np.array([self.products(*pair) for pair in zip(x, s)])
+        return self._flat(np.linalg.eigvalsh(L.mT @ self.matrices(s) @ L)[..., ::-1])
+
+    def scaling(self, x: Array, s: Array, direction: str) -> Scaling:
+        from qipm.cones.psd_scaling import HKMScaling, NTScaling
+
+        if direction == "aho":
+            return super().scaling(x, s, direction)
+        return (NTScaling if direction == "nt" else HKMScaling)(self, x, s)

@@ -1,0 +1,137 @@
+"""Getting bytes and text in and out of files, within limits and never half-way."""
+
+import gzip
+import math
+import os
+import uuid
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NoReturn
+
+from qipm.errors import FormatError, QipmWarning
+
+MAX_BYTES = 2_000_000_000  # of a file, after decompression
+MAX_SIZE = 100_000_000  # variables or rows, with each PSD block counted as n(n+1)/2
+
+
+def check_bytes(path: Path, size: float) -> None:
+    if size > MAX_BYTES:
+        raise FormatError(f"{path}: its contents exceed the limit of {MAX_BYTES:,} bytes")
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's contents. A gzip stream is measured before any of it is kept."""
+    try:
+        check_bytes(path, path.stat().st_size)
+        with path.open("rb") as raw:
+            packed = raw.read(2) == b"\x1f\x8b"
+        if not packed:
+            return path.read_bytes()
+        with gzip.open(path) as stream:
+            while stream.read(1 << 20):
+                check_bytes(path, stream.tell())
+            stream.seek(0)
+            return stream.read()
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise FormatError(f"{path}: the gzip data are damaged or cut short") from None
+    except OSError as error:
+        raise FormatError(f"{path}: {error.strerror}") from None
+
+
+def read_text(path: Path) -> str:
+    """UTF-16, UTF-8 or Latin-1, with any line ending."""
+    data = read_bytes(path)
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        encoding = "utf-16"
+    elif 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+class Source:
+    """A text file being read. Its errors name the current line."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.line = path, 1
+        self.text = read_text(path)
+        self.notes: dict[str, None] = {}
+
+    def lines(self) -> Iterator[str]:
+        """The lines that are not blank."""
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if line.strip():
+                self.line = number
+                yield line
+
+    def fail(self, message: str) -> NoReturn:
+        raise FormatError(f"{self.path}, line {self.line}: {message}")
+
+    def note(self, message: str) -> None:
+        self.notes[message] = None
+
+    def warn(self) -> None:
+        """Issue the notes, once the whole file has been read."""
+        for message in self.notes:
+            warnings.warn(f"{self.path}: {message}", QipmWarning, stacklevel=4)
+
+    def number(self, word: str, *, infinite: bool = False) -> float:
+        try:
+            value = float(word.replace("D", "e").replace("d", "e").replace("_", "?"))
+        except ValueError:
+            self.fail(f"expected a number, found {word[:40]!r}")
+        if math.isnan(value) or (math.isinf(value) and not infinite):
+            self.fail(f"{word[:40]!r} is not a finite number")
+        return value
+
+    def integer(self, word: str, what: str, low: int = 0, high: int = MAX_SIZE) -> int:
+        try:
+            value = int(word)
+        except ValueError:
+            self.fail(f"expected {what}, found {word[:40]!r}")
+        if not low <= value <= high:
+            limit = "the limit of " if high == MAX_SIZE else ""
+            self.fail(f"{what} is {word[:40]}, but must be from {low:,} to {limit}{high:,}")
+        return value
+
+    def check_size(self, size: int) -> None:
+        if size > MAX_SIZE:
+            self.fail(f"{size:,} variables or rows exceed the limit of {MAX_SIZE:,}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that becomes `path` once it is complete."""
+    temporary = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    try:
+        yield temporary
+        os.replace(temporary, path)
+    except OSError as error:
+        raise FormatError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        if os.path.lexists(temporary):
+            temporary.unlink()
+
+
+def write_file(path: Path, contents: str | bytes) -> None:
+    """Write the whole file or nothing; a name that ends in .gz is compressed."""
+    data = contents.encode() if isinstance(contents, str) else contents
+    with replacing(path) as temporary:
+        packed = path.suffix.lower() == ".gz"
+        temporary.write_bytes(gzip.compress(data, 6, mtime=0) if packed else data)
+
+
+def check_writable(path: Path) -> None:
+    """Refuse, before any work, a path that cannot become a file."""
+    if path.is_dir():
+        raise FormatError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise FormatError(f"cannot write {path}: there is no folder {path.parent}")

@@ -1,0 +1,269 @@
+"""MPS files, in free or fixed format."""
+
+import math
+import re
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from qipm.errors import FormatError
+from qipm.formats.entries import converted, from_entries, triples
+from qipm.formats.files import Source
+from qipm.instance import Instance
+from qipm.model import Model
+
+INFINITE = 1e20
+FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+SENSES = {"MIN": 1, "MINIMIZE": 1, "MAX": -1, "MAXIMIZE": -1}
+SECTIONS = ("OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
+QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+
+
+class _Reader:
+    """One pass over the file. Each section is a method that takes a line's fields."""
+
+    def __init__(self, source: Source, fixed: bool, relax: bool) -> None:
+        self.source, self.fixed, self.relax = source, fixed, relax
+        self.name, self.sense = "", 1
+        self.kinds: dict[str, str] = {}
+        self.numbers: dict[str, int] = {}  # the objective is row 0; dropped rows are absent
+        self.objective: str | None = None
+        self.variables: dict[str, int] = {}
+        self.entries: dict[tuple[int, int], float] = {}
+        self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self.limits: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
+        self.sets: dict[str, str] = {}
+
+    def read(self) -> Model:
+        source, section = self.source, ""
+        source.notes.clear()
+        for line in source.lines():
+            words = self._fields(line)
+            if line[0] == "*" or not words:
+                continue
+            head = words[0].upper()
+            if line[0].isspace() or (section == "OBJSENSE" and head in SENSES):
+                if not section:
+                    source.fail("data before the first section; is this an MPS file?")
+                getattr(self, section.lower())(words)
+            elif head == "ENDATA":
+                return self._model()
+            elif head == "NAME":
+                self.name = line[4:].strip()
+            elif head in SECTIONS:
+                section = head
+                if head == "OBJSENSE" and words[1:]:
+                    self.objsense(words[1:])
+            elif head in QUADRATIC:
+                source.fail(f"{head} is a quadratic section, and only linear models are supported")
+            else:
+                source.fail(f"unknown or unsupported section {words[0][:40]!r}")
+        source.fail("the file ends without ENDATA: it is empty or cut short")
+
+    def _fields(self, line: str) -> list[str]:
+        if self.fixed and line[0].isspace():
+            words = [word for start, end in FIELDS if (word := line[start:end].strip())]
+            gaps = "".join(line[end:start] for (_, end), (start, _) in zip(FIELDS, FIELDS[1:]))
+            if gaps.strip() and "$" not in line:
+                self.source.fail("text outside the fields of the fixed format")
+        else:
+            words = line.split()
+        return list(takewhile(lambda word: word[0] != "$", words)) if "$" in line else words
+
+    def objsense(self, words: list[str]) -> None:
+        if words[0].upper() not in SENSES:
+            self.source.fail(f"OBJSENSE must be MIN or MAX, not {words[0][:40]!r}")
+        self.sense = SENSES[words[0].upper()]
+
+    def rows(self, words: list[str]) -> None:
+        if len(words) != 2 or words[0].upper() not in ("N", "E", "L", "G"):
+            self.source.fail("a row needs a type (N, E, L or G) and a name")
+        kind, name = words[0].upper(), words[1]
+        if name in self.kinds:
+            self.source.fail(f"row {name!r} is defined twice")
+        self.kinds[name] = kind
+        if kind != "N":
+            self.numbers[name] = len(self.numbers) + (self.objective is None)
+        elif self.objective is None:
+            self.objective, self.numbers[name] = name, 0
+        else:
+            self.source.note(f"N rows other than the objective {self.objective!r} are dropped")
+
+    def _pairs(self, words: list[str], infinite: bool = False) -> list[tuple[str, float]]:
+        if len(words) not in (2, 4):
+            self.source.fail("expected one or two pairs of a row name and a number")
+        for name in words[::2]:
+            if name not in self.kinds:
+                self.source.fail(f"unknown row {name[:40]!r}, or a number is missing")
+        numbers = [self.source.number(word, infinite=infinite) for word in words[1::2]]
+        return [pair for pair in zip(words[::2], numbers) if pair[0] in self.numbers]
+
+    def _integer(self) -> None:
+        if not self.relax:
+            self.source.fail("integer variables are not supported; relax=True (--relax) drops them")
+        self.source.note("integer variables are relaxed to continuous ones")
+
+    def columns(self, words: list[str]) -> None:
+        if "'MARKER'" in words:
+            return self._integer()
+        column = self.variables.setdefault(words[0], len(self.variables))
+        for name, value in self._pairs(words[1:]):
+            if (place := (self.numbers[name], column)) in self.entries:
+                self.source.fail(f"duplicate entry for column {words[0]!r} in row {name!r}")
+            self.entries[place] = value
+
+    def _in_first_set(self, section: str, name: str) -> bool:
+        if self.sets.setdefault(section, name) != name:
+            self.source.note(f"only the first {section} set, {self.sets[section]!r}, is used")
+        return self.sets[section] == name
+
+    def rhs(self, words: list[str], section: str = "RHS") -> None:
+        named = len(words) % 2
+        pairs = self._pairs(words[named:], infinite=True)
+        if self._in_first_set(section, words[0] if named else ""):
+            for name, value in pairs:
+                if name in self.values[section]:
+                    self.source.fail(f"duplicate {section} entry for row {name!r}")
+                impossible = {"G": value, "L": -value}.get(self.kinds[name], abs(value))
+                if section == "RHS" and impossible >= INFINITE:
+                    self.source.fail(f"row {name!r} cannot have an infinite right-hand side")
+                self.values[section][name] = _extended(value)
+
+    def ranges(self, words: list[str]) -> None:
+        self.rhs(words, "RANGES")
+
+    def bounds(self, words: list[str]) -> None:
+        source, kind, rest = self.source, words[0].upper(), words[1:]
+        if kind in ("BV", "LI", "UI"):
+            self._integer()
+        limits = {
+            "FR": {"lower": -math.inf, "upper": math.inf},
+            "MI": {"lower": -math.inf},
+            "PL": {"upper": math.inf},
+            "BV": {"lower": 0.0, "upper": 1.0},
+        }.get(kind)
+        if limits is None:
+            if kind not in ("LO", "LI", "UP", "UI", "FX"):
+                source.fail(f"unknown or unsupported bound type {kind[:40]!r}")
+            value = _extended(source.number(rest.pop() if rest else "", infinite=True))
+            sides = {"L": ["lower"], "U": ["upper"], "F": ["lower", "upper"]}[kind[0]]
+            limits = dict.fromkeys(sides, value)
+        elif len(rest) == 3 or (len(rest) == 2 and rest[1] not in self.variables):
+            if rest[-2] in self.variables:
+                source.number(rest.pop(), infinite=True)  # some programs write a value here too
+        if len(rest) not in (1, 2):
+            source.fail("a bound needs a type, a column and, for LO, UP and FX, a number")
+        if rest[-1] not in self.variables:
+            source.fail(f"unknown column {rest[-1][:40]!r}, or a number is missing")
+        if self._in_first_set("BOUNDS", "".join(rest[:-1])):
+            column = self.variables[rest[-1]]
+            for side, value in limits.items():
+                if column in self.limits[side]:
+                    source.fail(f"duplicate {side} bound for column {rest[-1]!r}")
+                if value == (math.inf if side == "lower" else -math.inf):
+                    source.fail(f"the {side} bound of column {rest[-1]!r} cannot be {value}")
+                self.limits[side][column] = value
+
+    def _row_bounds(self, name: str) -> tuple[float, float]:
+        kind, b = self.kinds[name], self.values["RHS"].get(name, 0.0)
+        width = self.values["RANGES"].get(name, 0.0 if kind == "E" else math.inf)
+        if math.isinf(b):
+            return -math.inf, math.inf
+        upwards = kind == "G" or (kind == "E" and width > 0)
+        return (b, b + abs(width)) if upwards else (b - abs(width), b)
+
+    def _model(self) -> Model:
+        names = [name for name, kind in self.kinds.items() if kind != "N"]
+        if not (n := len(self.variables)):
+            self.source.fail("the model has no columns")
+        lower, upper = np.array([(0, np.inf)] * n + [*map(self._row_bounds, names)]).T.copy()
+        for column, value in self.limits["upper"].items():
+            upper[column] = value
+            if value < 0 and column not in self.limits["lower"]:
+                lower[column] = -np.inf
+                self.source.note("a negative UP with no lower bound makes the lower bound −∞")
+        lower[list(self.limits["lower"])] = list(self.limits["lower"].values())
+        matrix = from_entries(self.entries, (len(names) + 1, n))
+        return Model(
+            matrix[1:],
+            matrix[[0]].toarray()[0],
+            lower,
+            upper,
+            sense=self.sense,
+            constant=0.0 - self.values["RHS"].get(self.objective or "", 0.0),
+            name=self.name,
+            variable_names=list(self.variables),
+            row_names=names,
+        )
+
+
+def _extended(value: float) -> float:
+    return math.copysign(math.inf, value) if abs(value) >= INFINITE else value
+
+
+def read(path: Path, relax: bool) -> Model:
+    """Free format is tried first. If both fail, the attempt that got further has the say."""
+    source, failures = Source(path), []
+    for fixed in (False, True):
+        try:
+            model = _Reader(source, fixed, relax).read()
+        except FormatError as error:
+            failures.append((source.line, error))
+        else:
+            source.warn()
+            return model
+    raise max(failures, key=lambda failure: failure[0])[1]
+
+
+def _names(given: list[str] | None, prefix: str, count: int) -> list[str]:
+    """Names that free format can hold."""
+    clean = [re.sub(r"\s|^\$", "_", name) for name in given or []]
+    if len(set(clean)) != count:
+        clean = [f"{prefix}{k}" for k in range(count)]
+    if given and clean != given:
+        converted("names are changed, as free-format MPS allows no blanks in them")
+    return clean
+
+
+def write(instance: Instance) -> str:
+    model = instance.model or Model._from_problem(instance.problem)
+    if model.cones:
+        raise FormatError("MPS holds only linear problems; write .cbf, .dat-s, .mat or .npz")
+    m, n = model.A.shape
+    rows, columns = _names(model.row_names, "r", m), _names(model.variable_names, "x", n)
+    cost = next(name for k in range(m + 1) if (name := "cost" + "_" * k) not in rows)
+    parts: dict[str, list[str]] = {section: [] for section in SECTIONS}
+
+    def add(section: str, first: str, second: str, value: float | None = None) -> None:
+        number = "" if value is None else f"{value:.17g}"
+        parts[section].append(f" {first:<11}  {second:<8}  {number}".rstrip())
+
+    if model.sense < 0:
+        parts["OBJSENSE"].append("    MAX")
+    parts["ROWS"].append(f" N  {cost}")
+    if model.constant:
+        add("RHS", "   RHS", cost, -model.constant)
+    for name, low, high in zip(rows, model.lower[n:], model.upper[n:]):
+        kind = "E" if low == high else "G" if low > -np.inf else "L"
+        parts["ROWS"].append(f" {kind}  {name}")
+        if b := (min(high, 1e30) if kind == "L" else low):
+            add("RHS", "   RHS", name, b)
+        if kind == "G" and high < np.inf:
+            add("RANGES", "   RANGE", name, high - low)
+    entries = [(j, -1, value) for j, value in enumerate(model.c.tolist())] + triples(model.A.T)
+    for j, i, value in sorted(entries):
+        add("COLUMNS", f"   {columns[j]}", cost if i < 0 else rows[i], value)
+    for name, low, high in zip(columns, model.lower, model.upper):
+        if low == high:
+            add("BOUNDS", "FX BOUND", name, low)
+            continue
+        if low == -np.inf:
+            add("BOUNDS", "FR BOUND" if high == np.inf else "MI BOUND", name)
+        elif low or high < 0:
+            add("BOUNDS", "LO BOUND", name, low)
+        if high < np.inf:
+            add("BOUNDS", "UP BOUND", name, high)
+    kept = [[name, *lines] for name, lines in parts.items() if lines or name == "RHS"]
+    title = f"NAME          {model.name or 'qipm'}"
+    return "\n".join([title, *(line for part in kept for line in part), "ENDATA\n"])

@@ -1,0 +1,105 @@
+"""Our own .npz file: a whole instance, as a JSON header and plain arrays. Nothing is pickled.
+
+The header is a tree. A record is {"type": name, "fields": {…}}, and a leaf {"array": key} or
+{"sparse": key, "shape": […]} names arrays in the archive.
+"""
+
+import dataclasses
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm import arguments
+from qipm.errors import FormatError
+from qipm.exact import Reformulation
+from qipm.formats.files import check_bytes, read_bytes
+from qipm.instance import Instance
+from qipm.model import Model
+from qipm.partition import Partition, Witnesses
+from qipm.problem import Point, Problem
+from qipm.version import __version__
+
+VERSION = 1
+# These names and their fields are the format: a change to them needs a new version.
+RECORDS: dict[str, Any] = {
+    record.__name__: record
+    for record in (Instance, Problem, Point, Partition, Witnesses, Reformulation, Model)
+}
+SPARSE = ("data", "indices", "indptr")
+
+
+def _pack(value: Any, key: str, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[key] = value
+        return {"array": key}
+    if sp.issparse(value):
+        matrix = sp.csr_array(value)
+        arrays.update({f"{key}.{part}": getattr(matrix, part) for part in SPARSE})
+        return {"sparse": key, "shape": list(map(int, matrix.shape))}
+    if type(value) in RECORDS.values():
+        names = getattr(value, "_fields", None) or [f.name for f in dataclasses.fields(value)]
+        fields = {name: _pack(getattr(value, name), f"{key}.{name}", arrays) for name in names}
+        return {"type": type(value).__name__, "fields": fields}
+    return {"value": value}
+
+
+def _unpack(node: dict[str, Any], arrays: Any) -> Any:
+    if "array" in node:
+        return arrays[node["array"]]
+    if "sparse" in node:
+        parts = tuple(arrays[f"{node['sparse']}.{part}"] for part in SPARSE)
+        matrix = sp.csr_array(parts, shape=tuple(node["shape"]))
+        matrix.check_format(full_check=True)
+        return matrix
+    if "value" in node:
+        return node["value"]
+    fields = {name: _unpack(child, arrays) for name, child in node["fields"].items()}
+    for name in {"blocks", "cones"} & set(fields):
+        fields[name] = list(map(tuple, fields[name]))
+    return RECORDS[node["type"]](**fields)
+
+
+def _check(instance: Instance) -> Instance:
+    problem, partition = instance.problem, instance.partition
+    if partition is not None:
+        arguments.vector("the partition's labels", partition.labels, problem.rank)
+        for name in ("e_B", "e_N"):
+            arguments.vector(name, getattr(partition, name), problem.n)
+        for value, size in zip(partition.witnesses or (), (problem.n, problem.m, problem.n)):
+            arguments.vector("a witness", value, size)
+    if isinstance(instance.certificate, Point):
+        problem._checked("certificate", instance.certificate)
+    return instance
+
+
+def read(path: Path, relax: bool) -> Instance:
+    stream = io.BytesIO(read_bytes(path))
+    try:
+        check_bytes(path, sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist()))
+        stream.seek(0)
+        with np.load(stream, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["version"] > VERSION:
+                raise FormatError(
+                    f"{path}: format version {header['version']} is newer than this qipm reads "
+                    f"({VERSION}); upgrade qipm"
+                )
+            return _check(_unpack(header["instance"], arrays))
+    except FormatError:
+        raise
+    except Exception as error:  # zip, numpy and JSON each raise several kinds on a damaged file
+        raise FormatError(f"{path}: not a qipm instance file, or damaged ({error})") from None
+
+
+def write(instance: Instance) -> bytes:
+    arrays: dict[str, Any] = {}
+    tree = _pack(instance, "instance", arrays)
+    header = {"format": "qipm instance", "version": VERSION, "qipm": __version__, "instance": tree}
+    text = json.dumps(header, default=lambda value: value.tolist())
+    np.savez(stream := io.BytesIO(), header=np.frombuffer(text.encode(), np.uint8), **arrays)
+    return stream.getvalue()

@@ -1,0 +1,87 @@
+"""A problem together with what is known about it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from qipm.display import Tabular
+from qipm.errors import InputError
+from qipm.exact import Reformulation
+from qipm.face import MAX_ENTRIES, Face
+from qipm.model import Model
+from qipm.partition import Partition
+from qipm.problem import Point, Problem
+from qipm.verification import Verification, verify
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance(Tabular):
+    """A problem and its ground truth. What is not known is None.
+
+    `status` is what a solver should conclude. `certificate` proves an infeasible status: a Farkas
+    ray, or a `Reformulation` for the pathological ones. `arguments` are those that `generate` was
+    given, and `model` is the problem in the terms of the file it came from.
+    """
+
+    problem: Problem
+    interior: Point | None = None
+    optimal: Point | None = None
+    partition: Partition | None = None
+    status: str | None = None
+    certificate: Point | Reformulation | None = None
+    arguments: dict[str, Any] = field(default_factory=dict)
+    model: Model | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.problem, Problem):
+            raise InputError(f"problem must be a Problem, not {type(self.problem).__name__}")
+        for name in ("interior", "optimal"):
+            if (point := getattr(self, name)) is not None:
+                object.__setattr__(self, name, self.problem._checked(name, point))
+
+    @property
+    def objective(self) -> float | None:
+        """The known optimal value."""
+        if self.optimal is None:
+            return None
+        if self.model is not None:
+            return self.model._form.objective(self.optimal)
+        return float(self.problem.c @ self.optimal.x)
+
+    def verify(self) -> Verification:
+        """Measure every claim that the instance makes."""
+        return verify(self)
+
+    @cached_property
+    def _face(self) -> Face | None:
+        """The optimal face, if the partition is proved and the size allows."""
+        if self.partition is None or not self.partition.proved:
+            return None
+        if self.problem.m * self.problem.n > MAX_ENTRIES:
+            return None
+        return Face(self.problem, self.partition)
+
+    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+        title, rows = self.problem._table()
+        if self.interior is not None:
+            x, s = self.interior.x, self.interior.s
+            centrality = round(float(self.problem._cone.centrality(x, s)), 6)
+            rows += [("interior point", f"μ = {x @ s / self.problem.rank:.4g}, {centrality = :g}")]
+        if self.optimal is not None:
+            rows += [("optimal value", f"{self.objective:.10g}")]
+        elif self.status is not None:
+            rows += [("status", self.status)]
+        if self.partition is not None:
+            standing = "proved" if self.partition.proved else "only a bound"
+            rows += [(f"partition ({standing})", self.partition.counts)]
+        return title.replace("problem", "instance"), rows
+
+
+def as_instance(subject: Any) -> Instance:
+    """An instance as it is, or a problem as an instance about which nothing is known."""
+    if isinstance(subject, Problem):
+        return Instance(subject)
+    if not isinstance(subject, Instance):
+        hint = "; qipm.read(path) opens a file" if isinstance(subject, str) else ""
+        raise InputError(f"expected an Instance or a Problem, not {type(subject).__name__}{hint}")
+    return subject

@@ -1,0 +1,78 @@
+"""Linear algebra that treats dense and sparse matrices alike."""
+
+import math
+import os
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from qipm.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a two-dimensional array, dense or scipy-sparse
+
+EPS = float(np.finfo(float).eps)
+
+
+def norm(v: Array) -> float:
+    """The 2-norm of a vector, without the overhead of `numpy.linalg.norm`."""
+    return math.sqrt(v @ v)
+
+
+def dense(A: Matrix) -> Array:
+    """`A` as a dense array; a dense one is not copied."""
+    if not sp.issparse(A):
+        return A
+    require_memory(A.shape[0] * A.shape[1], f"a dense {A.shape[0]:,} × {A.shape[1]:,} matrix")
+    return A.toarray()
+
+
+def density(A: Matrix) -> float:
+    """The share of entries that are not zero."""
+    count = A.count_nonzero() if sp.issparse(A) else np.count_nonzero(A)
+    return float(count / max(1, A.shape[0] * A.shape[1]))
+
+
+def frobenius(A: Matrix) -> float:
+    """The Frobenius norm."""
+    return norm(A.data if sp.issparse(A) else A.ravel("K"))
+
+
+def spectral_norm(A: Matrix) -> float:
+    """The largest singular value."""
+    if min(A.shape) <= 500:
+        return math.sqrt(la.eigvalsh(dense(A @ A.T))[-1])
+    from scipy.sparse.linalg import svds
+
+    start = np.random.default_rng(0).standard_normal(min(A.shape))
+    return float(svds(A, k=1, v0=start, return_singular_vectors=False)[0])
+
+
+def column_order(A: Array) -> tuple[Array, int]:
+    """Columns by falling importance, from a pivoted QR, and the numerical rank."""
+    if A.size == 0:
+        return np.arange(A.shape[1]), 0
+    R, order = la.qr(A, mode="r", pivoting=True, check_finite=False)
+    pivots = np.abs(np.diagonal(R))
+    return order, int(np.sum(pivots > 10 * max(A.shape) * EPS * pivots[0]))
+
+
+def ragged_range(lengths: Array) -> Array:
+    """The ranges 0 … k − 1 for each k in `lengths`, joined."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
+def require_memory(numbers: float, what: str, advice: str = "use a smaller size") -> None:
+    """Refuse work that needs more doubles than the machine can hold."""
+    try:
+        available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):  # Windows has no sysconf
+        available = 2**36
+    if 8 * numbers > available:
+        raise InputError(
+            f"{what} needs about {8 * numbers / 1e9:,.0f} GB of memory and this machine has "
+            f"{available / 1e9:,.0f} GB; {advice}"
+        )

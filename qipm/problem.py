@@ -1,0 +1,167 @@
+"""A conic problem in standard form, a point, and how far the one is from solving the other."""
+
+from collections import Counter
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm import arguments
+from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, smat
+from qipm.display import Tabular
+from qipm.errors import InputError
+from qipm.linalg import Array, Matrix, density, norm
+
+
+class Status(StrEnum):
+    """How a run ended. Each member equals its name in lower case."""
+
+    OPTIMAL = "optimal"
+    PRIMAL_INFEASIBLE = "primal_infeasible"
+    DUAL_INFEASIBLE = "dual_infeasible"
+    INACCURATE = "inaccurate"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    BACKEND_LIMIT = "backend_limit"
+
+    @property
+    def conclusive(self) -> bool:
+        """Whether the run proved something about the problem."""
+        return self in (Status.OPTIMAL, Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
+
+    @property
+    def dual(self) -> "Status":
+        """The same ending, seen from the dual problem."""
+        pair = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
+        return pair[self is pair[0]] if self in pair else self
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Primal variables x, multipliers y and dual slacks s. A search direction is a Point too."""
+
+    x: Array
+    y: Array
+    s: Array
+
+    def __post_init__(self) -> None:
+        for name in "xys":
+            if type(value := getattr(self, name)) is not np.ndarray:
+                object.__setattr__(self, name, arguments.vector(name, value))
+
+    def moved(self, direction: "Point", step: float, dual_step: float | None = None) -> "Point":
+        """The point after a step along `direction`; y and s may take a step of their own."""
+        dual = step if dual_step is None else dual_step
+        return Point(
+            self.x + step * direction.x, self.y + dual * direction.y, self.s + dual * direction.s
+        )
+
+
+class Errors(NamedTuple):
+    """The three relative errors that define `optimal`."""
+
+    gap: float
+    primal_residual: float
+    dual_residual: float
+
+
+def relative_gap(primal: float, dual: float, complementarity: float, offset: float = 0.0) -> float:
+    """max(|c·x − b·y|, x·s) / max(1, |c·x|); a constant in the objective counts if stricter."""
+    size = min(abs(primal), abs(primal + offset))
+    return float(max(abs(primal - dual), complementarity) / max(1.0, size))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem(Tabular):
+    """min c·x subject to Ax = b and x in K; its dual is max b·y subject to Aᵀy + s = c, s in K*.
+
+    `blocks` lists K as (kind, size), with kind "free", "nonneg", "soc" or "psd". The size of a PSD
+    block is its order, and it is stored as `svec` stores it.
+    """
+
+    A: Matrix
+    b: Array
+    c: Array
+    blocks: Blocks
+
+    def __post_init__(self) -> None:
+        A, blocks = arguments.array("A", self.A), check_blocks(self.blocks)
+        if A.ndim != 2 or A.shape[1] == 0:
+            raise InputError(f"A must be a matrix with at least one column, not shape {A.shape}")
+        dim = sum(block_dimension(*block) for block in blocks)
+        if dim != A.shape[1]:
+            raise InputError(f"the blocks hold {dim} variables but A has {A.shape[1]} columns")
+        if sp.issparse(A) and not (A.has_canonical_format and A.data.all()):
+            A = A.copy()
+            A.sum_duplicates()
+            A.eliminate_zeros()
+        object.__setattr__(self, "A", A)
+        object.__setattr__(self, "b", arguments.vector("b", self.b, A.shape[0]))
+        object.__setattr__(self, "c", arguments.vector("c", self.c, dim))
+        object.__setattr__(self, "blocks", blocks)
+
+    @cached_property
+    def _cone(self) -> Cone:
+        return cone_of(self.blocks)
+
+    @property
+    def m(self) -> int:
+        """The number of equations."""
+        return int(self.A.shape[0])
+
+    @property
+    def n(self) -> int:
+        """The number of stored variables."""
+        return int(self.A.shape[1])
+
+    @property
+    def rank(self) -> int:
+        """The cone's rank r, so that μ = x·s / r."""
+        return self._cone.rank
+
+    @property
+    def kind(self) -> str:
+        """One of "lo", "soco", "sdo" and "mixed"."""
+        return self._cone.kind
+
+    def unpack(self, v: Array) -> list[Array]:
+        """A vector such as x, s, c or a row of A, block by block, with PSD blocks as matrices."""
+        pieces = np.split(arguments.vector("the vector", v, self.n), self._cone.starts[1:])
+        return [smat(p) if kind == "psd" else p for (kind, _), p in zip(self.blocks, pieces)]
+
+    def errors(self, point: Point) -> Errors:
+        """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c − Aᵀy − s‖ / (1 + ‖c‖)."""
+        x, y, s = point.x, point.y, point.s
+        return Errors(
+            relative_gap(self.c @ x, self.b @ y, x @ s),
+            norm(self.b - self.A @ x) / (1 + norm(self.b)),
+            norm(self.c - self.A.T @ y - s) / (1 + norm(self.c)),
+        )
+
+    def _checked(self, name: str, point: Any) -> Point:
+        """A finite point of this problem's shape."""
+        if not isinstance(point, Point):
+            raise InputError(f"{name} must be a Point, not {type(point).__name__}")
+        sizes = {"x": self.n, "y": self.m, "s": self.n}
+        return Point(*(arguments.vector(f"{name}.{k}", getattr(point, k), sizes[k]) for k in sizes))
+
+    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+        counts = Counter(f"{kind}({size})" for kind, size in self.blocks if kind in ("soc", "psd"))
+        words = [
+            f"{kind}({total})"
+            for kind in ("free", "nonneg")
+            if (total := sum(size for each, size in self.blocks if each == kind))
+        ]
+        words += [word if count == 1 else f"{count} × {word}" for word, count in counts.items()]
+        storage = f"sparse, density {density(self.A):.3g}" if sp.issparse(self.A) else "dense"
+        return f"{self.kind.upper()} problem", [
+            ("A", f"{self.m} × {self.n}, {storage}"),
+            ("cone", ", ".join(words[:8]) + (", …" if len(words) > 8 else "")),
+        ]
