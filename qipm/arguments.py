@@ -1,6 +1,7 @@
 """Checks on arguments. Each returns the clean value or raises an `InputError` that names it."""
 
 import difflib
+import functools
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -84,13 +85,15 @@ def generator(seed: Any) -> np.random.Generator:
     return np.random.default_rng(integer("seed", seed))
 
 
-def keywords(name: str, function: Callable[..., Any], options: Any) -> dict[str, Any]:
-    """A mapping whose keys are all keyword-only parameters of `function`."""
+@functools.cache
+def parameters(function: Callable[..., Any]) -> list[str]:
+    """The names that `function` takes by keyword."""
+    found = inspect.signature(function).parameters.values()
+    return [p.name for p in found if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)]
+
+
+def keywords(name: str, known: Iterable[str], options: Any) -> dict[str, Any]:
+    """A mapping whose keys are all known."""
     if not isinstance(options, Mapping | None):
         raise InputError(f"{name}s must be a table of names and values, not {options!r}")
-    if options:
-        parameters = inspect.signature(function).parameters.values()
-        known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
-        for key in options:
-            choice(name, key, known)
-    return dict(options or {})
+    return {choice(name, key, known): value for key, value in (options or {}).items()}

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +29,12 @@ def dense(A: Matrix) -> Array:
         return A
     require_memory(A.shape[0] * A.shape[1], f"a dense {A.shape[0]:,} × {A.shape[1]:,} matrix")
     return A.toarray()
+
+
+def symmetric(upper: Matrix) -> Matrix:
+    """The symmetric matrix with this upper triangle."""
+    triu = sp.triu if sp.issparse(upper) else np.triu
+    return triu(upper) + triu(upper, 1).T
 
 
 def density(A: Matrix) -> float:
@@ -58,6 +65,13 @@ def column_order(A: Array) -> tuple[Array, int]:
     R, order = la.qr(A, mode="r", pivoting=True, check_finite=False)
     pivots = np.abs(np.diagonal(R))
     return order, int(np.sum(pivots > 10 * max(A.shape) * EPS * pivots[0]))
+
+
+def root(function: Callable[[float], Any], low: float, high: float) -> float:
+    """A zero, to rounding, of a function that changes sign between `low` and `high`."""
+    from scipy.optimize import brentq
+
+    return float(brentq(function, low, high, xtol=1e-300, rtol=4 * EPS, maxiter=500))
 
 
 def ragged_range(lengths: Array) -> Array:

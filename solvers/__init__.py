@@ -1,0 +1,18 @@
+"""Interior-point methods: start → [ system → backend → step rule ]* → result."""
+
+from qipm.solvers.driver import newton_system, solve
+from qipm.solvers.newton import Newton, Step
+from qipm.solvers.path import central_path, central_point
+from qipm.solvers.result import Result
+from qipm.solvers.trace import Iterate
+
+__all__ = [
+    "Iterate",
+    "Newton",
+    "Result",
+    "Step",
+    "central_path",
+    "central_point",
+    "newton_system",
+    "solve",
+]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from qipm.linalg import Array
+from qipm.errors import InputError
+from qipm.linalg import Array, root
 
 
 class NotInterior(ArithmeticError):
@@ -69,6 +70,25 @@ class Algebra(ABC):
         """‖products − μ‖₂ / μ, the distance from the central path."""
         products = self.products(x, s)
         return np.linalg.norm(products / products.mean(-1, keepdims=True) - 1, axis=-1)
+
+    def random_products(self, centrality: float, rng: np.random.Generator) -> Array:
+        """Positive numbers with mean 1, at distance `centrality` from all ones."""
+        if centrality == 0:
+            return np.ones(self.rank)
+        limit = np.sqrt(self.rank * (self.rank - 1))
+        if centrality > 0.99 * limit:
+            raise InputError(
+                f"centrality={centrality:g} is too large: in a cone of rank {self.rank} no "
+                f"interior point reaches {limit:.4g}; stay below {0.99 * limit:.4g}"
+            )
+        noise = rng.standard_normal(self.rank)
+        noise[noise.argmax()] += 0.5  # a clear leader keeps the smallest product from vanishing
+
+        def products(spread: float) -> Array:
+            weights = 1 / (1 + spread * (noise.max() - noise)) ** 2
+            return weights / weights.mean()
+
+        return products(root(lambda t: np.linalg.norm(products(t) - 1) - centrality, 0, 1e6))
 
     def scaling(self, x: Array, s: Array, direction: str) -> "Scaling":
         """The linearised complementarity condition at an interior pair."""

@@ -1,0 +1,99 @@
+"""The contract between the methods and a linear solver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+
+from qipm.display import Tabular
+from qipm.errors import BackendLimit
+from qipm.linalg import Array, Matrix
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearSolution(Tabular):
+    """A backend's answer and what it cost. `residual` is measured by qipm, not by the backend."""
+
+    x: Array
+    cost: dict[str, Any] = field(default_factory=dict)
+    residual: float = math.nan
+
+    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+        return "Linear solution", [("residual", self.residual), *self.cost.items()]
+
+
+Solve: TypeAlias = Callable[[Array, float], "Array | LinearSolution"]
+
+
+@runtime_checkable
+class Backend(Protocol):
+    """A linear solver. It may also have any of the attributes of `Traits`."""
+
+    def prepare(self, matrix: Matrix) -> Solve:
+        """Return solve(rhs, tol), which aims for ‖matrix·x − rhs‖ ≤ tol·‖rhs‖."""
+
+
+class Traits(NamedTuple):
+    """What a backend may say about itself, with the defaults."""
+
+    name: str
+    needs: str = "any"  # or "symmetric", or "definite"
+    takes: str = "dense"  # or "sparse" too, "upper" (one triangle will do) or "operator"
+    exact: bool = False  # a factorisation: it ignores tol, and may be given a diagonal shift
+    quantum: bool = False
+
+    @classmethod
+    def of(cls, backend: Backend) -> "Traits":
+        defaults = cls(type(backend).__name__)._asdict()
+        return cls(**{key: getattr(backend, key, value) for key, value in defaults.items()})
+
+
+class Function:
+    """A plain f(matrix, rhs) -> x as a backend. It gets copies, so it may overwrite them."""
+
+    def __init__(self, function: Callable[[Array, Array], Array]) -> None:
+        self.function = function
+        self.name = getattr(function, "__name__", type(function).__name__)
+
+    def prepare(self, matrix: Matrix) -> Solve:
+        return lambda rhs, tol: self.function(matrix.copy(), rhs.copy())
+
+
+def failure(name: str, error: Exception) -> BackendLimit:
+    if isinstance(error, BackendLimit):
+        return error
+    return BackendLimit(f"backend {name} raised {type(error).__name__}: {error}")
+
+
+def call(name: str, solve: Solve, rhs: Array, tol: float, cost: dict[str, Any]) -> Array:
+    """One checked call of a backend; what it reports is added to `cost`."""
+    try:
+        answer = solve(rhs, tol)
+        if isinstance(answer, LinearSolution):
+            add_cost(cost, answer.cost)
+            answer = answer.x
+        x = np.asarray(answer).astype(float, casting="same_kind", copy=False).reshape(-1)
+    except Exception as error:  # whatever a user's backend raises ends the run, not the program
+        raise failure(name, error) from error
+    if x.shape != rhs.shape:
+        raise BackendLimit(f"backend {name} returned {x.size} numbers instead of {rhs.size}")
+    if not math.isfinite(x.sum()):
+        raise BackendLimit(f"backend {name} returned NaN or infinity")
+    return x
+
+
+_PEAKS = ("qubits", "clock", "degree", "kappa", "depth", "two_qubit_gates")
+_PEAKS += ("hhl_qubits", "qsvt_qubits", "regularization", "backend_error")
+
+
+def add_cost(total: dict[str, Any], cost: dict[str, Any]) -> None:
+    """Counts add up; sizes keep their largest value, and a probability its smallest."""
+    for key, value in cost.items():
+        if key not in total or isinstance(value, str):
+            total[key] = value
+        elif key == "success_probability":
+            total[key] = min(total[key], value)
+        else:
+            total[key] = max(total[key], value) if key in _PEAKS else total[key] + value

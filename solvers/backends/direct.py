@@ -1,0 +1,154 @@
+"""Factorisations, dense or sparse as the matrix is. A singular matrix raises LinAlgError."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.linalg import LinAlgError
+from scipy.linalg import blas, lapack
+
+from qipm import arguments
+from qipm.errors import import_extra
+from qipm.linalg import Array, Matrix, dense, symmetric
+from qipm.solvers.backends.base import Solve
+
+Inverse = Callable[[Array], Array]
+
+
+def _superlu(matrix: Matrix, **options: Any) -> Inverse:
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(sp.csc_array(matrix), **options).solve
+    except RuntimeError as error:
+        raise LinAlgError(str(error)) from None
+
+
+def factor(matrix: Matrix) -> Inverse:
+    """LU with partial pivoting."""
+    if sp.issparse(matrix):
+        return _superlu(matrix)
+    factors, pivots, singular = lapack.dgetrf(matrix)
+    if singular:
+        raise LinAlgError("the matrix is singular")
+    return lambda rhs, trans="N": lapack.dgetrs(factors, pivots, rhs, trans=trans == "T")[0]
+
+
+class LU:
+    """LU with partial pivoting: LAPACK or SuperLU."""
+
+    name, takes, exact = "lu", "sparse", True
+
+    def prepare(self, matrix: Matrix) -> Solve:
+        inverse = factor(matrix)
+        return lambda rhs, tol: inverse(rhs)
+
+
+class LDL:
+    """LDLᵀ: Bunch–Kaufman if dense, and without pivoting, for quasidefinite matrices, if sparse.
+
+    A sparse pattern is analysed once. Its fill then decides between QDLDL, SuperLU's supernodes
+    and dense storage. A solve function holds until the next `prepare`.
+    """
+
+    name, needs, takes, exact = "ldl", "symmetric", "upper", True
+    _dense_rate = 12e9  # multiplications a second; only the ratios of these rates matter
+
+    def __init__(self) -> None:
+        self._pattern: Any = None
+
+    def prepare(self, matrix: Matrix) -> Solve:
+        inverse = self._sparse(matrix) if sp.issparse(matrix) else self._dense(matrix)
+        return lambda rhs, tol: inverse(rhs)
+
+    def _dense(self, upper: Array) -> Inverse:
+        factors, pivots, singular = lapack.dsytrf(upper.T, lower=1, lwork=64 * len(upper))
+        if singular:
+            raise LinAlgError("the matrix is singular")
+        return lambda rhs: lapack.dsytrs(factors, pivots, rhs, lower=1)[0]
+
+    def _same_pattern(self, upper: Matrix) -> bool:
+        known, self._pattern = self._pattern, (upper.indptr, upper.indices)
+        return known is not None and all(map(np.array_equal, known, self._pattern))
+
+    def _sparse(self, upper: Matrix) -> Inverse:
+        if not self._same_pattern(upper):
+            self._analyse(upper)
+        elif self._kernel == "qdldl":
+            self._solver.update(upper, upper=True)
+        elif self._kernel == "dense":
+            return self._dense(dense(upper))
+        else:
+            M = self._permuted
+            M = sp.csc_array((upper.data[M.data], M.indices, M.indptr), shape=M.shape)
+            options = {"SymmetricMode": True, "Equil": False}
+            inverse = _superlu(M, permc_spec="NATURAL", diag_pivot_thresh=0.0, options=options)
+            order, back = self._order, np.argsort(self._order)
+            return lambda rhs: inverse(rhs[order])[back]
+        return self._solver.solve
+
+    def _analyse(self, upper: Matrix) -> None:
+        import qdldl
+
+        try:
+            self._solver = qdldl.Solver(upper, upper=True)
+        except (RuntimeError, ValueError):
+            self._pattern = None
+            raise LinAlgError("a pivot is zero: the matrix is not quasidefinite") from None
+        L, _, self._order = self._solver.factors()
+        size, work = float(upper.shape[0]), np.sum(np.diff(L.indptr).astype(float) ** 2) / 2
+        times = {
+            "qdldl": work / 1.2e9,
+            "superlu": work / 4e9 + L.nnz / 1.5e7,
+            "dense": size**3 / 6 / self._dense_rate + size**2 / 1e8,
+        }
+        self._kernel = min(times, key=times.__getitem__)
+        if self._kernel == "superlu":
+            places = (np.arange(1, upper.nnz + 1), upper.indices, upper.indptr)
+            M = symmetric(sp.csc_array(places, shape=upper.shape))
+            self._permuted = sp.csc_array(M[self._order][:, self._order]).sorted_indices()
+            self._permuted.data -= 1
+
+
+class Cholesky(LDL):
+    """Cholesky's factorisation; the sparse one is the root-free form that `ldl` uses.
+
+    `cholmod=True` takes CHOLMOD for sparse matrices instead (extra `cholmod`).
+    """
+
+    name, needs = "cholesky", "definite"
+    _dense_rate = 16e9
+
+    def __init__(self, *, cholmod: bool = False) -> None:
+        super().__init__()
+        self.cholmod = arguments.flag("cholmod", cholmod)
+        if cholmod:
+            import_extra("cvxopt.cholmod", "cholmod")
+
+    def _dense(self, upper: Array) -> Inverse:
+        L, failed = lapack.dpotrf(upper.T, lower=1, clean=0)
+        if failed:
+            raise LinAlgError("the matrix is not positive definite")
+        return lambda rhs: blas.dtrsv(L, blas.dtrsv(L, rhs, lower=1), lower=1, trans=1)
+
+    def _sparse(self, upper: Matrix) -> Inverse:
+        if not self.cholmod:
+            return super()._sparse(upper)
+        from cvxopt import cholmod, matrix, spmatrix
+
+        if not self._same_pattern(upper):
+            places = (matrix(each.astype(np.int64)) for each in upper.tocoo().coords)
+            self._matrix = spmatrix(matrix(upper.data), *places, upper.shape)
+            self._factor = cholmod.symbolic(self._matrix, uplo="U")
+        self._matrix.V = matrix(upper.data)
+        try:
+            cholmod.numeric(self._matrix, self._factor)
+        except ArithmeticError:
+            raise LinAlgError("the matrix is not positive definite") from None
+
+        def inverse(rhs: Array) -> Array:
+            cholmod.solve(self._factor, x := matrix(rhs))
+            return np.asarray(x)[:, 0]
+
+        return inverse

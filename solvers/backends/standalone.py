@@ -1,0 +1,108 @@
+"""Running a backend outside an interior-point method: one solve, or the conformance check."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm import arguments
+from qipm.errors import BackendLimit, InputError
+from qipm.linalg import Array, Matrix, dense, norm
+from qipm.solvers.backends.base import Backend, LinearSolution, Solve, Traits, call, failure
+from qipm.solvers.backends.registry import make_backend
+from qipm.verification import Check, Verification
+
+
+def checked_system(matrix: Any, rhs: Any) -> tuple[Matrix, Array]:
+    M = arguments.array("matrix", matrix)
+    if M.ndim != 2 or M.shape[0] != M.shape[1] or not M.shape[0]:
+        raise InputError(f"matrix must be square, not shape {M.shape}")
+    return M, arguments.vector("rhs", rhs, M.shape[0])
+
+
+def _prepare(backend: Backend, M: Matrix) -> Solve:
+    traits = Traits.of(backend)
+    if traits.needs != "any" and abs(M - M.T).max() > 1e-10 * abs(M).max():
+        raise InputError(f"backend {traits.name!r} needs a symmetric matrix; use 'lu' or 'lsqr'")
+    if traits.takes == "dense":
+        M = dense(M)
+    elif traits.takes == "upper" and sp.issparse(M):
+        M = sp.csc_array(sp.triu(M))
+    try:
+        return backend.prepare(M)
+    except Exception as error:
+        raise failure(traits.name, error) from error
+
+
+def _refined(name: str, solve: Solve, M: Matrix, b: Array, tol: float, rounds: int) -> LinearSolution:
+    """Each round solves for the residual, and scales the answer to make the next one least."""
+    x, r, cost = np.zeros(len(b)), b, {"solves": 0}
+    while norm(r) > tol * norm(b) and cost["solves"] <= rounds:
+        z = call(name, solve, r.copy(), tol * norm(b) / norm(r), cost)
+        image = M @ z
+        x = x + z * (image @ r / (image @ image) if rounds and image.any() else 1)
+        r = b - M @ x
+        cost["solves"] += 1
+    return LinearSolution(x, cost, norm(r) / (norm(b) or 1))
+
+
+def solve_linear(
+    matrix: Any,
+    rhs: Any,
+    *,
+    backend: Any = "lu",
+    tol: float = 1e-8,
+    linear_refinement: int | None = None,
+    seed: Any = 0,
+    **options: Any,
+) -> LinearSolution:
+    """Run one backend alone. `residual` is the measured ‖matrix·x − rhs‖ / ‖rhs‖.
+
+    `linear_refinement` limits the extra rounds on the residual: by default 40 for a quantum
+    backend, whose read-out is coarse, and none for the others. `options` go to the backend.
+    """
+    M, b = checked_system(matrix, rhs)
+    solver = make_backend(backend, options, arguments.generator(seed))
+    traits, tol = Traits.of(solver), arguments.number("tol", tol, 0, 1)
+    rounds = 40 * traits.quantum if linear_refinement is None else linear_refinement
+    rounds = arguments.integer("linear_refinement", rounds)
+    return _refined(traits.name, _prepare(solver, M), M, b, tol, rounds)
+
+
+def _cases(traits: Traits, size: int, rng: np.random.Generator) -> Iterator[tuple[str, Matrix]]:
+    Q, R = np.linalg.qr(rng.standard_normal((2, size, size)))[0]
+    values = np.geomspace(1, 8, size)
+    definite = (Q * values) @ Q.T
+    yield "positive definite", definite
+    yield "of size 1", np.array([[3.0]])
+    yield "of tiny norm", 1e-12 * definite
+    yield "of huge norm", 1e12 * definite
+    if traits.takes != "dense":
+        yield "sparse", sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=Q.shape).tocsr()
+    if traits.needs != "definite":
+        yield "indefinite", (Q * values * (-1) ** np.arange(size)) @ Q.T
+    if traits.needs == "any":
+        yield "nonsymmetric", (Q * values) @ R.T
+
+
+def check_backend(backend: Any, *, tol: float = 1e-6, size: int = 6, **options: Any) -> Verification:
+    """Run a backend on each kind of matrix that it claims to take, with two right-hand sides.
+
+    It passes if it leaves the matrix as it was and reaches `tol` within ten calls: enough for a
+    coarse solver, and too few for one that does nothing.
+    """
+    rng, checks = np.random.default_rng(0), []
+    solver = make_backend(backend, options, rng)
+    traits, tol = Traits.of(solver), arguments.number("tol", tol, 0, 1)
+    for name, M in _cases(traits, arguments.integer("size", size, 2), rng):
+        try:
+            solve = _prepare(solver, given := M.copy())
+            sides = rng.standard_normal((2, M.shape[0]))
+            worst = max(_refined(traits.name, solve, M, b, tol, 9).residual for b in sides)
+            checks.append(Check(f"solves a matrix: {name}", worst, f"≤ {tol:g}", worst <= tol))
+        except BackendLimit as error:
+            checks.append(Check(f"solves a matrix: {name}", str(error), "no error", False))
+        if abs(given - M).max():
+            checks.append(Check(f"keeps the matrix: {name}", "changed", "unchanged", False))
+    return Verification(checks)

@@ -1,0 +1,185 @@
+"""Between a Newton system and a backend: preconditioning, regularisation, measuring, refining."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.cones import ProductScaling
+from qipm.linalg import Array, Matrix, dense, norm, symmetric
+from qipm.problem import Point
+from qipm.solvers.backends.base import Backend, Solve, Traits, add_cost, call, failure
+from qipm.solvers.frame import Frame
+from qipm.solvers.settings import Settings
+from qipm.solvers.systems import Equations, Target, make_system
+
+LEAST_SHIFT, MOST_SHIFT = 1e-15, 1e-3  # relative to the diagonal
+
+
+class Linear:
+    """The Newton system and the backend of one run."""
+
+    def __init__(self, frame: Frame, settings: Settings, backend: Backend) -> None:
+        self.settings, self.backend, self.traits = settings, backend, Traits.of(backend)
+        self.system = make_system(settings.system, frame, settings.direction, settings.preconditioner)
+        self.shift = 0.0
+
+    def at(self, scaling: ProductScaling, frame: Frame) -> "Linearisation":
+        return Linearisation(self, self.system.at(scaling, frame))
+
+
+def _scaled(matrix: Matrix, left: Array, right: Array) -> Matrix:
+    if not sp.issparse(matrix):
+        return left[:, None] * matrix * right
+    result = sp.csc_array(matrix, copy=True)
+    result.data *= left[result.indices] * np.repeat(right, np.diff(result.indptr))
+    return result
+
+
+class Linearisation:
+    """Solves at one iterate. `cost` adds up what they took, and `accuracy` has the worst of them."""
+
+    def __init__(self, linear: Linear, equations: Equations) -> None:
+        self.linear, self.equations = linear, equations
+        self.settings, self.traits = linear.settings, linear.traits
+        self.cost: dict[str, Any] = {"solves": 0}
+        self.accuracy: dict[str, float] = {}
+        self.missed = False
+        self.requests: list[tuple[Array, float]] = []  # right-hand sides, with the accuracy needed
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array] | None:
+        """The diagonal preconditioner: Jacobi's if symmetric, else one that normalises columns."""
+        equations = self.equations
+        if self.settings.preconditioner != "diagonal":
+            return None
+        if equations.symmetric:
+            sizes = equations.diagonal()
+            sizes = np.abs(equations.matrix.diagonal()) if sizes is None else sizes
+        else:
+            sizes = (equations.matrix**2).sum(axis=0)
+        right = 1 / np.sqrt(np.where(sizes > 0, sizes, 1))
+        return right if equations.symmetric else np.ones(len(right)), right
+
+    @cached_property
+    def _formed(self) -> Matrix:
+        matrix = self.equations.matrix
+        return matrix if self._factors is None else _scaled(matrix, *self._factors)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """The matrix that the backend solves with, before any regularisation."""
+        return symmetric(self._formed) if self.equations.symmetric else self._formed
+
+    def preconditioned(self, rhs: Array) -> Array:
+        return rhs if self._factors is None else rhs * self._factors[0]
+
+    def _offered(self) -> Any:
+        """The matrix in the cheapest form that the backend takes."""
+        takes, equations = self.traits.takes, self.equations
+        if takes == "upper" and equations.symmetric:
+            return self._formed
+        if takes == "operator" and (operator := equations.operator()) is not None:
+            if self._factors is None:
+                return operator
+            if "matrix" not in vars(equations):
+                d = self._factors[0]
+
+                def times(v: Array) -> Array:
+                    return d * operator.matvec(d * v.ravel())
+
+                return type(operator)(operator.shape, times, times, dtype=float)
+        return dense(self.matrix) if takes == "dense" else self.matrix
+
+    def _shifted(self, matrix: Matrix, size: float) -> Solve:
+        shift = self.equations.shift() if size else None
+        if shift is None:
+            return self.linear.backend.prepare(matrix)
+        self.cost["regularization"] = size
+        shift = size * shift * (1 if self._factors is None else np.prod(self._factors, axis=0))
+        if sp.issparse(matrix) and self.traits.takes != "upper":
+            return self.linear.backend.prepare(matrix + sp.diags_array(shift))
+        if sp.issparse(matrix):
+            values, place = matrix.data, matrix.indptr[1:] - 1
+        else:
+            values, place = matrix, np.diag_indices(len(shift))
+        saved = values[place]
+        values[place] += shift
+        try:
+            return self.linear.backend.prepare(matrix)
+        finally:
+            values[place] = saved
+
+    @cached_property
+    def _solve(self) -> Solve:
+        """Factor, with the least shift that works. Sparse factorisations always take one."""
+        linear, matrix = self.linear, self._offered()
+        allowed = self.settings.regularize
+        linear.shift = max(linear.shift / 10, LEAST_SHIFT * (sp.issparse(matrix) or linear.shift > 0))
+        while True:
+            try:
+                return self._shifted(matrix, linear.shift * allowed)
+            except Exception as error:
+                singular = isinstance(error, np.linalg.LinAlgError)
+                if not (singular and allowed and linear.shift < MOST_SHIFT):
+                    raise failure(self.traits.name, error) from error
+                linear.shift = max(LEAST_SHIFT, 30 * linear.shift)
+
+    def _once(self, rhs: Array, target: Target, tol: float) -> Point:
+        z = self.preconditioned(rhs)
+        if z.any():
+            self.cost["solves"] += 1
+            z = call(self.traits.name, self._solve, z if self.traits.exact else z.copy(), tol, self.cost)
+        return self.equations.expand(z if self._factors is None else z * self._factors[1], target)
+
+    def solve(self, target: Target, *, rough: bool = False) -> Point:
+        """A direction, refined until its residual is within what the method allows.
+
+        With `rough`, an exact method takes a factorisation's first answer as it is.
+        """
+        equations, settings = self.equations, self.settings
+        rhs = equations.rhs(target)
+        if rough and self.traits.exact and not (settings.inexact or settings.costs):
+            return equations.finish(self._once(rhs, target, 0.0), target)
+        size = equations.size(rhs) or 1.0
+        needed = settings.eta * min(equations.allowance(), size)
+        needed = max(needed, 1e-3 * settings.tol * equations.harms_feasibility, 1e-15 * size)
+        allowed = needed if settings.inexact else min(needed, equations.sufficient(target))
+        if settings.costs:
+            self.requests.append((self.preconditioned(rhs), needed / size))
+        d = self._once(rhs, target, min(max(allowed / size, 1e-14), settings.eta))
+        residual = equations.residual(d, target)
+        add_cost(self.cost, {"backend_error": norm(residual) / size})
+        d, error = self._refine(d, residual, target, allowed)
+        self.missed |= error > needed and not self.traits.exact
+        if error / size >= self.accuracy.get("solve_error", 0):
+            self.accuracy = {"solve_error": error / size, "solve_tolerance": allowed / size}
+        return equations.finish(d, target)
+
+    def _refine(self, d: Point, r: Array, target: Target, allowed: float) -> tuple[Point, float]:
+        """Add the multiple of a correction that leaves the least residual, again and again.
+
+        A factorisation's corrections are also kept conjugate (GCR), which undoes a shift quickly.
+        Other backends get no such help: it would be a Krylov solver doing their work.
+        """
+        equations, error, idle = self.equations, norm(r), 0
+        earlier: list[tuple[Point, Array]] = []
+        for _ in range(self.settings.linear_refinement):
+            if error <= allowed or idle >= (2 if self.traits.exact else 4):
+                break
+            e = self._once(*equations.correction(r), max(allowed / error, 1e-14))
+            image = -equations.residual(e, Target())
+            for other, its_image in earlier:
+                share = image @ its_image / (its_image @ its_image)
+                e, image = e.moved(other, -share), image - share * its_image
+            if not image @ image > 0:
+                break
+            if self.traits.exact:
+                earlier.append((e, image))
+            better = d.moved(e, image @ r / (image @ image))
+            residual = equations.residual(better, target)
+            idle = 0 if norm(residual) < (0.5 if self.traits.exact else 0.98) * error else idle + 1
+            if norm(residual) < error:
+                d, r, error = better, residual, norm(residual)
+        return d, error

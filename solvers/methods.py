@@ -1,0 +1,206 @@
+"""The step rules. Each is a function from a `Newton` to a `Step`, for any cone and variant.
+
+Below, r is the cone's rank, N₂(δ) is the set of points whose centrality is at most δ, and N₋∞(γ)
+the set whose products are all at least γμ.
+"""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from qipm import arguments
+from qipm.errors import InputError
+from qipm.linalg import Array
+from qipm.problem import Point
+from qipm.solvers.backends.registry import imported
+from qipm.solvers.newton import Newton, Step
+
+Rule: TypeAlias = Callable[[Newton], Step]
+
+
+def _damped(newton: Newton, sigma: float, reduce: float) -> Step:
+    """A full Newton step, or nine tenths of the way to the boundary if that is nearer."""
+    d = newton.direction(sigma, reduce=reduce)
+    return Step(d, min(1.0, 0.9 * min(newton.max_steps(d))), sigma=sigma)
+
+
+def _longest(newton: Newton, d: Point, acceptable: Callable[[Point, float], bool]) -> float:
+    """The longest acceptable step up to 1, to 1% of itself and of what it falls short by."""
+    top = min(1.0, (1 - 1e-6) * min(newton.max_steps(d)))
+    if acceptable(newton.point.moved(d, top), top):
+        return top
+    low, high, best = -20.0, 14.0, 0.0
+    while high - low > 0.01:
+        middle = (low + high) / 2
+        length = top / (1 + math.exp(-middle))
+        if acceptable(newton.point.moved(d, length), length):
+            low, best = middle, length
+        else:
+            high = middle
+    return best
+
+
+def _check_fractions(rule: Any, *names: str) -> None:
+    for name in names:
+        if getattr(rule, name) is not None:
+            arguments.number(name, getattr(rule, name), 0, 1)
+
+
+@dataclass(frozen=True)
+class ShortStep:
+    """Full Newton steps with σ = 1 − θ/√r, which stay in N₂(δ): O(√r·log 1/ε) iterations.
+
+    Residuals fall by the same factor as μ. A point outside N₂(δ), which a chosen start or an
+    infeasible step can give, is first centred with σ = 1.
+    """
+
+    theta: float = 0.3
+    delta: float = 0.3
+
+    def __post_init__(self) -> None:
+        _check_fractions(self, "theta", "delta")
+
+    def iteration_limit(self, rank: int) -> int:
+        return 200 + math.ceil(120 * math.sqrt(rank + 1) / self.theta)
+
+    def __call__(self, newton: Newton) -> Step:
+        if newton.centrality(newton.point) > self.delta:
+            return _damped(newton, 1.0, 0.0)
+        sigma = 1 - self.theta / math.sqrt(newton.rank)
+        return _damped(newton, sigma, 1.0 if newton.variant == "feasible" else 1 - sigma)
+
+
+@dataclass(frozen=True)
+class LongStep:
+    """A fixed σ, and the longest step α in N₋∞(γ) with μ(α) ≤ (1 − α/100)μ.
+
+    The infeasible variant also keeps μ(α) ≥ (1 − α)μ, so that μ cannot outrun the residuals. A start
+    outside N₋∞(γ) widens the neighbourhood until the iterates have entered it.
+    """
+
+    sigma: float = 0.2
+    gamma: float = 0.1
+
+    def __post_init__(self) -> None:
+        _check_fractions(self, "sigma", "gamma")
+
+    def iteration_limit(self, rank: int) -> int:
+        return 400 + math.ceil(60 / (1 - self.sigma))
+
+    def __call__(self, newton: Newton) -> Step:
+        gamma = min(self.gamma, newton.products(newton.point).min() / newton.mu)
+        decrease = min(0.01, (1 - self.sigma) / 2)
+
+        def acceptable(point: Point, length: float) -> bool:
+            products = newton.products(point)
+            mu = products.mean()
+            least = (1 - length) * newton.mu if newton.variant == "infeasible" else 0
+            return products.min() >= gamma * mu and least <= mu <= (1 - decrease * length) * newton.mu
+
+        d = newton.direction(self.sigma)
+        return Step(d, _longest(newton, d, acceptable), sigma=self.sigma)
+
+
+@dataclass(frozen=True)
+class MizunoToddYe:
+    """From N₂(β), the longest step with σ = 0 inside N₂(2β); then a full step with σ = 1, back.
+
+    Predictor and corrector each count as an iteration: O(√r·log 1/ε) in all.
+    """
+
+    beta: float = 0.25
+
+    def __post_init__(self) -> None:
+        arguments.number("beta", self.beta, 0, 0.5)
+
+    def iteration_limit(self, rank: int) -> int:
+        return 400 + math.ceil(20 * math.sqrt(rank / self.beta))
+
+    def __call__(self, newton: Newton) -> Step:
+        if newton.centrality(newton.point) > self.beta:
+            return _damped(newton, 1.0, float(newton.variant == "feasible"))
+        d = newton.direction(0.0)
+        length = _longest(newton, d, lambda point, _: newton.centrality(point) <= 2 * self.beta)
+        return Step(d, length, sigma=0.0)
+
+
+@dataclass(frozen=True)
+class Mehrotra:
+    """Predict with σ = 0; set σ = (μ_predicted/μ)^power; correct for Δx∘Δs; step near the boundary.
+
+    Each of Gondzio's `correctors` pushes the products at a longer trial step into [σμ/10, 10σμ],
+    and is kept if the step grows. Primal and dual lengths differ, except in the homogeneous
+    variant. Unless fixed, `power` is 3 for LO and falls towards 1 after a short predictor on other
+    cones, and the `fraction` of the way to the boundary grows with the predictor's length.
+    """
+
+    power: float | None = None
+    fraction: float | None = None
+    correctors: int = 0
+
+    def __post_init__(self) -> None:
+        _check_fractions(self, "fraction")
+        arguments.integer("correctors", self.correctors)
+        if self.power is not None:
+            arguments.number("power", self.power)
+
+    def iteration_limit(self, rank: int) -> int:
+        return 200
+
+    def __call__(self, newton: Newton) -> Step:
+        def lengths(d: Point, fraction: float = 1.0) -> list[float]:
+            return [min(1.0, fraction * limit) for limit in newton.max_steps(d)]
+
+        linear = newton._frame.cone.polyhedral
+        predictor = newton.direction(0.0, rough=True)
+        reach = lengths(predictor)
+        predicted = newton.point.moved(predictor, *reach)
+        power = self.power or (3 if linear else max(1, 3 * min(reach) ** 2))
+        sigma = min(1.0, max(1e-6, predicted.x @ predicted.s / newton.rank / newton.mu) ** power)
+        fraction = self.fraction or (0.99 + 0.009 * min(reach) if linear else 0.9 + 0.09 * min(reach))
+        correction = newton.second_order(predictor)
+        d = newton.direction(sigma, correction=correction)
+        steps = lengths(d, fraction)
+
+        def boxed(products: Array) -> Array:
+            low, high = sigma * newton.mu / 10, 10 * sigma * newton.mu
+            return np.maximum(np.clip(products, low, high), products - high)
+
+        for _ in range(self.correctors):
+            if min(steps) > 0.9:
+                break
+            trial = newton.point.moved(d, *(min(1.0, 1.5 * step + 0.3) for step in steps))
+            correction = correction + newton.recentring(trial, boxed)
+            corrected = newton.direction(sigma, correction=correction)
+            longer = lengths(corrected, fraction)
+            if not (sum(longer) > 1.01 * sum(steps) and min(longer) > 0.9 * min(steps)):
+                break
+            d, steps = corrected, longer
+        return Step(d, steps[0], steps[1], sigma)
+
+
+METHODS: dict[str, Any] = {
+    "short-step": ShortStep,
+    "long-step": LongStep,
+    "mty": MizunoToddYe,
+    "mehrotra": Mehrotra,
+}
+
+
+def make_rule(method: Any, options: Any) -> tuple[str, Rule]:
+    """The name and the rule, from a name, an import path, a class or a function."""
+    name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+    if isinstance(method, str):
+        own = ":" in method or "." in method
+        method = imported("method", method) if own else METHODS[arguments.choice("method", name, METHODS)]
+    if inspect.isclass(method):
+        method = method(**arguments.keywords("method option", arguments.parameters(method), options))
+    elif options:
+        raise InputError("method_options go with a method's name or class, not with an object")
+    if not callable(method):
+        raise InputError(f"method must be a name or a function of a Newton, not {method!r}")
+    return name, method

@@ -1,0 +1,90 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from qipm.display import Tabular
+from qipm.instance import Instance
+from qipm.model import Model, Solution
+from qipm.partition import Partition
+from qipm.problem import Errors, Point, Status
+from qipm.solvers.identify import identify
+from qipm.solvers.trace import Recorder
+from qipm.solvers.truth import distance_kind
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Tabular):
+    """How a run ended, and everything it measured.
+
+    `status` and `objective` are in the convention of the file, if the instance came from one.
+    `point` is the best iterate, in standard form, and `errors` are its errors. An infeasible status
+    comes with a Farkas `certificate`, and its objective is NaN. `settings` has every choice that
+    was made, and `cost` the backend's totals.
+    """
+
+    status: Status
+    message: str
+    objective: float
+    point: Point
+    errors: Errors
+    certificate: Point | None
+    iterations: int
+    seconds: float
+    settings: dict[str, Any]
+    cost: dict[str, Any]
+    instance: Instance
+    _recorder: Recorder = field(kw_only=True)
+    _earlier: Point | None = field(kw_only=True)
+
+    @cached_property
+    def trace(self) -> "pd.DataFrame":
+        """One row for each iterate, from the start on."""
+        import pandas as pd
+
+        return pd.DataFrame(self._recorder.columns())
+
+    @cached_property
+    def partition(self) -> Partition | None:
+        """The partition that the iterates show; None if there is no optimum to have one."""
+        if self._earlier is None:
+            return None
+        return identify(self.instance.problem._cone, self.point, self._earlier)
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The point, or the certificate, by the names and in the terms of the file."""
+        model = self.instance.model or Model._from_problem(self.instance.problem)
+        ray = self.certificate is not None
+        return model._form.solution(self.certificate or self.point, ray=ray)
+
+    @property
+    def iterates(self) -> list[Point]:
+        """Every iterate, if the run had `keep_iterates=True`."""
+        return self._recorder.iterates
+
+    @property
+    def distance_to(self) -> str | None:
+        """What the trace's `distance_to_optimum` measures the distance to."""
+        return distance_kind(self.instance)
+
+    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+        settings, cost = self.settings, self.cost
+        engine = f" on {cost['engine']}" if "engine" in cost else ""
+        rows = [
+            ("objective", f"{self.objective:.10g}"),
+            ("errors", ", ".join(f"{k} {v:.1e}" for k, v in self.errors._asdict().items())),
+        ] * (self.certificate is None)
+        rows += [
+            ("iterations", f"{self.iterations} in {self.seconds:.3g} s"),
+            ("method", "{method}, {variant}, {direction}, start: {start}".format(**settings)),
+            ("linear algebra", f"{settings['backend']}{engine}, {settings['system']} system, "
+             f"preconditioner: {settings['preconditioner']}"),
+        ]
+        if "qubits" in cost:
+            rows.append(("quantum cost", f"{cost['qubits']} qubits, {cost['shots']:.3g} shots"))
+        return f"{self.status}: {self.message}", rows

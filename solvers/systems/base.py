@@ -1,0 +1,122 @@
+"""What every formulation of the Newton equations provides."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qipm.cones import ProductScaling
+from qipm.linalg import Array, Matrix, frobenius, norm
+from qipm.problem import Point
+from qipm.solvers.frame import Frame
+
+
+class Target(NamedTuple):
+    """The right sides of AΔx = primal, AᵀΔy + Δs = dual and Δx + HΔs = centring; None is zero."""
+
+    primal: Array | None = None
+    dual: Array | None = None
+    centring: Array | None = None
+
+
+def less(given: Array | None, value: Array) -> Array:
+    """given − value, where None is zero."""
+    return -value if given is None else given - value
+
+
+class System(ABC):
+    """A formulation, with whatever it can work out once from A."""
+
+    def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
+        self.A, self.AT, self.cone = frame.A, frame.AT, frame.cone
+        self.m, self.n = self.A.shape
+        self.preconditioner = preconditioner
+        self.direction = direction
+        self.symmetric = direction != "aho" or self.cone.polyhedral
+
+    @cached_property
+    def column_size(self) -> float:
+        """The root mean square of the norms of A's columns."""
+        return frobenius(self.A) / np.sqrt(self.n) or 1.0
+
+    @abstractmethod
+    def at(self, scaling: ProductScaling, frame: Frame) -> "Equations":
+        """The equations at one iterate."""
+
+
+class Equations(ABC):
+    """One linear system: matrix·z = rhs(target), with the direction expand(z, target).
+
+    `residual` measures a direction against the Newton equations themselves. It covers those that
+    an inexact z harms, which unless overridden are the primal ones and the dual ones in `harmed`.
+    """
+
+    symmetric: bool
+    harmed: Array
+    harms_feasibility = True
+
+    def __init__(self, system: Any, scaling: ProductScaling, frame: Frame) -> None:
+        self.system, self.scaling, self.frame = system, scaling, frame
+        self.symmetric, self.harmed = system.symmetric, system.cone.free
+        self.mu = float(scaling.x @ scaling.s) / system.cone.rank
+
+    @property
+    @abstractmethod
+    def matrix(self) -> Matrix:
+        """If `symmetric`, only the upper triangle counts, and a sparse one is CSC."""
+
+    @abstractmethod
+    def rhs(self, target: Target) -> Array: ...
+
+    @abstractmethod
+    def expand(self, z: Array, target: Target) -> Point: ...
+
+    def shift(self) -> Array | None:
+        """The diagonal that, times a small number, makes a singular matrix safe to factor."""
+        return None
+
+    def operator(self) -> Any:
+        """The matrix as a LinearOperator, where it need not be formed."""
+        return None
+
+    def diagonal(self) -> Array | None:
+        """The sizes that the diagonal preconditioner evens out, if known without the matrix."""
+        return None
+
+    def residual(self, d: Point, target: Target) -> Array:
+        primal = less(target.primal, self.system.A @ d.x) / self.frame.b_size
+        if not len(self.harmed):
+            return primal
+        dual = less(target.dual, self.system.AT @ d.y + d.s)[self.harmed] / self.frame.c_size
+        return np.concatenate([primal, dual])
+
+    def size(self, rhs: Array) -> float:
+        """The norm of a right-hand side, in the units of `residual`."""
+        m = self.system.m
+        return math.hypot(norm(rhs[:m]) / self.frame.b_size, norm(rhs[m:]) / self.frame.c_size)
+
+    def correction(self, residual: Array) -> tuple[Array, Target]:
+        """The right-hand side whose solution removes `residual`, and the target to expand it."""
+        m, dual = self.system.m, None
+        if len(self.harmed):
+            dual = np.zeros(self.system.n)
+            dual[self.harmed] = residual[m:] * self.frame.c_size
+        target = Target(residual[:m] * self.frame.b_size, dual)
+        return self.rhs(target), target
+
+    def allowance(self) -> float:
+        """The residual that counts as μ: it moves x by about μ/max s, or s by about μ/max x."""
+        x, s = np.abs(self.scaling.x).max(), np.abs(self.scaling.s).max()
+        primal = self.mu / s * self.system.column_size / self.frame.b_size
+        return min(primal, self.mu / x / self.frame.c_size) if len(self.harmed) else primal
+
+    def sufficient(self, target: Target) -> float:
+        """The residual at which an exact method stops refining."""
+        primal = 0.0 if target.primal is None else norm(target.primal) / self.frame.b_size
+        return max(1e-4 * min(primal, self.allowance()), 1e-14)
+
+    def finish(self, d: Point, target: Target) -> Point:
+        """Last repairs to a direction."""
+        return d

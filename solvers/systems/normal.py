@@ -1,0 +1,148 @@
+"""The normal equations AHAᵀΔy = r_p − A(r_c − H·r_d), plain or with a border."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.cones import Cone, ProductScaling, SecondOrder
+from qipm.linalg import Array, Matrix
+from qipm.problem import Point
+from qipm.solvers.frame import Frame
+from qipm.solvers.systems.base import Equations, System, Target, less
+from qipm.solvers.systems.schur import SMALL_SOC, Schur
+
+FREE_WEIGHT = 1e2
+
+
+def free_weights(x: Array, free: Array, mu: float) -> Array:
+    """A free variable enters H as if it were far inside a cone; refinement removes the error."""
+    return FREE_WEIGHT * np.maximum(x[free] ** 2, x @ x / len(x)) / mu
+
+
+def scalar_columns(cone: Cone) -> Array:
+    return np.flatnonzero(np.repeat(cone.scalar, cone.dims))
+
+
+def dense_columns(A: Matrix, cone: Cone) -> Array:
+    """The few nonnegative variables whose columns would fill in a sparse AHAᵀ."""
+    if not sp.issparse(A) or A.shape[0] < 300:
+        return np.zeros(0, dtype=int)
+    scalar = scalar_columns(cone)
+    counts = np.bincount(A.indices, minlength=A.shape[1])
+    heavy = scalar[counts[scalar] > max(60, 2 * np.sqrt(A.shape[0]), 10 * counts.mean())]
+    return heavy if len(heavy) < A.shape[0] / 5 else heavy[:0]
+
+
+def wants_border(A: Matrix, cone: Cone) -> bool:
+    """Whether sparse data have free variables, dense columns or large second-order cones."""
+    if not sp.issparse(A) or A.shape[0] < 300 or cone.kind in ("sdo", "mixed"):
+        return False
+    sizes = [part.cone.size for part in cone.parts if isinstance(part.cone, SecondOrder)]
+    return bool(len(cone.free) or len(dense_columns(A, cone)) or max(sizes, default=0) > SMALL_SOC)
+
+
+class Normal(System):
+    """Δx and Δs are eliminated. An inexact solve harms primal feasibility."""
+
+    bordered = False
+
+    def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
+        super().__init__(frame, direction, preconditioner)
+        free = self.cone.free
+        self.kept = np.r_[free, dense_columns(self.A, self.cone)] if self.bordered else free[:0]
+
+    @cached_property
+    def schur(self) -> Schur:
+        return Schur(self.A, self.cone, self.direction, self.kept if self.bordered else None)
+
+    @cached_property
+    def squares(self) -> Matrix:
+        return self.A**2
+
+    def at(self, scaling: ProductScaling, frame: Frame) -> Equations:
+        return NormalEquations(self, scaling, frame)
+
+
+class Bordered(Normal):
+    """The normal equations, but free variables and dense columns stay on as unknowns.
+
+    So do two terms for each large second-order cone. The matrix is sparse and quasidefinite.
+    """
+
+    bordered = True
+
+
+class NormalEquations(Equations):
+    system: Normal
+
+    def __init__(self, system: Normal, scaling: ProductScaling, frame: Frame) -> None:
+        super().__init__(system, scaling, frame)
+        self.free, self.kept = system.cone.free, system.kept
+        self.weights = free_weights(scaling.x, self.free, self.mu) if len(self.free) else self.free
+        heavy = self.kept[len(self.free) :]
+        self.border = np.concatenate([self.weights, scaling.x[heavy] / scaling.s[heavy]])
+        self._last: tuple[Any, Any] = None, None
+
+    def H(self, v: Array) -> Array:
+        result = self.scaling.H(v)
+        if len(self.free):
+            result[self.free] = self.weights * v[self.free]
+        return result
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return self.system.schur(self.scaling, self.border)
+
+    def shift(self) -> Array:
+        m, diagonal = self.system.m, self.matrix.diagonal().copy()
+        if len(self.kept):
+            h = np.zeros(self.system.n)
+            h[self.kept] = self.border
+            diagonal[:m] += self.system.squares @ h
+        diagonal[diagonal == 0] = 1
+        return diagonal
+
+    def operator(self) -> Any:
+        from scipy.sparse.linalg import LinearOperator
+
+        def times(v: Array) -> Array:
+            return self.system.A @ self.H(self.system.AT @ v.ravel())
+
+        if self.symmetric and not self.system.bordered:
+            return LinearOperator((self.system.m,) * 2, times, times, dtype=float)
+        return None
+
+    def diagonal(self) -> Array | None:
+        if self.system.bordered:
+            return np.abs(self.shift())
+        if self.system.cone.polyhedral:
+            return self.system.squares @ self.H(np.ones(self.system.n))
+        return None
+
+    def rhs(self, target: Target) -> Array:
+        system, (primal, dual, v) = self.system, target
+        if dual is not None:
+            if dual is not self._last[0]:
+                self._last = dual, self.H(dual)
+            v = less(v, self._last[1])
+        if not system.bordered:
+            return less(primal, np.zeros(system.m) if v is None else system.A @ v)
+        rhs = np.zeros(system.schur.size)
+        if v is not None:
+            v = v.copy()
+            rhs[system.m : system.m + len(self.kept)] = -v[self.kept] / self.border
+            v[self.kept] = 0
+        rhs[: system.m] = less(primal, rhs[: system.m] if v is None else system.A @ v)
+        return rhs
+
+    def expand(self, z: Array, target: Target) -> Point:
+        m = self.system.m
+        ds = less(target.dual, self.system.AT @ z[:m])
+        dx = less(target.centring, self.H(ds))
+        if len(self.kept):
+            dx[self.kept] = z[m : m + len(self.kept)]
+        if len(self.free):
+            ds[self.free] = 0
+        return Point(dx, z[:m], ds)

@@ -1,0 +1,126 @@
+"""The entries A_i•(P·A_j·Q) for one large PSD block with sparse constraints."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.cones.psd import triangle
+from qipm.linalg import Array, Matrix
+from qipm.solvers.systems.assembly import Panel
+
+CHUNK = 60_000  # numbers in a batch, so that temporaries stay in the cache
+
+
+class _Entries:
+    """Constraints as combinations of the distinct positions (r, c), r ≥ c, that they use.
+
+    With the stored `weights`, A_i•B = Σ weights·(B[r, c] + B[c, r]) for any square B.
+    """
+
+    def __init__(self, A: Matrix, order: int) -> None:
+        layout = triangle(order)
+        used, first, inverse = np.unique(A.indices, return_index=True, return_inverse=True)
+        by_first_use = np.argsort(first)
+        used, inverse = used[by_first_use], np.argsort(by_first_use)[inverse]
+        self.r, self.c = layout.row[used], layout.column[used]
+        data = A.data * layout.weight[A.indices] / 2
+        self.weights = sp.csr_array((data, inverse, A.indptr), shape=(A.shape[0], len(used)))
+
+
+class _Light:
+    """Constraints with few entries: each pair of positions needs a few entries of P and Q."""
+
+    def __init__(self, A: Matrix, rows: Array, order: int) -> None:
+        whole = _Entries(A, order)
+        self.diagonal = bool((whole.r == whole.c).all())
+        step = max(16, CHUNK // len(whole.r) * A.shape[0] // len(whole.r))
+        self.chunks = []
+        for start in range(0, len(rows), step):
+            own = _Entries(A[start : start + step], order)
+            # Positions first used by earlier rows drop out, since only the upper triangle counts.
+            later = whole.weights[start:]
+            skip = later.indices.min()
+            others = whole.r[skip:], whole.c[skip:], later[:, skip:]
+            self.chunks.append((rows[start : start + step], rows[start:], own, *others))
+
+    def panels(self, P: Array, Q: Array) -> Iterator[Panel]:
+        for rows, columns, own, r, c, weights in self.chunks:
+            Pr, Qc = P[own.r].T.copy(), Q[own.c].T.copy()
+            K = Pr[r] * Qc[c]
+            if self.diagonal:
+                K *= 4
+            elif np.shares_memory(P, Q):
+                K += Pr[c] * Qc[r]
+                K *= 2
+            else:
+                Pc, Qr = P[own.c].T.copy(), Q[own.r].T.copy()
+                K += Pr[c] * Qc[r]
+                K += Pc[r] * Qr[c]
+                K += Pc[c] * Qr[r]
+            yield Panel(rows, columns, own.weights @ (weights @ K).T)
+
+
+class _Heavy:
+    """Constraints whose P·A_i·Q is formed, from the rows in which A_i is not zero."""
+
+    def __init__(self, A: Matrix, order: int) -> None:
+        layout, entries = triangle(order), A.tocoo()
+        r, c = layout.row[entries.col], layout.column[entries.col]
+        values, off = entries.data / layout.weight[entries.col], r != c
+        owner = np.r_[entries.row, entries.row[off]].astype(np.int64)
+        r, c, values = np.r_[r, c[off]], np.r_[c, r[off]], np.r_[values, values[off]]
+        keys, line = np.unique(owner * order + r, return_inverse=True)
+        stack = sp.csr_array((values, (line, c)), shape=(len(keys), order))
+        heights = np.bincount(keys // order)
+        starts, step = np.cumsum(heights) - heights, max(1, 4 * CHUNK // order**2)
+        self.count, self.batches = A.shape[0], []
+        for height in np.unique(heights):
+            same = np.flatnonzero(heights == height)
+            for members in np.split(same, range(step, len(same), step)):
+                lines = starts[members, None] + np.arange(height)
+                rows = stack[lines.ravel()]
+                rows = rows.toarray() if rows.nnz > 0.05 * np.prod(rows.shape) else rows
+                self.batches.append((members, keys[lines] % order, rows))
+
+    def against(self, entries: _Entries, P: Array, Q: Array) -> Array:
+        """A row for each constraint of `entries`, and a column for each of these."""
+        order = len(P)
+        lower, upper = entries.r * order + entries.c, entries.c * order + entries.r
+        result = np.empty((entries.weights.shape[0], self.count))
+        for members, support, rows in self.batches:
+            B = (P[support].mT @ (rows @ Q).reshape(*support.shape, order)).reshape(len(members), -1)
+            result[:, members] = entries.weights @ (B.take(lower, 1) + B.take(upper, 1)).T
+        return result
+
+
+class SparseBlock:
+    """Splits the constraints into light and heavy ones, so that the estimated work is least."""
+
+    def __init__(self, A: Matrix, order: int) -> None:
+        lengths = np.diff(A.indptr)
+        self.rows = np.flatnonzero(lengths)
+        if not len(self.rows):
+            return
+        rising = self.rows[np.argsort(lengths[self.rows], kind="stable")]
+        total = np.r_[0, np.cumsum(lengths[rising], dtype=float)]
+        distinct = len(np.unique(A.indices))
+        each = order**2 * (1 + np.minimum(2 * lengths[rising], order) / 20) + 4 * distinct + A.nnz
+        work = 6 * total * np.minimum(total, distinct) + np.r_[np.cumsum(each[::-1])[::-1], 0]
+        light, heavy = (np.sort(part) for part in np.split(rising, [int(np.argmin(work))]))
+        self.light, self.heavy = light, heavy
+        if len(light):
+            self.light_part = _Light(A[light], light, order)
+        if len(heavy):
+            self.heavy_part, self.entries = _Heavy(A[heavy], order), _Entries(A[self.rows], order)
+
+    def panels(self, P: Array, Q: Array) -> Iterator[Panel]:
+        if not len(self.rows):
+            return
+        if len(self.light):
+            yield from self.light_part.panels(P, Q)
+        if len(self.heavy):
+            block = self.heavy_part.against(self.entries, P, Q)
+            yield Panel(self.rows, self.heavy, block)
+            if len(self.light):
+                yield Panel(self.heavy, self.light, block[np.isin(self.rows, self.light)].T)

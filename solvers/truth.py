@@ -1,0 +1,75 @@
+"""The columns of the trace that come from the iterates themselves, and from the ground truth.
+
+This is the only part of the solvers that reads the known optimum.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qipm.instance import Instance
+from qipm.linalg import Array, norm
+from qipm.partition import B, N
+from qipm.problem import Point
+from qipm.solvers import identify
+
+
+def distance_kind(instance: Instance) -> str | None:
+    """What `distance_to_optimum` is the distance to."""
+    if instance.optimal is None:
+        return None
+    if instance._face is None:
+        return "a known optimum"
+    return "the unique optimum" if instance._face.unique else "the optimal face"
+
+
+class Comparison:
+    """Takes the iterates in batches, in order, and adds to `columns`."""
+
+    def __init__(self, instance: Instance, keep_spectra: bool) -> None:
+        self.instance, self.cone, self.keep_spectra = instance, instance.problem._cone, keep_spectra
+        self.columns: dict[str, list[float]] = {}
+        self.spectra: list[tuple[Array, Array]] = []
+        self.mus: list[float] = []
+        self.ratios: dict[int, Array] = {}
+
+    def _add(self, name: str, values: Array | list[float]) -> None:
+        self.columns.setdefault(name, []).extend(values)
+
+    def add(self, points: Sequence[Point]) -> None:
+        instance, cone = self.instance, self.cone
+        x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
+        self._add("centrality", cone.centrality(x, s))
+        if instance.optimal is not None:
+            self._distances(instance.optimal, x, s)
+        known = instance.partition if instance.partition and instance.partition.proved else None
+        if known is not None or self.keep_spectra:
+            spectra = identify.spectra(cone, x, s)
+            self.spectra += [spectra] * self.keep_spectra
+        if known is None:
+            return
+        for mu, ratios in zip(np.sum(x * s, axis=1), identify.log_ratios(*spectra)):
+            self._add("partition_correct", [self._share(mu, ratios, known.labels)])
+        if not cone.polyhedral:
+            for name, side, v, e in (("angle_B", B, x, known.e_B), ("angle_N", N, -s, known.e_N)):
+                seen = cone.compose(1.0 * (known.labels == side), cone.decompose(v)[1])
+                sines = np.abs(cone.eigenvalues(seen - e)).max(axis=-1)
+                self._add(name, np.arcsin(np.minimum(sines, 1)))
+
+    def _distances(self, optimal: Point, x: Array, s: Array) -> None:
+        c, face = self.instance.problem.c, self.instance._face
+        self._add("objective_error", np.abs((x - optimal.x) @ c) / max(1, abs(c @ optimal.x)))
+        dx, ds = x - optimal.x, s - optimal.s
+        if face is not None:
+            dx, ds = dx - dx @ face.primal @ face.primal.T, ds - ds @ face.dual @ face.dual.T
+        size = max(1, np.hypot(norm(optimal.x), norm(optimal.s)))
+        self._add("distance_to_optimum", np.sqrt(np.sum(dx**2 + ds**2, axis=1)) / size)
+
+    def _share(self, mu: float, ratios: Array, true: Array) -> float:
+        self.ratios[len(self.mus)] = ratios
+        self.mus.append(mu)
+        kept = list(self.ratios)
+        k = kept[identify.reference(np.take(self.mus, kept), self.mus[0])]
+        self.ratios = {j: each for j, each in self.ratios.items() if j >= k}
+        found = identify.labels(self.cone, ratios, self.ratios[k], self.mus[k] / mu)
+        return identify.share_correct(self.cone, found, true)
