@@ -56,7 +56,9 @@ def exact_claims(problem: Problem, status: str, proof: Reformulation) -> dict[st
     """Each step of the proof of `status`, and whether it holds. Indices in the text are from 1."""
     A, b, C = (_integers(v) for v in (smat(dense(problem.A)), problem.b, smat(problem.c)))
     M, P, y = (_integers(v) for v in (proof.rows, proof.congruence, proof.shift))
-    stored = zip((svec(A.astype(float)), b, svec(C.astype(float))), (problem.A, problem.b, problem.c))
+    stored = zip(
+        (svec(A.astype(float)), b, svec(C.astype(float))), (problem.A, problem.b, problem.c)
+    )
     claims = {
         "the data are integers": all((ours == dense(theirs)).all() for ours, theirs in stored),
         "the reformulation is invertible": _invertible(M) and _invertible(P),

@@ -48,6 +48,12 @@ def frobenius(A: Matrix) -> float:
     return norm(A.data if sp.issparse(A) else A.ravel("K"))
 
 
+def largest_entry(A: Matrix) -> float:
+    """The largest magnitude in a matrix or vector, or 1 if it is all zero."""
+    values = A.data if sp.issparse(A) else A
+    return float(max(values.max(initial=0), -values.min(initial=0))) or 1.0
+
+
 def spectral_norm(A: Matrix) -> float:
     """The largest singular value."""
     if min(A.shape) <= 500:

@@ -86,7 +86,9 @@ def verify(instance: Any) -> Verification:
             checks += _shape(instance, asked)
     if isinstance(instance.certificate, Reformulation):
         claims = exact_claims(problem, instance.status, instance.certificate)
-        checks += [Check(claim, bool(holds), "exactly", bool(holds)) for claim, holds in claims.items()]
+        checks += [
+            Check(claim, bool(holds), "exactly", bool(holds)) for claim, holds in claims.items()
+        ]
     elif instance.certificate is not None:
         checks += _farkas(problem, instance.certificate, instance.status)
     return Verification(checks)
@@ -184,10 +186,14 @@ def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
     for name, values in (("x*", x[labels == B]), ("s*", s[cone.reversal][labels == N])):
         if len(values) > 1 and values.min() > 0:
             spread = values.max() / values.min()
-            yield _equal(f"spread of {name}", spread, asked.get("spread"), 1e-6 + 100 * EPS * spread)
+            yield _equal(
+                f"spread of {name}", spread, asked.get("spread"), 1e-6 + 100 * EPS * spread
+            )
     if (face := instance._face) is not None:
         found = DEGENERACIES[bool(face.dual.size) + 2 * bool(face.primal.size)]
-        yield Check("dimensions of the optimal sets", f"{face.primal.shape[1]}, {face.dual.shape[1]}")
+        yield Check(
+            "dimensions of the optimal sets", f"{face.primal.shape[1]}, {face.dual.shape[1]}"
+        )
         if "degeneracy" in asked:
             yield Check("degeneracy", found, asked["degeneracy"], found == asked["degeneracy"])
 

@@ -1,7 +1,6 @@
 """`solve`: from the arguments to a start, through the loop, to a result."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,23 +9,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm import arguments
-from qipm.cones import NotInterior
-from qipm.errors import BackendLimit, InputError
+from qipm.errors import InputError
 from qipm.instance import Instance, as_instance
 from qipm.linalg import Array, Matrix
-from qipm.problem import Point, Problem, Status
+from qipm.problem import Point, Problem
 from qipm.solvers import starts
 from qipm.solvers.frame import Frame
 from qipm.solvers.linear import Linear
-from qipm.solvers.loop import iterate
-from qipm.solvers.newton import Homogeneous, Newton
-from qipm.solvers.path import central_point
-from qipm.solvers.plan import Plan, plan
+from qipm.solvers.newton import Newton
+from qipm.solvers.plan import plan
 from qipm.solvers.result import Result
-from qipm.solvers.settings import Settings
-from qipm.solvers.termination import Ending, Judge
+from qipm.solvers.run import Run
 from qipm.solvers.threads import suitable_threads
-from qipm.solvers.trace import Iterate, Recorder
+from qipm.solvers.trace import Iterate
 
 
 def solve(
@@ -95,89 +90,7 @@ def solve(
         return _solve_without_cone(instance, options)
     chosen = plan(instance, **options)
     with np.errstate(all="ignore"), suitable_threads(instance.problem):
-        return _run(instance, chosen, callback, max_iter is None)
-
-
-def _run(instance: Instance, chosen: Plan, callback: Any, renew_limit: bool) -> Result:
-    problem, form = instance.problem, instance.model._form if instance.model else None
-    first = chosen.attempts[0]
-    start = chosen.start
-    if first.start == "central":
-        known = Instance(problem, instance.interior)
-        start = central_point(known, **first.start_options, seed=chosen.rng)
-    recorder = Recorder(instance, first, callback)
-    deadline = time.perf_counter() + (math.inf if first.time_limit is None else first.time_limit)
-    feasible = instance.interior is not None or first.variant == "feasible"
-    outcomes = []
-    for settings in chosen.attempts:
-        if outcomes:
-            recorder.begin_attempt()
-            recorder.labels["attempt"] = len(outcomes) + 1
-            for row in recorder.rows:
-                row.setdefault("attempt", 1)
-        limits = replace(settings, max_iter=settings.max_iter + renew_limit * recorder.iteration)
-        judge = Judge(problem, limits, form.offset if form else 0.0, feasible, deadline)
-        ending = _attempt(problem, settings, chosen, start, judge, recorder)
-        assert judge.best is not None
-        outcomes.append((judge.best, ending, settings, recorder.earlier(judge.best.point)))
-        exhausted = renew_limit and recorder.iteration >= limits.max_iter
-        if ending.status.conclusive or not (exhausted or ending.status in _WORTH_A_SECOND_ATTEMPT):
-            break
-    best, last, settings, earlier = outcomes[-1]
-    if not last.status.conclusive:
-        best, ending, settings, earlier = min(outcomes, key=lambda outcome: outcome[0].merit)
-        ending = ending if last.status in _WORTH_A_SECOND_ATTEMPT else last
-    objective = form.objective(best.point) if form else float(problem.c @ best.point.x)
-    proof = ending.certificate
-    return Result(
-        form.status(ending.status) if form else ending.status,
-        ending.message,
-        objective if proof is None else math.nan,
-        best.point,
-        best.errors,
-        proof,
-        recorder.iteration,
-        recorder.seconds,
-        dict(vars(settings)),
-        recorder.cost,
-        instance,
-        _recorder=recorder,
-        _earlier=earlier if proof is None else None,
-    )
-
-
-_WORTH_A_SECOND_ATTEMPT = (Status.STALLED, Status.INACCURATE)
-
-
-def _attempt(
-    problem: Problem,
-    settings: Settings,
-    chosen: Plan,
-    start: Point | None,
-    judge: Judge,
-    recorder: Recorder,
-) -> Ending:
-    """Nothing from here on is given the instance, except the recorder."""
-    frame = Frame(problem, settings.equilibrate)
-    linear, homogeneous = Linear(frame, settings, chosen.backend), settings.variant == "homogeneous"
-    if start is not None:
-        point = frame.enter(start)
-    elif settings.start == "identity":
-        point = starts.identity(frame, settings.start_options.get("omega", 1 if homogeneous else None))
-    else:
-        unit = Newton._begin(starts.identity(frame, 1.0), frame, linear)
-        try:
-            point = starts.mehrotra(unit)
-        except BackendLimit as error:
-            recorder.record(unit, judge.measure(unit))
-            return Ending(Status.BACKEND_LIMIT, str(error))
-        finally:
-            recorder.spent(unit)
-    try:
-        newton = (Homogeneous if homogeneous else Newton)._begin(point, frame, linear)
-    except NotInterior:
-        raise InputError("the start is too near the cone's boundary, or the data overflow") from None
-    return iterate(newton, chosen.rule, judge, recorder)
+        return Run(instance, chosen, callback, max_iter is None).result()
 
 
 def _solve_without_cone(instance: Instance, options: dict[str, Any]) -> Result:
@@ -186,7 +99,9 @@ def _solve_without_cone(instance: Instance, options: dict[str, Any]) -> Result:
     A = sp.hstack([sp.csr_array(problem.A), sp.csr_array((problem.m, 1))])
     padded = Problem(A, problem.b, np.r_[problem.c, 1], [*problem.blocks, ("nonneg", 1)])
     result = solve(padded, **options)
-    point, proof = (p and Point(p.x[:-1], p.y, p.s[:-1]) for p in (result.point, result.certificate))
+    point, proof = (
+        p and Point(p.x[:-1], p.y, p.s[:-1]) for p in (result.point, result.certificate)
+    )
     assert point is not None
     form = instance.model._form if instance.model else None
     value = form.objective(point) if form else float(problem.c @ point.x)

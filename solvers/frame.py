@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.linalg import Array, Matrix, norm
+from qipm.linalg import Array, Matrix, largest_entry, norm
 from qipm.problem import Point, Problem
 
 
@@ -66,7 +66,7 @@ class Frame:
             self.b, self.c = self.b * rows, self.c * columns
             self.x_unit, self.y_unit, self.s_unit = columns, rows, 1 / columns
             self.b_unit = 1 / rows
-            self._rescale(*(_power_of_two(np.abs(v).max(initial=0) or 1) for v in (self.b, self.c)))
+            self._rescale(*(_power_of_two(largest_entry(v)) for v in (self.b, self.c)))
         self.y_origin = np.zeros(problem.m)
         self.AT: Matrix = self.A.T
         self._measure()

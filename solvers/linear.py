@@ -1,20 +1,21 @@
 """Between a Newton system and a backend: preconditioning, regularisation, measuring, refining."""
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import ProductScaling
+from qipm.cones import NotInterior, ProductScaling
 from qipm.linalg import Array, Matrix, dense, norm, symmetric
 from qipm.problem import Point
-from qipm.solvers.backends.base import Backend, Solve, Traits, add_cost, call, failure
+from qipm.solvers.backends.base import Backend, NotFinite, Solve, Traits, add_cost, call, failure
 from qipm.solvers.frame import Frame
 from qipm.solvers.settings import Settings
 from qipm.solvers.systems import Equations, Target, make_system
 
-LEAST_SHIFT, MOST_SHIFT = 1e-15, 1e-3  # relative to the diagonal
+LEAST_SHIFT, MOST_SHIFT = 1e-15, 1.0  # relative to the diagonal
 
 
 class Linear:
@@ -22,7 +23,9 @@ class Linear:
 
     def __init__(self, frame: Frame, settings: Settings, backend: Backend) -> None:
         self.settings, self.backend, self.traits = settings, backend, Traits.of(backend)
-        self.system = make_system(settings.system, frame, settings.direction, settings.preconditioner)
+        self.system = make_system(
+            settings.system, frame, settings.direction, settings.preconditioner
+        )
         self.shift = 0.0
 
     def at(self, scaling: ProductScaling, frame: Frame) -> "Linearisation":
@@ -46,6 +49,7 @@ class Linearisation:
         self.cost: dict[str, Any] = {"solves": 0}
         self.accuracy: dict[str, float] = {}
         self.missed = False
+        self._solve: Solve | None = None
         self.requests: list[tuple[Array, float]] = []  # right-hand sides, with the accuracy needed
 
     @cached_property
@@ -111,26 +115,30 @@ class Linearisation:
         finally:
             values[place] = saved
 
-    @cached_property
-    def _solve(self) -> Solve:
-        """Factor, with the least shift that works. Sparse factorisations always take one."""
-        linear, matrix = self.linear, self._offered()
-        allowed = self.settings.regularize
-        linear.shift = max(linear.shift / 10, LEAST_SHIFT * (sp.issparse(matrix) or linear.shift > 0))
+    def _answer(self, rhs: Array, tol: float) -> Array:
+        """Call the backend. If a factorisation breaks down, its shift grows until it does not."""
+        linear, name, allowed = self.linear, self.traits.name, self.settings.regularize
+        self.cost["solves"] += 1
         while True:
             try:
-                return self._shifted(matrix, linear.shift * allowed)
+                if self._solve is None:
+                    matrix = self._offered()
+                    least = LEAST_SHIFT * (sp.issparse(matrix) or linear.shift > 0)
+                    linear.shift = max(linear.shift / 10, least) * allowed
+                    self._solve = self._shifted(matrix, linear.shift)
+                return call(name, self._solve, rhs.copy(), tol, self.cost)
             except Exception as error:
-                singular = isinstance(error, np.linalg.LinAlgError)
+                singular = isinstance(error, np.linalg.LinAlgError | NotFinite)
                 if not (singular and allowed and linear.shift < MOST_SHIFT):
-                    raise failure(self.traits.name, error) from error
-                linear.shift = max(LEAST_SHIFT, 30 * linear.shift)
+                    raise failure(name, error) from error
+                linear.shift, self._solve = max(LEAST_SHIFT, 300 * linear.shift), None
 
     def _once(self, rhs: Array, target: Target, tol: float) -> Point:
         z = self.preconditioned(rhs)
-        if z.any():
-            self.cost["solves"] += 1
-            z = call(self.traits.name, self._solve, z if self.traits.exact else z.copy(), tol, self.cost)
+        if not math.isfinite(size := z @ z):
+            raise NotInterior  # the iterate's rounding errors, not the backend's fault
+        if size:
+            z = self._answer(z, tol)
         return self.equations.expand(z if self._factors is None else z * self._factors[1], target)
 
     def solve(self, target: Target, *, rough: bool = False) -> Point:
@@ -166,7 +174,7 @@ class Linearisation:
         equations, error, idle = self.equations, norm(r), 0
         earlier: list[tuple[Point, Array]] = []
         for _ in range(self.settings.linear_refinement):
-            if error <= allowed or idle >= (2 if self.traits.exact else 4):
+            if error <= allowed or idle >= 6:
                 break
             e = self._once(*equations.correction(r), max(allowed / error, 1e-14))
             image = -equations.residual(e, Target())

@@ -23,6 +23,7 @@ def iterate(newton: Newton, rule: Rule, judge: Judge, recorder: Recorder) -> End
             return ending
         if rounds is not None:
             newton = rounds.advance(newton, max(measured.errors), recorder)
+        newton.errors = measured.errors
         try:
             step = rule(newton)
             if not isinstance(step, Step):

@@ -99,7 +99,9 @@ class LongStep:
             products = newton.products(point)
             mu = products.mean()
             least = (1 - length) * newton.mu if newton.variant == "infeasible" else 0
-            return products.min() >= gamma * mu and least <= mu <= (1 - decrease * length) * newton.mu
+            return (
+                products.min() >= gamma * mu and least <= mu <= (1 - decrease * length) * newton.mu
+            )
 
         d = newton.direction(self.sigma)
         return Step(d, _longest(newton, d, acceptable), sigma=self.sigma)
@@ -136,6 +138,9 @@ class Mehrotra:
     and is kept if the step grows. Primal and dual lengths differ, except in the homogeneous
     variant. Unless fixed, `power` is 3 for LO and falls towards 1 after a short predictor on other
     cones, and the `fraction` of the way to the boundary grows with the predictor's length.
+
+    On cones other than the orthant, residuals fall by 1 − σ, in step with μ, unless they lag behind
+    the gap. Removing them sooner sends y to infinity on problems that have no interior point.
     """
 
     power: float | None = None
@@ -161,9 +166,13 @@ class Mehrotra:
         predicted = newton.point.moved(predictor, *reach)
         power = self.power or (3 if linear else max(1, 3 * min(reach) ** 2))
         sigma = min(1.0, max(1e-6, predicted.x @ predicted.s / newton.rank / newton.mu) ** power)
-        fraction = self.fraction or (0.99 + 0.009 * min(reach) if linear else 0.9 + 0.09 * min(reach))
+        fraction = self.fraction or (
+            0.99 + 0.009 * min(reach) if linear else 0.9 + 0.09 * min(reach)
+        )
         correction = newton.second_order(predictor)
-        d = newton.direction(sigma, correction=correction)
+        lagging = newton.errors.gap < min(1, max(newton.errors[1:]))
+        reduce = 1 - sigma if newton.variant == "infeasible" and not (linear or lagging) else None
+        d = newton.direction(sigma, reduce=reduce, correction=correction)
         steps = lengths(d, fraction)
 
         def boxed(products: Array) -> Array:
@@ -175,7 +184,7 @@ class Mehrotra:
                 break
             trial = newton.point.moved(d, *(min(1.0, 1.5 * step + 0.3) for step in steps))
             correction = correction + newton.recentring(trial, boxed)
-            corrected = newton.direction(sigma, correction=correction)
+            corrected = newton.direction(sigma, reduce=reduce, correction=correction)
             longer = lengths(corrected, fraction)
             if not (sum(longer) > 1.01 * sum(steps) and min(longer) > 0.9 * min(steps)):
                 break
@@ -196,9 +205,15 @@ def make_rule(method: Any, options: Any) -> tuple[str, Rule]:
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
     if isinstance(method, str):
         own = ":" in method or "." in method
-        method = imported("method", method) if own else METHODS[arguments.choice("method", name, METHODS)]
+        method = (
+            imported("method", method)
+            if own
+            else METHODS[arguments.choice("method", name, METHODS)]
+        )
     if inspect.isclass(method):
-        method = method(**arguments.keywords("method option", arguments.parameters(method), options))
+        method = method(
+            **arguments.keywords("method option", arguments.parameters(method), options)
+        )
     elif options:
         raise InputError("method_options go with a method's name or class, not with an object")
     if not callable(method):

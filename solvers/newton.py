@@ -9,7 +9,7 @@ import numpy as np
 from qipm.cones import Nonnegative, NotInterior, ProductScaling
 from qipm.cones.product import Part, Product
 from qipm.linalg import Array
-from qipm.problem import Point
+from qipm.problem import Errors, Point
 from qipm.solvers.frame import Frame
 from qipm.solvers.linear import Linear, Linearisation
 from qipm.solvers.systems import Target
@@ -26,6 +26,8 @@ class Step(NamedTuple):
 
 class Newton:
     """The current `point`, its `mu`, the cone's `rank`, and the run's `variant`."""
+
+    errors: Errors  # of the point, on the user's data; the loop sets them
 
     def __init__(self, point: Point, frame: Frame, linear: Linear, cone: Product) -> None:
         self.point, self.rank, self.variant = point, cone.rank, linear.settings.variant

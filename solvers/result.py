@@ -82,8 +82,11 @@ class Result(Tabular):
         rows += [
             ("iterations", f"{self.iterations} in {self.seconds:.3g} s"),
             ("method", "{method}, {variant}, {direction}, start: {start}".format(**settings)),
-            ("linear algebra", f"{settings['backend']}{engine}, {settings['system']} system, "
-             f"preconditioner: {settings['preconditioner']}"),
+            (
+                "linear algebra",
+                f"{settings['backend']}{engine}, {settings['system']} system, "
+                f"preconditioner: {settings['preconditioner']}",
+            ),
         ]
         if "qubits" in cost:
             rows.append(("quantum cost", f"{cost['qubits']} qubits, {cost['shots']:.3g} shots"))

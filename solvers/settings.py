@@ -58,7 +58,9 @@ def _kind_of_matrix(system: str, direction: str, problem: Problem) -> str:
     return "symmetric" if system in ("augmented", "bordered") else "definite"
 
 
-def linear_algebra(problem: Problem, traits: Traits | None, given: dict[str, Any]) -> dict[str, str]:
+def linear_algebra(
+    problem: Problem, traits: Traits | None, given: dict[str, Any]
+) -> dict[str, str]:
     """The direction, system, preconditioner and backend. `traits` is None for the default."""
     cone, quantum = problem._cone, bool(traits and traits.quantum)
     direction = _optional("direction", given["direction"], DIRECTIONS)
@@ -91,7 +93,9 @@ def linear_algebra(problem: Problem, traits: Traits | None, given: dict[str, Any
             raise InputError(f"{what} does not apply to system={system!r}; use 'normal' or 'mnes'")
     kind = _kind_of_matrix(system, direction, problem)
     if system == "bordered" and kind == "any":
-        raise InputError("system='bordered' must be symmetric; use direction='nt' or system='normal'")
+        raise InputError(
+            "system='bordered' must be symmetric; use direction='nt' or system='normal'"
+        )
     direct = {"definite": "cholesky", "symmetric": "ldl", "any": "lu"}[kind]
     if traits is not None and traits.needs not in ("any", kind) and kind != "definite":
         iterative_name = "lsqr" if kind == "any" else "minres"
@@ -139,7 +143,9 @@ def beginnings(
             raise InputError(f"start must be a name or a Point, not {type(start).__name__}")
         feasible = arguments.choice("start", start, STARTS) in ("interior", "central")
     if start == "interior" and interior is None:
-        raise InputError("no interior point is known; use start='central', 'identity' or 'mehrotra'")
+        raise InputError(
+            "no interior point is known; use start='central', 'identity' or 'mehrotra'"
+        )
     if variant == "feasible" and (start is None or not feasible):
         raise InputError(
             "variant='feasible' needs a feasible start, and this run has none; "
@@ -171,8 +177,10 @@ def switches(traits: Traits, attempt: dict[str, Any], given: dict[str, Any]) -> 
     for name in ("tol", "eta", "refine_tol"):
         found[name] = arguments.number(name, given[name], 0, 1)
     rounds, limit = given["linear_refinement"], given["time_limit"]
-    rounds = (10 if traits.exact else 40) if rounds is None else rounds
+    rounds = (20 if traits.exact else 40) if rounds is None else rounds
     found["linear_refinement"] = arguments.integer("linear_refinement", rounds)
-    found["time_limit"] = None if limit is None else arguments.number("time_limit", limit, closed=True)
+    found["time_limit"] = (
+        None if limit is None else arguments.number("time_limit", limit, closed=True)
+    )
     found["trace"] = arguments.choice("trace", given["trace"], ("basic", "full"))
     return found

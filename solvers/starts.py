@@ -3,7 +3,7 @@
 import numpy as np
 
 from qipm.errors import InputError
-from qipm.linalg import norm
+from qipm.linalg import largest_entry
 from qipm.problem import Point, Problem
 from qipm.solvers.frame import Frame
 from qipm.solvers.newton import Newton
@@ -11,14 +11,12 @@ from qipm.solvers.systems import Target
 
 
 def identity(frame: Frame, omega: float | None = None) -> Point:
-    """x = s = ωe and y = 0. Without ω, each is large enough that it should dominate an optimum."""
+    """x = s = ωe and y = 0. Without ω, each gets 1,000 times the size that the data suggest."""
     e, y = frame.cone.identity(), np.zeros(len(frame.b))
     if omega is not None:
         return Point(omega * e, y, omega * e)
-    rows, rank = np.sqrt((frame.A**2).sum(axis=1)), frame.cone.rank
-    least = max(10, np.sqrt(rank))
-    primal = max(least, rank * ((1 + np.abs(frame.b)) / (1 + rows)).max(initial=0))
-    return Point(primal * e, y, max(least, rows.max(initial=0), norm(frame.c)) * e)
+    A, b, c = map(largest_entry, (frame.A, frame.b, frame.c))
+    return Point(1e3 * b / A * e, y, 1e3 * c * e)
 
 
 def mehrotra(newton: Newton) -> Point:

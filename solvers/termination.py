@@ -5,9 +5,8 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from qipm.linalg import Matrix, norm
+from qipm.linalg import Array, largest_entry, norm
 from qipm.problem import Errors, Point, Problem, Status, relative_gap
 from qipm.solvers.newton import Newton
 from qipm.solvers.settings import Settings
@@ -31,11 +30,6 @@ class Measured(NamedTuple):
     merit: float
 
 
-def _largest_entry(A: Matrix) -> float:
-    values = A.data if sp.issparse(A) else A
-    return float(max(values.max(initial=0), -values.min(initial=0))) or 1.0
-
-
 class Judge:
     """Measures each iterate of an attempt, keeps the best, and says when to stop.
 
@@ -46,7 +40,12 @@ class Judge:
     def __init__(
         self, problem: Problem, settings: Settings, offset: float, feasible: bool, deadline: float
     ) -> None:
-        self.problem, self.settings, self.offset, self.deadline = problem, settings, offset, deadline
+        self.problem, self.settings, self.offset, self.deadline = (
+            problem,
+            settings,
+            offset,
+            deadline,
+        )
         self.feasibility = settings.tol if feasible else min(settings.tol, CERTIFICATE)
         self.look_for_rays = not feasible
         self.sizes = 1 + norm(problem.b), 1 + norm(problem.c)
@@ -58,7 +57,9 @@ class Judge:
 
     def measure(self, newton: Newton) -> Measured:
         frame, inner, tau = newton._frame, newton._inner, newton._tau
-        point = frame.restore(inner if tau == 1 else Point(inner.x / tau, inner.y / tau, inner.s / tau))
+        point = frame.restore(
+            inner if tau == 1 else Point(inner.x / tau, inner.y / tau, inner.s / tau)
+        )
         primal, dual = newton._residuals
         if not frame.plain:
             primal, dual = primal * frame.b_unit, dual * frame.s_unit
@@ -82,7 +83,9 @@ class Judge:
         if iteration >= self.settings.max_iter:
             return Ending(Status.ITERATION_LIMIT, f"stopped after max_iter={iteration} iterations")
         if time.perf_counter() >= self.deadline:
-            return Ending(Status.TIME_LIMIT, f"stopped after time_limit={self.settings.time_limit:g} s")
+            return Ending(
+                Status.TIME_LIMIT, f"stopped after time_limit={self.settings.time_limit:g} s"
+            )
         if self.misses >= MISSES or not self._progress(measured, ratios):
             return self.stalled("the iterates no longer improve")
         return None
@@ -98,7 +101,7 @@ class Judge:
         """Whether something that still matters has lately fallen by a tenth."""
         point, (gap, primal, dual) = measured.point, measured.errors
         value = self.problem.c @ point.x
-        floor = 1e-2 * self.settings.tol * max(1, min(abs(value), abs(value + self.offset)))
+        floor = 0.3 * self.settings.tol * max(1, min(abs(value), abs(value + self.offset)))
         values = [
             max(point.x @ point.s, floor),
             max(gap, self.settings.tol),
@@ -110,13 +113,14 @@ class Judge:
         for k, value in enumerate(values):
             if value < 0.9 * self.records[k]:
                 self.records[k], self.idle = value, 0
-        return self.idle < self.patience and math.isfinite(measured.merit)
+        close = self.best is not None and self.best.merit <= 30
+        return self.idle < self.patience / (1 + close) and math.isfinite(measured.merit)
 
     def _ray_errors(self, newton: Newton) -> tuple[float, float]:
         """How far (y, s) and x are from Farkas rays, if A, b and c had largest entry 1."""
         frame, point = newton._frame, newton._inner
         if not self.entry_sizes:
-            self.entry_sizes = [_largest_entry(each) for each in (frame.A, frame.b, frame.c)]
+            self.entry_sizes = [largest_entry(each) for each in (frame.A, frame.b, frame.c)]
         A, b, c = self.entry_sizes
         rise, fall = frame.b @ point.y, -frame.c @ point.x
         return (
@@ -137,7 +141,9 @@ class Judge:
                 ray = Point(n, y / (problem.b @ y), s / (problem.b @ y))
                 if self._holds(problem.A.T @ ray.y + ray.s, problem.b, ray.y):
                     message = "b·y = 1 and Aᵀy + s = 0 with s in the dual cone"
-                    return Ending(Status.PRIMAL_INFEASIBLE, f"a certificate was found: {message}", ray)
+                    return Ending(
+                        Status.PRIMAL_INFEASIBLE, f"a certificate was found: {message}", ray
+                    )
         if ratios[1] <= CERTIFICATE:
             x = point.x * frame.x_unit
             ray = Point(x / -(problem.c @ x), m, n)
@@ -146,7 +152,7 @@ class Judge:
                 return Ending(Status.DUAL_INFEASIBLE, f"a certificate was found: {message}", ray)
         return None
 
-    def _holds(self, residual: Matrix, cost: Matrix, ray: Matrix) -> bool:
+    def _holds(self, residual: Array, cost: Array, ray: Array) -> bool:
         """The residual is small, and the product cost·ray = 1 is more than rounding."""
-        allowed = CERTIFICATE * max(1, _largest_entry(self.problem.A) / _largest_entry(cost))
+        allowed = CERTIFICATE * max(1, largest_entry(self.problem.A) / largest_entry(cost))
         return norm(residual) <= allowed and np.abs(cost) @ np.abs(ray) < 1e13

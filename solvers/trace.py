@@ -17,11 +17,29 @@ from qipm.solvers.settings import Settings
 from qipm.solvers.termination import Measured
 from qipm.solvers.truth import Comparison
 
-COLUMNS = (
-    "iteration mu gap primal_residual dual_residual objective step dual_step sigma centrality "
-    "cond solve_error solve_tolerance backend_error solves inner_iterations regularization "
-    "objective_error distance_to_optimum partition_correct seconds"
-).split()
+COLUMNS = [
+    "iteration",
+    "mu",
+    "gap",
+    "primal_residual",
+    "dual_residual",
+    "objective",
+    "step",
+    "dual_step",
+    "sigma",
+    "centrality",
+    "cond",
+    "solve_error",
+    "solve_tolerance",
+    "backend_error",
+    "solves",
+    "inner_iterations",
+    "regularization",
+    "objective_error",
+    "distance_to_optimum",
+    "partition_correct",
+    "seconds",
+]
 BATCH = 2_000_000  # numbers held back, so that iterates are compared with the truth in bulk
 LARGE_ORDER = 100  # of a PSD block; above it the basic trace of a problem with no truth is bare
 
@@ -57,21 +75,30 @@ class Recorder:
         self.comparison = Comparison(instance, self.full or settings.keep_iterates)
         large = cone.kind != "lo" and (cone.sizes[cone.kinds == "psd"] > LARGE_ORDER).any()
         self.compare = self.full or instance.optimal is not None or not large
-        self.begin_attempt()
+        self.ladder: list[tuple[float, Point]] = []  # iterates that `identify` may yet compare with
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self.began
 
     def begin_attempt(self) -> None:
-        self.ladder: list[tuple[float, Point]] = []  # iterates that `identify` may yet compare with
+        """Rows are labelled by attempt once there is a second."""
+        if self.rows:
+            for row in self.rows:
+                row.setdefault("attempt", 1)
+            self.labels["attempt"], self.ladder = self.rows[-1]["attempt"] + 1, []
 
     def record(self, newton: Newton, measured: Measured) -> bool:
         """Add a row, and say whether the callback asks to stop."""
         point, problem, model = measured.point, self.instance.problem, self.instance.model
         mu = float(point.x @ point.s) / problem.rank
         value = float(problem.c @ point.x) if model is None else model._form.objective(point)
-        row = {"iteration": self.iteration, "mu": mu, **measured.errors._asdict(), "objective": value}
+        row = {
+            "iteration": self.iteration,
+            "mu": mu,
+            **measured.errors._asdict(),
+            "objective": value,
+        }
         row.update(self.arrival, **self.labels, seconds=self.seconds)
         if newton.variant == "homogeneous":
             row["tau"], row["embedding_gap"] = newton._tau, float(newton.point.s[-1])
@@ -82,7 +109,9 @@ class Recorder:
         self._keep(mu, point)
         if self.callback is None:
             return False
-        state = Iterate(self.iteration, mu, *measured.errors, value, row.get("step", math.nan), point)
+        state = Iterate(
+            self.iteration, mu, *measured.errors, value, row.get("step", math.nan), point
+        )
         return self._off_the_clock(self.callback, state) is True
 
     def _keep(self, mu: float, point: Point) -> None:

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from qipm.cones.base import NotInterior, Scaling, step_limit
-from qipm.cones.psd import Semidefinite
-from qipm.linalg import Array, norm
+from qipm.cones.psd import Semidefinite, triangle
+from qipm.linalg import Array, Matrix, norm
 
 LARGE_ORDER = 120  # from here on, Lanczos and sparse products beat their dense counterparts
 
@@ -30,15 +30,26 @@ def _invert_lower(L: Array) -> Array:
     return lapack.dtrtri(L[0].T)[0].T[None] if len(L) == 1 else np.linalg.inv(L)
 
 
-def _times(D: Array, M: Array) -> Array:
-    """DM, where D is often sparse because it is a combination of the data."""
-    if D.shape[:-2] == (1,) and D.shape[-1] >= LARGE_ORDER:
-        present = D[0] != 0
-        if np.count_nonzero(present) < 0.03 * D.size:
-            where = np.flatnonzero(present)
-            entries = (D.ravel()[where], np.divmod(where, D.shape[-1]))
-            return (sp.csr_array(entries, shape=D.shape[1:]) @ M[0])[None]
-    return D @ M
+def _sparse(cone: Semidefinite, v: Array) -> Matrix | None:
+    """One large matrix in sparse form, if that pays. Δs is a combination of the data, so often."""
+    if v.ndim > 1 or cone.count > 1 or cone.order < LARGE_ORDER:
+        return None
+    present = v != 0
+    if np.count_nonzero(present) > 0.05 * len(v):
+        return None
+    layout, where = triangle(cone.order), np.flatnonzero(present)
+    r, c, values = layout.row[where], layout.column[where], v[where] / layout.weight[where]
+    off = r != c
+    places = np.concatenate([r, c[off]]), np.concatenate([c, r[off]])
+    return sp.csr_array((np.concatenate([values, values[off]]), places), shape=(cone.order,) * 2)
+
+
+def _times(M: Array, L: Array, *, left: bool = False, transpose: bool = False) -> Array:
+    """ML or LM, with L lower triangular or, by `transpose`, its transpose. M is overwritten."""
+    if M.shape[:-2] == (1,) and M.shape[-1] >= LARGE_ORDER:
+        return blas.dtrmm(1.0, L[0].T, M[0].T, side=left, trans_a=transpose, overwrite_b=1).T[None]
+    L = L.mT if transpose else L
+    return L @ M if left else M @ L
 
 
 def _lanczos_bound(L: Array, D: Array) -> float:
@@ -51,6 +62,7 @@ def _lanczos_bound(L: Array, D: Array) -> float:
         v = blas.dtrsv(U, blas.dsymv(1.0, D.T, blas.dtrsv(U, basis[k])), trans=1)
         weights = basis[: k + 1] @ v
         v -= weights @ basis[: k + 1]
+        v -= (basis[: k + 1] @ v) @ basis[: k + 1]
         alpha[k], beta[k] = weights[k], norm(v)
         exhausted = beta[k] <= 1e-10 * np.abs(alpha[: k + 1]).max()
         if exhausted or (k >= 9 and k % 5 == 4):
@@ -98,9 +110,6 @@ class CongruenceScaling(Scaling):
             low = [np.linalg.eigvalsh(R @ D @ R.mT).min() for R, D in pairs]
         return step_limit(low[0]), step_limit(low[1])
 
-    def H(self, ds: Array) -> Array:
-        return self.cone.vector(self.P @ _times(self.cone.matrices(ds), self.Q))
-
 
 class NTScaling(CongruenceScaling):
     """G⁻¹XG⁻ᵀ = GᵀSG = diag(λ), and P = Q = GGᵀ."""
@@ -123,7 +132,7 @@ class NTScaling(CongruenceScaling):
 
     def H(self, ds: Array) -> Array:
         # Through G, not P: forming GGᵀ first loses the small eigenvalues near the optimum.
-        inner = self.G.mT @ _times(self.cone.matrices(ds), self.G)
+        inner = self.G.mT @ self.cone.matrices(ds) @ self.G
         return self.cone.vector(self.G @ inner @ self.G.mT)
 
     def root(self, rows: Array) -> Array:
@@ -142,8 +151,20 @@ class HKMScaling(CongruenceScaling):
     def E_inverse(self, v: Array) -> Array:
         return self.transform(v)
 
+    def H(self, ds: Array) -> Array:
+        if (D := _sparse(self.cone, ds)) is not None:
+            return self.cone.vector(self.X @ (D @ self.Q[0]))
+        # Through the factors: X·ΔS·S⁻¹ as it stands loses the small eigenvalues near the optimum.
+        inner = _times(self.cone.matrices(ds), self.Ls_inverse, transpose=True)
+        inner = _times(inner, self.Lx, left=True, transpose=True)
+        return self.cone.vector(_times(_times(inner, self.Lx, left=True), self.Ls_inverse))
+
     def second_order(self, dx: Array, ds: Array) -> Array:
-        return self.cone.vector(self.cone.matrices(dx) @ _times(self.cone.matrices(ds), self.Q))
+        dX = self.cone.matrices(dx)
+        if (D := _sparse(self.cone, ds)) is not None:
+            return self.cone.vector(dX @ (D @ self.Q[0]))
+        inner = dX @ _times(self.cone.matrices(ds), self.Ls_inverse, transpose=True)
+        return self.cone.vector(_times(inner, self.Ls_inverse))
 
     def root(self, rows: Array) -> Array:
         return (self.Lx.mT @ self.cone.matrices(rows) @ self.G).reshape(len(rows), -1)

@@ -118,7 +118,12 @@ class HyperbolicScaling(Scaling):
             raise NotInterior
         x, s = x / self.x_size, s / self.s_size
         self.x_mirror, self.s_mirror = cone.J * x, cone.J * s
-        self.w = (x + self.s_mirror) / np.sqrt(2 + 2 * _dot(x, s))
+        gamma = np.sqrt((1 + np.maximum(_dot(x, s), 1)) / 2)
+        self.w = (x + self.s_mirror) / (2 * gamma)
+        # Gs, in a form that does not cancel near the optimum.
+        tail = ((gamma + s[:1]) * x[1:] + (gamma + x[:1]) * s[1:]) / (x[:1] + s[:1] + 2 * gamma)
+        size = np.sqrt(self.x_size * self.s_size)
+        self.x_scaled = self.s_scaled = _join(size * np.sqrt(1 + _dot(tail, tail)), size * tail)
         self.eta = np.sqrt(self.x_size / self.s_size)
         self.s_inverse = _flat(self.s_mirror * (2 / self.s_size))
 

@@ -23,7 +23,9 @@ def format_of(path: str | os.PathLike[str]) -> str:
         raise InputError(f"expected a path, not {type(path).__name__}")
     suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
     if suffix not in FORMATS:
-        raise FormatError(f"{path}: unknown extension; use {', '.join(FORMATS)}, with or without .gz")
+        raise FormatError(
+            f"{path}: unknown extension; use {', '.join(FORMATS)}, with or without .gz"
+        )
     return FORMATS[suffix]
 
 

@@ -96,7 +96,9 @@ class _Reader:
             total, count = (source.integer(w, f"a size of {name}") for w in self._next(2, name))
             for kind, size in (self._next(2, name) for _ in range(count)):
                 if kind not in BOUNDS and kind not in CONES:
-                    source.fail(f"cone {kind[:40]!r} is not supported, only F, L+, L-, L=, Q and QR")
+                    source.fail(
+                        f"cone {kind[:40]!r} is not supported, only F, L+, L-, L=, Q and QR"
+                    )
                 self.cones[name] += [(kind, source.integer(size, "a size", 1 + (kind == "QR")))]
             if sum(size for _, size in self.cones[name]) != total:
                 source.fail(f"the cones of {name} do not add up to {total}")

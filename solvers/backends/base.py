@@ -61,6 +61,10 @@ class Function:
         return lambda rhs, tol: self.function(matrix.copy(), rhs.copy())
 
 
+class NotFinite(BackendLimit):
+    """An answer with NaN or infinity in it."""
+
+
 def failure(name: str, error: Exception) -> BackendLimit:
     if isinstance(error, BackendLimit):
         return error
@@ -80,7 +84,7 @@ def call(name: str, solve: Solve, rhs: Array, tol: float, cost: dict[str, Any]) 
     if x.shape != rhs.shape:
         raise BackendLimit(f"backend {name} returned {x.size} numbers instead of {rhs.size}")
     if not math.isfinite(x.sum()):
-        raise BackendLimit(f"backend {name} returned NaN or infinity")
+        raise NotFinite(f"backend {name} returned NaN or infinity")
     return x
 
 

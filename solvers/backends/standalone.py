@@ -35,7 +35,9 @@ def _prepare(backend: Backend, M: Matrix) -> Solve:
         raise failure(traits.name, error) from error
 
 
-def _refined(name: str, solve: Solve, M: Matrix, b: Array, tol: float, rounds: int) -> LinearSolution:
+def _refined(
+    name: str, solve: Solve, M: Matrix, b: Array, tol: float, rounds: int
+) -> LinearSolution:
     """Each round solves for the residual, and scales the answer to make the next one least."""
     x, r, cost = np.zeros(len(b)), b, {"solves": 0}
     while norm(r) > tol * norm(b) and cost["solves"] <= rounds:
@@ -86,7 +88,9 @@ def _cases(traits: Traits, size: int, rng: np.random.Generator) -> Iterator[tupl
         yield "nonsymmetric", (Q * values) @ R.T
 
 
-def check_backend(backend: Any, *, tol: float = 1e-6, size: int = 6, **options: Any) -> Verification:
+def check_backend(
+    backend: Any, *, tol: float = 1e-6, size: int = 6, **options: Any
+) -> Verification:
     """Run a backend on each kind of matrix that it claims to take, with two right-hand sides.
 
     It passes if it leaves the matrix as it was and reaches `tol` within ten calls: enough for a

@@ -47,7 +47,9 @@ class AugmentedEquations(Equations):
         entries.append((places, places, diagonal))
         for members, part in zip(system.members, self.scaling.parts):
             blocks = -blocks_of(part.cone, part.H_inverse)
-            entries.append(np.broadcast_arrays(m + members[..., None], m + members[:, None], blocks))
+            entries.append(
+                np.broadcast_arrays(m + members[..., None], m + members[:, None], blocks)
+            )
         i, j, values = (np.concatenate([each.ravel() for each in axis]) for axis in zip(*entries))
         kept = (i <= j) | (not self.symmetric)
         matrix = sp.csc_array((values[kept], (i[kept], j[kept])), shape=(size, size))

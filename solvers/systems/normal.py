@@ -96,7 +96,9 @@ class NormalEquations(Equations):
         return self.system.schur(self.scaling, self.border)
 
     def shift(self) -> Array:
-        m, diagonal = self.system.m, self.matrix.diagonal().copy()
+        m, diagonal = self.system.m, np.abs(self.matrix.diagonal())
+        diagonal[m : m + len(self.kept)] *= -1
+        diagonal[m + len(self.kept) :: 2] *= -1
         if len(self.kept):
             h = np.zeros(self.system.n)
             h[self.kept] = self.border

@@ -208,8 +208,10 @@ class Schur:
         inner = A
         if border is not None and len(border) > len(cone.free):
             inner = A @ sp.diags_array(1.0 - np.isin(np.arange(A.shape[1]), border))
-        whole = [inner if each.dim == A.shape[1] and isinstance(place, slice) else inner[:, place]
-                 for each, place in zip(cones, places)]
+        whole = [
+            inner if each.dim == A.shape[1] and isinstance(place, slice) else inner[:, place]
+            for each, place in zip(cones, places)
+        ]
         self.terms = [self._term(*each, direction) for each in zip(whole, cones)]
         self._assemble(A)
 

@@ -61,6 +61,21 @@ class _Light:
             yield Panel(rows, columns, own.weights @ (weights @ K).T)
 
 
+def _rank_one(rows: Array, support: Array) -> tuple[Array | None, Array]:
+    """Factors of a batch of matrices if all have rank one; else None and the rows as they were.
+
+    Besides saving work, the factors keep (aᵀPa)(aᵀQa) accurate when both terms vanish.
+    """
+    stack = rows.reshape(*support.shape, -1)
+    right = stack[:, :1]
+    left = np.take_along_axis(right, support[:, None], axis=-1)
+    if not left[..., 0].all():
+        return None, rows
+    left = left / left[..., :1]
+    same = np.allclose(left.mT * right, stack, rtol=1e-15, atol=0)
+    return (left, right[:, 0]) if same else (None, rows)
+
+
 class _Heavy:
     """Constraints whose P·A_i·Q is formed, from the rows in which A_i is not zero."""
 
@@ -80,16 +95,19 @@ class _Heavy:
             for members in np.split(same, range(step, len(same), step)):
                 lines = starts[members, None] + np.arange(height)
                 rows = stack[lines.ravel()]
-                rows = rows.toarray() if rows.nnz > 0.05 * np.prod(rows.shape) else rows
-                self.batches.append((members, keys[lines] % order, rows))
+                support, left = keys[lines] % order, None
+                if rows.nnz > 0.05 * np.prod(rows.shape):
+                    left, rows = _rank_one(rows.toarray(), support)
+                self.batches.append((members, support, left, rows))
 
     def against(self, entries: _Entries, P: Array, Q: Array) -> Array:
         """A row for each constraint of `entries`, and a column for each of these."""
         order = len(P)
         lower, upper = entries.r * order + entries.c, entries.c * order + entries.r
         result = np.empty((entries.weights.shape[0], self.count))
-        for members, support, rows in self.batches:
-            B = (P[support].mT @ (rows @ Q).reshape(*support.shape, order)).reshape(len(members), -1)
+        for members, support, left, rows in self.batches:
+            first = P[support] if left is None else left @ P[support]
+            B = (first.mT @ (rows @ Q).reshape(first.shape)).reshape(len(members), -1)
             result[:, members] = entries.weights @ (B.take(lower, 1) + B.take(upper, 1)).T
         return result
 

@@ -117,7 +117,9 @@ class BasisSubspaceEquations(SubspaceEquations):
         return (unmet / np.sqrt(self.scaling.x * self.scaling.s))[np.r_[self.basis.B, self.basis.N]]
 
     def size(self, rhs: Array) -> float:
-        return norm(rhs * np.sqrt(self.scaling.x * self.scaling.s)[np.r_[self.basis.B, self.basis.N]])
+        return norm(
+            rhs * np.sqrt(self.scaling.x * self.scaling.s)[np.r_[self.basis.B, self.basis.N]]
+        )
 
     def _parts(self, z: Array) -> tuple[Array, Array]:
         basis, dx, rank = self.basis, np.zeros(self.system.n), len(self.basis.B)
