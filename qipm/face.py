@@ -20,7 +20,7 @@ def _null_space(M: Array) -> Array:
         if not singular and la.lapack.dgecon(factor[:columns], la.norm(M, 1))[0] > 1e-11:
             return np.zeros((columns, 0))
     _, values, Vt = la.svd(M, full_matrices=rows < columns, check_finite=False)
-    return Vt[np.sum(values > 20 * max(M.shape) * EPS * values[0]) :].T
+    return Vt[np.sum(values > 100 * max(M.shape) * EPS * values[0]) :].T
 
 
 class Face:

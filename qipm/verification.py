@@ -84,6 +84,8 @@ def verify(instance: Any) -> Verification:
         if instance.partition is not None:
             checks += _partition(problem, instance.optimal, instance.partition)
             checks += _shape(instance, asked)
+        if instance.interior is not None and "shared_frame" in asked:
+            checks.append(_frames(problem._cone, instance.interior, instance.optimal, asked))
     if isinstance(instance.certificate, Reformulation):
         claims = exact_claims(problem, instance.status, instance.certificate)
         checks += [
@@ -141,6 +143,12 @@ def _optimal(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator[
     yield _small("optimal: x∘s = 0", _relative(cone.product(x, s), norm(x) * norm(s)))
     yield _equal("‖x*‖", norm(x), asked.get("norm_x"))
     yield _equal("‖s*‖", norm(s), asked.get("norm_s"))
+
+
+def _frames(cone: Cone, interior: Point, optimal: Point, asked: dict[str, Any]) -> Check:
+    apart = max(cone.misalignment(interior.x, optimal.x), cone.misalignment(interior.s, optimal.s))
+    claim = "interior: distance from the optimum's frame"
+    return _small(claim, apart) if asked["shared_frame"] else _positive(claim, apart, 100 * EPS)
 
 
 def _least_on(cone: Cone, e: Array, v: Array) -> float:

@@ -11,7 +11,7 @@ from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.solvers import identify
 from qipm.solvers.backends.base import add_cost
-from qipm.solvers.condition import condition
+from qipm.solvers.condition import extremes
 from qipm.solvers.newton import Newton, Step
 from qipm.solvers.settings import Settings
 from qipm.solvers.termination import Measured
@@ -146,7 +146,8 @@ class Recorder:
         # A linearisation of its own, so that measuring neither helps nor changes the run.
         try:
             solver = newton._linear.at(newton._solver.equations.scaling, newton._frame)
-            return condition(solver.matrix, solver.equations.symmetric)
+            high, low, estimated = extremes(solver.matrix, solver.equations.symmetric)
+            return high / low if low else math.inf, estimated
         except np.linalg.LinAlgError:
             return math.inf, False
 

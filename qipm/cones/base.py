@@ -71,6 +71,11 @@ class Algebra(ABC):
         products = self.products(x, s)
         return np.linalg.norm(products / products.mean(-1, keepdims=True) - 1, axis=-1)
 
+    def misalignment(self, u: Array, v: Array) -> float:
+        """The relative size of Q(u)v − u²∘v, which is zero exactly when u and v share a frame."""
+        apart = self.quadratic(u, v) - self.product(self.product(u, u), v)
+        return float(np.linalg.norm(apart) / (u @ u * np.linalg.norm(v) or 1))
+
     def random_products(self, centrality: float, rng: np.random.Generator) -> Array:
         """Positive numbers with mean 1, at distance `centrality` from all ones."""
         if centrality == 0:

@@ -1,0 +1,121 @@
+"""`generate`: check the request, pick the construction, and record the arguments."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qipm import arguments
+from qipm.cones import Blocks
+from qipm.errors import InputError
+from qipm.exact import PATHOLOGIES
+from qipm.generators import border as bordering
+from qipm.generators import direct, infeasible, pathological
+from qipm.generators.norms import with_norms
+from qipm.generators.request import SUPPLIED, Request, checked
+from qipm.instance import Instance
+from qipm.problem import Point, Problem
+
+
+def generate(
+    kind: str,
+    m: int,
+    n: int | None = None,
+    *,
+    cones: Sequence[int] | None = None,
+    blocks: Blocks | None = None,
+    known: str | None = None,
+    partition: Mapping[str, Any] | None = None,
+    algorithm: int | None = None,
+    status: str | None = None,
+    cond: float | None = None,
+    spectrum: str | Sequence[float] | None = None,
+    density: float | None = None,
+    distribution: str | None = None,
+    norm_a: float | None = None,
+    norm_b: float | None = None,
+    norm_c: float | None = None,
+    norm_x: float | None = None,
+    norm_s: float | None = None,
+    spread: float | None = None,
+    degeneracy: str | None = None,
+    mu: float | None = None,
+    centrality: float | None = None,
+    shared_frame: bool | None = None,
+    psd_method: str | None = None,
+    border: str | None = None,
+    A: Any = None,
+    x_star: Any = None,
+    y_star: Any = None,
+    s_star: Any = None,
+    x0: Any = None,
+    y0: Any = None,
+    s0: Any = None,
+    seed: int | np.random.Generator | None = None,
+) -> Instance:
+    """Make an instance with known answers. Each control holds of the returned data, or is refused.
+
+    kind: "lo", "soco", "sdo" or "mixed".
+    m: the number of equations.
+    n: the number of variables; for SDO, the order of the matrix.
+    cones: the sizes of the second-order cones, or the orders of the PSD blocks, in place of n.
+    blocks: any list of (kind, size), in place of n.
+    known: "interior", "optimal" or "both" (the default).
+    partition: counts or sets by class, such as {"B": 3, "T": 2, "N": 3}. By default the optimum
+        is strictly complementary and unique.
+    algorithm: 1 to 16 for the paper's, corrected. The default is the direct construction.
+    status: "optimal", "primal_infeasible", "dual_infeasible" (unbounded) or, for SDO,
+        "weakly_infeasible", "unattained" or "duality_gap".
+    cond: the condition number of A; 10 by default.
+    spectrum: "geometric", "linear", "one_small", "one_large", "two_clusters", or the singular values.
+    density: the share of A's entries that are not zero.
+    distribution: of A's entries: "normal", "uniform", "sign" or "integer".
+    norm_a: the 2-norm of A.
+    norm_b: the norm of b.
+    norm_c: the norm of c.
+    norm_x: the norm of the optimal x.
+    norm_s: the norm of the optimal s.
+    spread: the largest over the smallest positive eigenvalue, in the optimal x and in s.
+    degeneracy: for LO, "unique", "primal", "dual" or "both".
+    mu: x·s/r at the interior point; 1 unless the norms rescale it.
+    centrality: the interior point's distance from the central path; 0 by default.
+    shared_frame: whether the interior point has the optimum's eigenvectors; true by default.
+    psd_method: how PSD matrices are drawn: "gram", "cholesky", "spectral" or "ldl".
+    border: for the bordering algorithms, "general", "simple" or "simplest".
+    A, x_star, y_star, s_star, x0, y0, s0: your own data, in place of random ones.
+    seed: the same seed gives the same instance. The one used is recorded in `arguments`.
+    """
+    options = dict(locals())
+    del options["seed"]
+    request = checked(**options)
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = int(arguments.generator(seed).integers(2**32))
+    instance = with_norms(_build, request, arguments.generator(seed))
+    record = {k: "supplied" if k in SUPPLIED else v for k, v in request.given.items()}
+    if instance.interior is not None and not request.has("x0", "s0", "border"):
+        _confirm_start(instance.problem, instance.interior, record.setdefault("centrality", 0.0))
+    text = json.dumps({**record, "seed": seed}, default=_plain)
+    return replace(instance, arguments=json.loads(text))
+
+
+def _confirm_start(problem: Problem, start: Point, centrality: float) -> None:
+    if not abs(problem._cone.centrality(start.x, start.s) - centrality) <= 5e-7 * (1 + centrality):
+        raise InputError(
+            "double precision cannot place the start this near the optimum; "
+            "raise mu, or lower spread or the norms"
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value.tolist() if hasattr(value, "tolist") else list(value)
+
+
+def _build(request: Request, rng: np.random.Generator) -> Instance:
+    status = request.given.get("status", "optimal")
+    if status != "optimal":
+        return (pathological if status in PATHOLOGIES else infeasible).build(request, rng)
+    return (bordering if request.bordered else direct).build(request, rng).instance()

@@ -1,0 +1,220 @@
+"""Constraint matrices with given vectors in their row space and their null space."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import blas
+
+from qipm import arguments
+from qipm.errors import InputError
+from qipm.face import MAX_ENTRIES
+from qipm.generators.draws import DISTRIBUTIONS, SPECTRA, Haar
+from qipm.generators.request import Request
+from qipm.linalg import Array, Matrix, column_order, dense, norm, ragged_range
+
+
+def singular_values(request: Request) -> Array:
+    """Falling. By default they are geometric, from 1 to 1/10."""
+    m, shape = request.m, request.given.get("spectrum", "geometric")
+    if isinstance(shape, str):
+        if m == 1 and request.given.get("cond", 1) != 1:
+            raise InputError("a matrix with m=1 has condition number 1; use m of 2 or more")
+        return SPECTRA[shape](np.linspace(0, 1, m), request.given.get("cond", 10.0))
+    request.refuse(("cond", "norm_a"), "a list as spectrum", "the list fixes it")
+    if "norm_x" in request.given:
+        request.refuse(("norm_b",), "both norm_x and a list as spectrum", "A's scale is fixed")
+    values = np.sort(arguments.vector("spectrum", shape, m))[::-1]
+    if not values[-1] >= 1e-14 * values[0] > 0:
+        raise InputError("spectrum must hold positive numbers within a factor 1e14 of each other")
+    return values
+
+
+def _dense(
+    values: Array, n: int, rows: Sequence[Array], nulls: Sequence[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """A = UΣVᵀ, where a few reflections carry vectors of a random V onto the given ones."""
+    m = len(values)
+    V, U = Haar(n, m, rng).matrix(), Haar(m, m, rng)
+    if targets := [*rows, *nulls]:
+        # Sources of the form VΣg keep the multipliers of order 1, however small Σ gets.
+        inside = V @ (values[:, None] * rng.standard_normal((m, len(rows))))
+        outside = rng.standard_normal((n, len(nulls)))
+        for _ in range(2):
+            outside -= V @ (V.T @ outside)
+        inside = V @ np.linalg.qr(V.T @ inside)[0]
+        sources = np.hstack([inside, np.linalg.qr(outside)[0]])
+        for k, target in enumerate(np.linalg.qr(np.transpose(targets))[0].T):
+            u = sources[:, k] + np.copysign(1, sources[:, k] @ target) * target
+            u *= np.sqrt(2) / norm(u)
+            sources -= np.outer(u, u @ sources)
+            V = blas.dger(-1.0, u, u @ V, a=V, overwrite_a=1)
+    multipliers = U.after(np.reshape(rows, (-1, n)) @ V / values) if rows else np.zeros((0, m))
+    V *= values
+    return U.after(V).T, multipliers
+
+
+class Rotated(NamedTuple):
+    """A sparse A = RΣW, where R is orthogonal and W has orthonormal rows."""
+
+    R: Matrix
+    values: Array
+    W: Matrix
+
+    @property
+    def A(self) -> Matrix:
+        return sp.csr_array(self.R @ sp.diags_array(self.values) @ self.W)
+
+
+def _rotations(order: Array, angles: Array, count: int) -> Matrix:
+    """Plane rotations on the first `count` pairs of `order`."""
+    i, j, angles = order[: 2 * count : 2], order[1 : 2 * count : 2], angles[:count]
+    diagonal, everything = np.ones(len(order)), np.arange(len(order))
+    diagonal[i] = diagonal[j] = np.cos(angles)
+    entries = np.r_[diagonal, np.sin(angles), -np.sin(angles)]
+    return sp.csr_array((entries, (np.r_[everything, i, j], np.r_[everything, j, i])))
+
+
+def _has_density(request: Request, count: int) -> bool:
+    size = request.m * request.cone.dim
+    return bool(abs(count / size - request.given["density"]) <= 0.1 * request.given["density"])
+
+
+def _too_small(request: Request) -> InputError:
+    shape = f"{request.m} × {request.cone.dim}"
+    return InputError(f"a {shape} matrix is too small to have this density to 10%; enlarge it")
+
+
+def _entries_wanted(request: Request, least: int, reason: str) -> int:
+    size = request.m * request.cone.dim
+    count = round(request.given["density"] * size)
+    if count < least:
+        raise InputError(
+            f"density={request.given['density']:g} is too low, as {reason}; "
+            f"use at least {min(1, 1.005 * least / size):.3g}"
+        )
+    if not _has_density(request, count):
+        raise _too_small(request)
+    return count
+
+
+def rotated(request: Request, rng: np.random.Generator) -> Rotated:
+    """Start from rows with no column in common; rotate pairs of columns and of rows until full.
+
+    Rotations keep the singular values. A whole layer of them about doubles the entries, so the
+    last layers are partial, and the work is in proportion to the entries.
+    """
+    m, n, values = request.m, request.cone.dim, singular_values(request)
+    wanted = _entries_wanted(request, n, "every column needs an entry")
+    for _ in range(100):
+        owner, entries = rng.permutation(n) % m, rng.uniform(0.5, 1.5, n) * rng.choice([-1, 1], n)
+        entries /= np.sqrt(np.bincount(owner, entries**2))[owner]
+        factors = Rotated(
+            sp.eye_array(m, format="csr"), values, sp.csr_array((entries, (owner, np.arange(n))))
+        )
+        pattern = abs(factors.W)
+        for layer in range(200):
+            if pattern.nnz >= 0.99 * wanted:
+                break
+            size = (n, m)[layer % 2]
+            order, angles = rng.permutation(size), rng.uniform(np.pi / 8, 3 * np.pi / 8, size)
+            count = min(size // 2, max(1, round(size / 2 * (wanted / pattern.nnz - 1))))
+            G = _rotations(order, angles, count)
+            filled = abs(G) @ pattern if layer % 2 else pattern @ abs(G)
+            if filled.nnz <= 1.05 * wanted:
+                pattern = filled
+                change = {"R": G @ factors.R} if layer % 2 else {"W": factors.W @ G}
+                factors = factors._replace(**change)
+        count = factors.A.count_nonzero() if n < 10_000 else pattern.nnz
+        if _has_density(request, count):
+            return factors
+    raise _too_small(request)
+
+
+def _full_rank(A: Matrix) -> bool:
+    return np.prod(A.shape) > MAX_ENTRIES or column_order(dense(A).T)[1] == A.shape[0]
+
+
+def _pattern(m: int, n: int, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Rows of nearly equal length. Each starts at a column of its own, so the rank can be full."""
+    lengths = count // m + (np.arange(m) < count % m)
+    own = rng.permutation(n)[:m]
+    offsets = [np.r_[0, 1 + rng.choice(n - 1, k - 1, replace=False)] for k in lengths]
+    return lengths, (np.repeat(own, lengths) + np.concatenate(offsets)) % n
+
+
+def independent(request: Request, rng: np.random.Generator) -> Matrix:
+    """Independent entries, given full rank."""
+    m, n, draw = request.m, request.cone.dim, DISTRIBUTIONS[request.given["distribution"]]
+    for _ in range(100):
+        if "density" in request.given:
+            lengths, columns = _pattern(
+                m, n, _entries_wanted(request, m, "rows cannot be empty"), rng
+            )
+            A = sp.csr_array(
+                (draw(rng, len(columns)), columns, np.r_[0, np.cumsum(lengths)]), (m, n)
+            )
+        else:
+            A = draw(rng, (m, n))
+        if _full_rank(A):
+            return A
+    raise InputError("this distribution and density give no matrix of full rank; raise the density")
+
+
+def _sparse(
+    request: Request, rows: Sequence[Array], nulls: Sequence[Array], rng: np.random.Generator
+) -> tuple[Matrix, Array]:
+    """The given rows as they are, over sparse rows that are orthogonal to the null vectors."""
+    request.refuse(
+        ("cond", "spectrum"), "density", "together they are for LO, or known='optimal' with T empty"
+    )
+    m, n, sizes = request.m - len(rows), request.cone.dim, [norm(row) for row in rows]
+    top = sp.csr_array(np.reshape([row / size for row, size in zip(rows, sizes)], (-1, n)))
+    reason = (
+        f"the known points need {len(rows)} dense rows and {len(nulls) + 1} entries in each other"
+    )
+    count = min(m * n, _entries_wanted(request, top.nnz + m * (len(nulls) + 1), reason) - top.nnz)
+    multipliers = np.eye(len(rows), request.m) * np.array(sizes)[:, None]
+    if not m and not _has_density(request, top.nnz):
+        raise _too_small(request)
+    if not m:
+        return top, multipliers
+    for _ in range(100):
+        lengths, columns = _pattern(m, n, count, rng)
+        values, owner = rng.standard_normal(count), np.repeat(np.arange(m), lengths)
+        padded = np.zeros((m, lengths.max(), len(nulls) + 1))
+        padded[owner, ragged_range(lengths)] = np.transpose([*(v[columns] for v in nulls), values])
+        values = np.linalg.qr(padded)[0][owner, ragged_range(lengths), -1]
+        A = sp.vstack([top, sp.csr_array((values, (owner, columns)), (m, n))], format="csr")
+        if _full_rank(A) and _has_density(request, A.count_nonzero()):
+            return A, multipliers
+    raise InputError("this density gives no matrix of full rank; raise it")
+
+
+def matrix(
+    request: Request, rows: Sequence[Array], nulls: Sequence[Array], rng: np.random.Generator
+) -> tuple[Matrix, Array]:
+    """A, and for each of `rows` the y with Aᵀy = row. `rows` are orthogonal to `nulls`."""
+    m, n = request.m, request.cone.dim
+    if not len(rows) <= m <= n - len(nulls):
+        raise InputError(
+            f"m={m} leaves no room for the vectors that the known points and the partition put in "
+            f"A's row space and null space; use m from {max(1, len(rows))} to {n - len(nulls)}"
+        )
+    if rows or nulls:
+        request.refuse(
+            ("A", "distribution"),
+            "this request",
+            "A has to be built around the known points; it is free with known='interior', with "
+            "known='optimal' and T empty, and in algorithms 3, 6, 10 and 15",
+        )
+        if "density" in request.given:
+            return _sparse(request, rows, nulls, rng)
+    elif "A" in request.given:
+        return request.given["A"], np.zeros((0, m))
+    elif "distribution" in request.given:
+        return independent(request, rng), np.zeros((0, m))
+    elif "density" in request.given:
+        return rotated(request, rng).A, np.zeros((0, m))
+    return _dense(singular_values(request), n, rows, nulls, rng)

@@ -1,0 +1,233 @@
+"""The arguments of `generate`, checked. Controls that cannot hold together are refused here."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qipm import arguments
+from qipm.cones import Cone, block_dimension, check_blocks, cone_of, svec
+from qipm.errors import InputError
+from qipm.exact import PATHOLOGIES
+from qipm.generators.draws import DISTRIBUTIONS, PSD_METHODS, SPECTRA
+from qipm.linalg import require_memory
+from qipm.verification import DEGENERACIES
+
+
+class Recipe(NamedTuple):
+    """What sets one construction apart from the others."""
+
+    kind: str
+    known: str
+    maximal: bool = False  # witnesses prove T
+    block_diagonal: bool = False
+
+
+ALGORITHMS = {
+    1: Recipe("lo", "interior"),
+    2: Recipe("lo", "optimal"),
+    3: Recipe("lo", "both"),
+    4: Recipe("sdo", "interior"),
+    5: Recipe("sdo", "optimal", block_diagonal=True),
+    6: Recipe("sdo", "both", block_diagonal=True),
+    7: Recipe("sdo", "optimal"),
+    8: Recipe("sdo", "optimal", maximal=True),
+    9: Recipe("sdo", "optimal", maximal=True),
+    10: Recipe("sdo", "both"),
+    11: Recipe("sdo", "both", maximal=True),
+    12: Recipe("soco", "interior"),
+    13: Recipe("soco", "optimal"),
+    14: Recipe("soco", "optimal", maximal=True),
+    15: Recipe("soco", "both"),
+    16: Recipe("soco", "both", maximal=True),
+}
+CHOICES = {
+    "kind": ("lo", "soco", "sdo", "mixed"),
+    "known": ("interior", "optimal", "both"),
+    "status": ("optimal", "primal_infeasible", "dual_infeasible", *PATHOLOGIES),
+    "distribution": DISTRIBUTIONS,
+    "degeneracy": DEGENERACIES,
+    "psd_method": PSD_METHODS,
+    "border": ("general", "simple", "simplest"),
+}
+MATRIX = ("cond", "spectrum", "density", "distribution")
+NORMS = ("norm_a", "norm_b", "norm_c", "norm_x", "norm_s")
+OPTIMUM = ("partition", "degeneracy", "spread", "norm_x", "norm_s", "x_star", "s_star", "y_star")
+START = ("mu", "centrality", "x0", "s0", "y0")
+SUPPLIED = ("A", "x_star", "s_star", "y_star", "x0", "s0", "y0")
+
+
+@dataclass(frozen=True)
+class Request:
+    """`given` holds only the arguments that were not None."""
+
+    m: int
+    cone: Cone
+    recipe: Recipe
+    given: dict[str, Any]
+
+    @property
+    def bordered(self) -> bool:
+        return "algorithm" in self.given and self.recipe.known == "both"
+
+    def has(self, *names: str) -> bool:
+        return any(name in self.given for name in names)
+
+    def refuse(self, names: tuple[str, ...], other: str, reason: str) -> None:
+        for name in filter(self.has, names):
+            raise InputError(f"{name} cannot be combined with {other}: {reason}")
+
+    def exclusive(self, these: tuple[str, ...], those: tuple[str, ...], reason: str) -> None:
+        for other in filter(self.has, those):
+            self.refuse(these, other, reason)
+
+
+def _blocks(given: dict[str, Any]) -> list[tuple[str, int]]:
+    kind, n = given["kind"], given.get("n")
+    if "blocks" in given:
+        if "cones" in given or n is not None:
+            raise InputError("give only one of n, cones and blocks")
+        blocks = check_blocks(given["blocks"])
+        if not blocks or any(each == "free" for each, _ in blocks):
+            raise InputError("blocks must list nonneg, soc and psd blocks; free ones are not made")
+        return blocks
+    if kind == "mixed":
+        raise InputError('kind="mixed" needs blocks, like [("nonneg", 3), ("soc", 4), ("psd", 3)]')
+    block = {"lo": "nonneg", "soco": "soc", "sdo": "psd"}[kind]
+    if "cones" in given:
+        if kind == "lo":
+            raise InputError("cones is for soco and sdo; give n for lo")
+        sizes = arguments.vector("cones", given["cones"]).tolist()
+        sizes = [arguments.integer("a cone's size", size, 1) for size in sizes]
+        if not sizes or n not in (None, sum(sizes)):
+            raise InputError(f"cones must be a list of sizes that add up to n, or replace it: {n=}")
+        return [(block, size) for size in sizes]
+    if n is None:
+        raise InputError("give the size: n, or cones, or blocks")
+    require_memory(30.0 * n, f"an instance with {n=:,}")
+    count = max(1, n // 4) if kind == "soco" else 1
+    return [(block, n // count + (k < n % count)) for k in range(count)]
+
+
+def _check_values(given: dict[str, Any]) -> None:
+    for name in given.keys() & CHOICES:
+        arguments.choice(name, given[name], CHOICES[name])
+    for name in given.keys() & {"m", "n", "algorithm"}:
+        given[name] = arguments.integer(name, given[name], 1)
+    for name in given.keys() & {"mu", *NORMS}:
+        given[name] = arguments.number(name, given[name], 1e-50, 1e50, closed=True)
+    for name, high in (("cond", 1e14), ("spread", 1e12)):
+        if name in given:
+            given[name] = arguments.number(name, given[name], 1, high, closed=True)
+    if "density" in given:
+        given["density"] = arguments.number("density", given["density"], 0, 1, closed=True)
+    if "centrality" in given:
+        given["centrality"] = arguments.number("centrality", given["centrality"], closed=True)
+    if "shared_frame" in given:
+        arguments.flag("shared_frame", given["shared_frame"])
+    if isinstance(given.get("spectrum"), str):
+        arguments.choice("spectrum", given["spectrum"], SPECTRA)
+
+
+def _recipe(given: dict[str, Any]) -> Recipe:
+    kind, known, number = given["kind"], given.get("known"), given.get("algorithm")
+    if number is None:
+        return Recipe(kind, known or "both", maximal=True)
+    if number not in ALGORITHMS:
+        raise InputError(f"algorithm must be from 1 to 16, not {number}")
+    recipe = ALGORITHMS[number]
+    if recipe.kind != kind or known not in (None, recipe.known):
+        fitting = [k for k, each in ALGORITHMS.items() if each[:2] == (kind, known or each.known)]
+        raise InputError(
+            f"algorithm {number} makes {recipe.kind} with known={recipe.known!r}; for this request "
+            f"use one of {fitting}, or leave algorithm out"
+        )
+    return recipe
+
+
+def _check_supplied(request: Request) -> None:
+    """Bring the user's own data to stored form. For one PSD block, matrices will do."""
+    given, cone, m = request.given, request.cone, request.m
+    for name in filter(request.has, SUPPLIED):
+        value = arguments.array(name, given[name])
+        square = (int(cone.sizes[0]),) * 2
+        if list(cone.kinds) == ["psd"] and value.shape == (*[m][: name == "A"], *square):
+            if not np.allclose(value, value.mT, rtol=1e-12, atol=0):
+                raise InputError(f"{name} must be symmetric")
+            value = svec(value)
+        if name == "A" and value.shape != (m, cone.dim):
+            raise InputError(f"A must be {m} × {cone.dim}, but has shape {value.shape}")
+        size = m + (name == "y0" and request.bordered) if name[0] == "y" else cone.dim
+        given[name] = (value if name == "A" else arguments.vector(name, value, size)).copy()
+
+
+def _check_combinations(request: Request) -> None:
+    given, known, polyhedral = request.given, request.recipe.known, request.cone.polyhedral
+    refuse, exclusive = request.refuse, request.exclusive
+    if (status := given.get("status", "optimal")) != "optimal":
+        names = (*OPTIMUM, *START, "known", "algorithm", "shared_frame", "psd_method", "A")
+        refuse(names, f"{status=}", "there is no optimum or interior point to shape")
+        if status in PATHOLOGIES:
+            refuse((*MATRIX, *NORMS), f"{status=}", "its data are small integers")
+    if known == "interior":
+        refuse(OPTIMUM, "known='interior'", "no optimum is known; use known='both'")
+    if known == "optimal":
+        refuse(START, "known='optimal'", "no interior point is known; use known='both'")
+    if known != "both" or polyhedral:
+        refuse(("shared_frame",), "this request", "it is for SOCO and SDO with known='both'")
+    if not polyhedral:
+        refuse(("degeneracy",), "cones other than the orthant", "set the partition instead")
+    if "psd" not in request.cone.kinds:
+        refuse(("psd_method",), "this cone", "it has no PSD block")
+    if request.bordered:
+        other = f"algorithm {given['algorithm']}"
+        reason = "its border changes A; leave algorithm out for exact control"
+        refuse((*MATRIX, "degeneracy"), other, reason)
+        fixed = ("mu", "centrality", "shared_frame", "spread")
+        exclusive(fixed, ("x0", "s0"), "they fix the start and the new variable")
+        if given.get("border", "general") != "general":
+            refuse((*START, *fixed), f"border={given['border']!r}", "it fixes the start")
+    else:
+        refuse(("border",), "this construction", "it is for algorithms 3, 6, 10, 11, 15 and 16")
+        if known == "both":
+            reason = "it follows from the rest; algorithms 3, 6, 10, 11, 15 and 16 take any"
+            refuse(("y0",), "the direct construction", reason)
+    exclusive((*MATRIX, "degeneracy", "norm_a"), ("A",), "A is used as it is")
+    exclusive(("cond", "spectrum"), ("distribution",), "independent entries set their own spectrum")
+    exclusive(("norm_a",), ("distribution",), "the distribution sets the scale")
+    exclusive(
+        ("partition", "spread", "degeneracy", "psd_method"), ("x_star", "s_star"), "it is fixed"
+    )
+    exclusive(("spread",), ("psd_method",), "both set the eigenvalues")
+    exclusive(("norm_b", "norm_x"), ("x_star", "x0"), "it would rescale the supplied point")
+    exclusive(("norm_c", "norm_s"), ("s_star", "s0", "y_star", "y0"), "it would rescale that point")
+    exclusive(("norm_a",), ("y_star", "y0"), "it would rescale the supplied y")
+    if "norm_b" in given and "norm_x" in given:
+        reason = "together they fix the scale of A"
+        refuse(("norm_a", "A", "distribution", "y_star", "y0"), "both norm_b and norm_x", reason)
+    if "x0" in given and "s0" in given:
+        refuse(("mu", "centrality", "shared_frame"), "both x0 and s0", "they fix the start")
+
+
+def checked(**options: Any) -> Request:
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in ("kind", "m"):
+        given.setdefault(name, None)
+    _check_values(given)
+    recipe, blocks, m = _recipe(given), _blocks(given), given["m"]
+    if recipe.known == "optimal" and given.get("centrality") == 0:
+        del given["centrality"]
+    dim = sum(block_dimension(*block) for block in blocks)
+    if m >= dim:
+        raise InputError(f"m={m} is too large for {dim} variables; m can be at most {dim - 1}")
+    advice = "use a smaller size, or a lower density"
+    entries = m * float(dim) * (4 * given["density"] if "density" in given else 1)
+    require_memory(
+        3 * entries * ("A" not in given) + 30.0 * dim, f"a {m:,} × {dim:,} instance", advice
+    )
+    request = Request(m, cone_of(blocks), recipe, given)
+    if given["kind"] not in ("mixed", request.cone.kind):
+        raise InputError(f"these blocks are {request.cone.kind}, not {given['kind']}")
+    _check_combinations(request)
+    _check_supplied(request)
+    return request

@@ -1,0 +1,69 @@
+"""What each kind of solver would spend on the Newton systems of a run (`costs=True`)."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.linalg import Matrix, frobenius, norm
+from qipm.solvers.backends.base import add_cost
+from qipm.solvers.backends.direct import factor
+from qipm.solvers.backends.krylov import CG, LSQR
+from qipm.solvers.condition import extremes
+from qipm.solvers.linear import Linearisation
+from qipm.solvers.quantum.algorithm import amplified, call_accuracy, shots_needed
+from qipm.solvers.quantum.backend import HHL, QSVT
+
+MAX_KAPPA = 1e17  # a singular matrix is charged as if it had this condition number
+
+
+def _factor_operations(matrix: Matrix, symmetric: bool) -> tuple[float, float]:
+    """Floating-point operations for a factorisation, and for each solve with it."""
+    size = matrix.shape[0]
+    heights = np.arange(1.0, size + 1)
+    if sp.issparse(matrix):
+        import qdldl
+
+        pattern = sp.csc_array(abs(matrix) + abs(matrix.T) > 0, dtype=float)
+        heights = 1.0 + np.diff(
+            qdldl.Solver(pattern + size * sp.eye_array(size)).factors()[0].indptr
+        )
+    return (2 - symmetric) * float(heights @ heights), 4 * float(heights.sum())
+
+
+def compare(solver: Linearisation) -> dict[str, float]:
+    """CG is run, the factorisation is counted, and the quantum costs follow the backends' rules."""
+    requests = [(rhs, tol) for rhs, tol in solver.requests if rhs.any()]
+    if not requests:
+        return {}
+    matrix, symmetric = solver.matrix, solver.equations.symmetric
+    high, low, _ = extremes(matrix, symmetric)
+    kappa, mass = high / max(low, high / MAX_KAPPA), (frobenius(matrix) / high) ** 2
+    definite = symmetric and solver.settings.system in ("normal", "mnes")
+    krylov = (CG if definite else LSQR)().prepare(matrix)
+    once, each = _factor_operations(matrix, symmetric)
+    cost = {
+        "cholesky_operations": once + each * len(requests),
+        "cg_products": 0.0,
+        "cg_unconverged": 0.0,
+    }
+    inverse = factor(matrix) if low else lambda rhs: rhs * kappa / high
+    for rhs, tol in requests:
+        answer = krylov(rhs, tol)
+        cost["cg_products"] += answer.cost["products"]
+        cost["cg_unconverged"] += not norm(rhs - matrix @ answer.x) <= 2 * tol * norm(rhs)
+        accuracy, growth = call_accuracy(kappa, tol), high * norm(inverse(rhs)) / norm(rhs)
+        rounds = max(1, math.ceil(math.log(tol) / math.log(accuracy) - 1e-9))
+        for backend in (HHL, QSVT):
+            algorithm = backend.algorithm(len(rhs), symmetric, kappa, accuracy)
+            shots = 2 * rounds * shots_needed(mass, algorithm.scale, accuracy)
+            queries = shots * algorithm.queries
+            fewer = amplified(queries, (algorithm.scale * growth) ** 2)
+            for name, value in (
+                ("shots", shots),
+                ("queries", queries),
+                ("amplified_queries", fewer),
+            ):
+                add_cost(cost, {f"{backend.name}_{name}": value})
+            add_cost(cost, {f"{backend.name}_qubits": algorithm.qubits + 1})
+    return cost
