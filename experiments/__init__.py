@@ -1,0 +1,23 @@
+"""Studies: many instances against many solvers, with tables, plots and a report."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on first use, so that a worker process does not pay for pandas or matplotlib.
+_HOMES = {
+    "run_study": "runner",
+    "load_study": "results",
+    "StudyResult": "results",
+    "to_csv": "tables",
+    "to_latex": "tables",
+}
+
+__all__ = ["plots", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module(f"{__name__}.plots")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

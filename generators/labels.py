@@ -156,9 +156,9 @@ def require_provable(cone: Cone, labels: Array) -> None:
             "algorithm 2 or 3 gives an optimum that is not strictly complementary",
         )
     elif cone.kind == "soco":
-        covered = (
-            (has_B & has_T).any() and (has_N & has_T).any() or (has_B & has_N & ~cone.scalar).any()
-        )
+        covered = ((has_B & has_T).any() and (has_N & has_T).any()) or (
+            has_B & has_N & ~cone.scalar
+        ).any()
         why = f"is {'not covered' if covered else 'impossible'} without an R cone of size 3 or more"
         cure = "add one, or use algorithm 13 or 15, whose partition is only a bound"
     elif not (has_B.any() and has_N.any()):

@@ -104,6 +104,7 @@ class Run:
         )
         offset = self.form.offset if self.form else 0.0
         judge = Judge(problem, limits, offset, self.feasible, self.deadline)
+        judge.impatient = len(self.plan.attempts) > 1
         ending = self._iterate(Frame(problem, settings.equilibrate), settings, judge)
         assert judge.best is not None
         exhausted = ending.status in (Status.STALLED, Status.INACCURATE)

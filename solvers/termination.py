@@ -53,6 +53,7 @@ class Judge:
         self.best: Measured | None = None
         self.records = [math.inf] * 6
         self.idle = self.misses = 0
+        self.impatient = False
         self.entry_sizes: list[float] = []
 
     def measure(self, newton: Newton) -> Measured:
@@ -98,7 +99,7 @@ class Judge:
         return Ending(Status.INACCURATE if close else Status.STALLED, cause)
 
     def _progress(self, measured: Measured, ratios: tuple[float, float]) -> bool:
-        """Whether something that still matters has lately fallen by a tenth."""
+        """Whether something that still matters has lately fallen."""
         point, (gap, primal, dual) = measured.point, measured.errors
         value = self.problem.c @ point.x
         floor = 0.3 * self.settings.tol * max(1, min(abs(value), abs(value + self.offset)))
@@ -109,9 +110,11 @@ class Judge:
             max(dual, self.feasibility),
             *(max(ratio, 1e-20) for ratio in ratios),
         ]
+        # Slow progress from a poor start is a result worth having, unless another attempt waits.
+        gain = 0.9 if self.impatient or max(measured.errors) <= INACCURATE else 0.999
         self.idle += 1
         for k, value in enumerate(values):
-            if value < 0.9 * self.records[k]:
+            if value < gain * self.records[k]:
                 self.records[k], self.idle = value, 0
         close = self.best is not None and self.best.merit <= 30
         return self.idle < self.patience / (1 + close) and math.isfinite(measured.merit)

@@ -23,6 +23,15 @@ def distance_kind(instance: Instance) -> str | None:
     return "the unique optimum" if instance._face.unique else "the optimal face"
 
 
+def distance(instance: Instance, optimal: Point, x: Array, s: Array) -> Array:
+    """Of (x, s) from the affine hull of the optimal face, over max(1, ‖(x*, s*)‖)."""
+    dx, ds = x - optimal.x, s - optimal.s
+    if (face := instance._face) is not None:
+        dx, ds = dx - dx @ face.primal @ face.primal.T, ds - ds @ face.dual @ face.dual.T
+    size = max(1, np.hypot(norm(optimal.x), norm(optimal.s)))
+    return np.sqrt(np.sum(dx**2 + ds**2, axis=-1)) / size
+
+
 class Comparison:
     """Takes the iterates in batches, in order, and adds to `columns`."""
 
@@ -40,8 +49,10 @@ class Comparison:
         instance, cone = self.instance, self.cone
         x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
         self._add("centrality", cone.centrality(x, s))
-        if instance.optimal is not None:
-            self._distances(instance.optimal, x, s)
+        if (optimal := instance.optimal) is not None:
+            c = instance.problem.c
+            self._add("objective_error", np.abs((x - optimal.x) @ c) / max(1, abs(c @ optimal.x)))
+            self._add("distance_to_optimum", distance(instance, optimal, x, s))
         known = instance.partition if instance.partition and instance.partition.proved else None
         if known is not None or self.keep_spectra:
             spectra = identify.spectra(cone, x, s)
@@ -52,18 +63,9 @@ class Comparison:
             self._add("partition_correct", [self._share(mu, ratios, known.labels)])
         if not cone.polyhedral:
             for name, side, v, e in (("angle_B", B, x, known.e_B), ("angle_N", N, -s, known.e_N)):
-                seen = cone.compose(1.0 * (known.labels == side), cone.decompose(v)[1])
+                seen = cone.compose((known.labels == side) * np.ones((len(v), 1)), cone.decompose(v)[1])
                 sines = np.abs(cone.eigenvalues(seen - e)).max(axis=-1)
                 self._add(name, np.arcsin(np.minimum(sines, 1)))
-
-    def _distances(self, optimal: Point, x: Array, s: Array) -> None:
-        c, face = self.instance.problem.c, self.instance._face
-        self._add("objective_error", np.abs((x - optimal.x) @ c) / max(1, abs(c @ optimal.x)))
-        dx, ds = x - optimal.x, s - optimal.s
-        if face is not None:
-            dx, ds = dx - dx @ face.primal @ face.primal.T, ds - ds @ face.dual @ face.dual.T
-        size = max(1, np.hypot(norm(optimal.x), norm(optimal.s)))
-        self._add("distance_to_optimum", np.sqrt(np.sum(dx**2 + ds**2, axis=1)) / size)
 
     def _share(self, mu: float, ratios: Array, true: Array) -> float:
         self.ratios[len(self.mus)] = ratios

@@ -1,0 +1,8 @@
+"""Plots. Each takes matplotlib axes, or makes its own, and returns them; `plot` gives a Figure."""
+
+from qipm.experiments.plots.geometry import path
+from qipm.experiments.plots.overview import plot, save
+from qipm.experiments.plots.runs import profile, sweep
+from qipm.experiments.plots.traces import condition, costs, curves, partition
+
+__all__ = ["condition", "costs", "curves", "partition", "path", "plot", "profile", "save", "sweep"]

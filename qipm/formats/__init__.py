@@ -29,6 +29,13 @@ def format_of(path: str | os.PathLike[str]) -> str:
     return FORMATS[suffix]
 
 
+def check_destination(path: str | os.PathLike[str]) -> str:
+    """The format to write; a path that cannot be written is refused before any work."""
+    name = format_of(path)
+    check_writable(Path(path))
+    return name
+
+
 def read(path: str | os.PathLike[str], *, relax: bool = False) -> Instance:
     """Open an MPS, SDPA, CBF, SeDuMi or native file. `relax` drops integer restrictions."""
     found = import_module(f"{__name__}.{format_of(path)}").read(Path(path), relax)
@@ -47,8 +54,7 @@ def write(
 
     With `solution`, what is known also goes to PATH.solution.json.
     """
-    instance, name = as_instance(instance), format_of(path)
-    check_writable(Path(path))
+    instance, name = as_instance(instance), check_destination(path)
     truth = json.dumps(_truth(instance, name), indent=1) if solution else None
     write_file(Path(path), import_module(f"{__name__}.{name}").write(instance))
     if truth is not None:

@@ -17,8 +17,9 @@ from qipm.errors import FormatError, InputError
 from qipm.formats.entries import without_constant
 from qipm.formats.files import MAX_SIZE, check_bytes, read_bytes
 from qipm.instance import Instance
-from qipm.linalg import Matrix, dense
+from qipm.linalg import Matrix
 from qipm.model import Model
+from qipm.problem import Problem
 
 FIELDS = {"f": "free", "l": "nonneg", "q": "soc", "r": "rsoc", "s": "psd"}
 NAMES = ("A", "At", "b", "c", "K")
@@ -106,16 +107,30 @@ def read(path: Path, relax: bool) -> Model:
         raise FormatError(f"{path}: {error}") from None
 
 
-def write(instance: Instance) -> bytes:
-    problem = without_constant(instance, 1)
+def layout(problem: Problem, *, full: bool = True) -> tuple[Matrix, dict[str, Any]]:
+    """The isometry from stored vectors to SeDuMi's order, and its K. Most solvers use this order.
+
+    Unless `full`, PSD blocks stay triangles.
+    """
     cone = problem._cone
     kinds = np.where(cone.scalar, "nonneg", cone.kinds)
     rank = np.array([list(FIELDS.values()).index(kind) for kind in kinds])
     order = np.argsort(np.repeat(rank, cone.dims), kind="stable")
-    fold = _folding([problem.blocks[k] for k in np.argsort(rank, kind="stable")])
-    sizes = {name: cone.sizes[kinds == kind].astype(float) for name, kind in FIELDS.items()}
-    K = {name: each.sum() if name in "fl" else each for name, each in sizes.items()}
-    A = sp.csc_array(sp.csr_array(problem.A)[:, order] @ fold.T)
-    data = {"A": A, "b": problem.b[:, None], "c": dense(fold @ problem.c[order])[:, None], "K": K}
+    T = sp.eye_array(problem.n, format="csr")[order]
+    if full:
+        T = _folding([problem.blocks[k] for k in np.argsort(rank, kind="stable")]) @ T
+    sizes = {name: cone.sizes[kinds == FIELDS[name]].tolist() for name in "flqs"}
+    return T, {name: sum(each) if name in "fl" else each for name, each in sizes.items()}
+
+
+def write(instance: Instance) -> bytes:
+    problem = without_constant(instance, 1)
+    T, K = layout(problem)
+    data = {
+        "A": sp.csc_array(sp.csr_array(problem.A) @ T.T),
+        "b": problem.b[:, None],
+        "c": (T @ problem.c)[:, None],
+        "K": {name: np.array(sizes, dtype=float) for name, sizes in K.items()},
+    }
     savemat(stream := io.BytesIO(), data, do_compression=True)
     return stream.getvalue()

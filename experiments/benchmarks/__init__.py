@@ -1,0 +1,16 @@
+"""The measurements behind the manual's figures: `qipm benchmark`."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from qipm.experiments.benchmarks import accuracy, resources, speed
+from qipm.experiments.benchmarks.measuring import Figure
+
+SUITES: dict[str, Callable[[], Iterator[Figure]]] = {
+    "dense": speed.dense,
+    "scaling": resources.scaling,
+    "generators": resources.generators,
+    "studies": resources.studies,
+    "quantum": accuracy.quantum,
+    "partition": accuracy.partition,
+}

@@ -1,0 +1,183 @@
+"""How time and memory scale: in the solver, the generators and the study runner."""
+
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from qipm.experiments.benchmarks.measuring import (
+    Figure,
+    at_least,
+    at_most,
+    best_of,
+    command_seconds,
+    isolated,
+)
+from qipm.generators import generate
+from qipm.problem import Problem
+from qipm.solvers import Result, solve
+
+
+def _solved(problem: Any, **options: Any) -> Result:
+    result = solve(problem, **options)
+    if result.status != "optimal":
+        raise RuntimeError(f"a benchmark problem ended as {result.status}")
+    return result
+
+
+def _large_lo() -> list[float]:
+    """Seconds, and the share in the rank-k update and the factorisation alone."""
+    instance, inside = generate("lo", 2000, 4000, seed=0), []
+
+    def clocked(routine: Any) -> Any:
+        def call(*args: Any, **options: Any) -> Any:
+            start = time.perf_counter()
+            answer = routine(*args, **options)
+            inside.append(time.perf_counter() - start)
+            return answer
+
+        return call
+
+    la.blas.dsyrk, la.lapack.dpotrf = clocked(la.blas.dsyrk), clocked(la.lapack.dpotrf)
+    times = [_solved(instance).seconds for _ in range(3)]
+    return [min(times), sum(inside) / sum(times)]
+
+
+def _dense_memory(kind: str, m: int, n: int) -> float:
+    problem = generate(kind, m, n, seed=0).problem
+    tracemalloc.start()
+    _solved(problem)
+    return 1 + (tracemalloc.get_traced_memory()[1] - 8 * m * m) / (problem.A.nbytes + 8 * m * m)
+
+
+def _banded(m: int) -> float:
+    rng, rows = np.random.default_rng(0), np.repeat(np.arange(m), 10)
+    columns = 2 * rows + np.tile(np.arange(10), m)
+    A = sp.csr_array((rng.standard_normal(10 * m), (rows, columns)))
+    x, s = rng.uniform(0.5, 1.5, (2, A.shape[1]))
+    problem = Problem(A, A @ x, A.T @ rng.standard_normal(m) + s, [("nonneg", A.shape[1])])
+    return min(_solved(problem).seconds for _ in range(3))
+
+
+def _trace_share(kind: str, m: int, n: int) -> list[float]:
+    """The shares of a solve spent on recording, and on the comparisons made when they are read."""
+    from qipm.solvers.trace import Recorder
+
+    instance, spent = generate(kind, m, n, seed=0), [0.0]
+
+    def clocked(method: Any) -> Any:
+        def call(*args: Any) -> Any:
+            start = time.perf_counter()
+            answer = method(*args)
+            spent[0] += time.perf_counter() - start
+            return answer
+
+        return call
+
+    for name in ("record", "stepped"):
+        setattr(Recorder, name, clocked(getattr(Recorder, name)))
+    results = [_solved(instance) for _ in range(20 if m < 100 else 3)]
+    total = sum(result.seconds for result in results)
+    return [spent[0] / total, best_of(1, lambda: [r._recorder.columns() for r in results]) / total]
+
+
+def scaling() -> Iterator[Figure]:
+    ((one, share), _), ((two, _), _) = isolated(_large_lo), isolated(_large_lo, threads=2)
+    yield at_least("LO 2,000 × 4,000: time in BLAS and LAPACK", 100 * share, 80, "%")
+    yield at_least("LO 2,000 × 4,000: speed of two threads over one", one / two, 1.5)
+    for name, sizes in (
+        ("LO 2,000 × 4,000", ("lo", 2000, 4000)),
+        ("SDO of order 100, m = 1,000", ("sdo", 1000, 100)),
+    ):
+        yield at_most(
+            f"{name}: peak memory over A plus the Schur complement",
+            isolated(_dense_memory, *sizes)[0],
+            4,
+        )
+    (small, _), (large, peak) = isolated(_banded, 10_000), isolated(_banded, 100_000)
+    yield at_most("banded LO, 100,000 rows: peak memory", peak, 2, " GB")
+    yield Figure(
+        "banded LO: time for 100,000 rows over 10,000",
+        f"{large / small:.3g} ({large:.3g} s)",
+        "about 10",
+    )
+    for name, sizes in (
+        ("LO 20 × 40", ("lo", 20, 40)),
+        ("LO 500 × 1,000", ("lo", 500, 1000)),
+        ("SDO of order 60", ("sdo", 300, 60)),
+    ):
+        (recording, reading), _ = isolated(_trace_share, *sizes)
+        detail = f"{100 * reading:.2g}% more when it is read"
+        yield at_most(f"{name}: basic trace", 100 * recording, 5, "%", detail)
+    yield at_most("import qipm", command_seconds("import qipm"), 1, " s")
+    yield at_most(
+        "qipm --help", command_seconds("from qipm.cli import main; main(['--help'])"), 1, " s"
+    )
+
+
+def _dense_against_qr() -> float:
+    M = np.random.default_rng(0).standard_normal((4000, 2000))
+    ours = best_of(3, lambda: generate("lo", 2000, 4000, cond=1e6, seed=0))
+    return ours / best_of(3, lambda: la.qr(M, mode="economic"))
+
+
+def _sparse_lo(m: int, per_row: int) -> float:
+    return best_of(1, lambda: generate("lo", m, 2 * m, density=per_row / (2 * m), seed=0))
+
+
+def generators() -> Iterator[Figure]:
+    yield at_most(
+        "dense LO 2,000 × 4,000, cond 1e6: time over a QR", isolated(_dense_against_qr)[0], 2
+    )
+    seconds, peak = isolated(_sparse_lo, 100_000, 10)
+    yield at_most("sparse LO 100,000 × 200,000, 10 entries a row: time", seconds, 30, " s")
+    yield at_most("the same: peak memory", peak, 1, " GB")
+    for name, sizes in (("rows", (1_000_000, 10)), ("entries a row", (100_000, 100))):
+        ratio = isolated(_sparse_lo, *sizes)[0] / seconds
+        yield Figure(f"ten times the {name}: time over that", f"{ratio:.3g}", "about 10")
+
+
+def _study(seeds: int, method: str, workers: int) -> list[float]:
+    """Seconds in all, then in generating and solving, then in comparing traces with the truth."""
+    from qipm.experiments.runner import run_study
+
+    study = {
+        "seeds": seeds,
+        "instances": {"kind": "lo", "m": 20, "n": 40},
+        "solvers": {"method": method},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        runs = run_study(study, folder, workers=workers, progress=False).runs
+        total = time.perf_counter() - start
+    return [total, (runs["setup_seconds"] + runs["seconds"]).sum(), runs["trace_seconds"].sum()]
+
+
+def studies() -> Iterator[Figure]:
+    (total, working, tracing), _ = isolated(_study, 10_000, "mehrotra", 1)
+    detail = (
+        f"{100 * tracing / total:.2g}% is comparing traces with the truth; {total:.0f} s in all"
+    )
+    yield at_most(
+        "10,000 runs of LO 20 × 40: time outside generating and solving",
+        100 * (1 - working / total),
+        20,
+        "%",
+        detail,
+    )
+    yield at_least(
+        "the same: speed of two workers over one",
+        total / isolated(_study, 10_000, "mehrotra", 2)[0][0],
+        1.6,
+    )
+    few, many = (isolated(_study, seeds, "short-step", 2)[1] for seeds in (300, 1200))
+    yield Figure(
+        "peak memory with 140,000 and with 550,000 rows of traces",
+        f"{few:.2f} GB and {many:.2f} GB",
+        "no growth",
+    )

@@ -1,0 +1,117 @@
+"""qipm beside the peers, on one thread: on generated instances, and on folders of files."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from qipm.errors import FormatError, InputError
+from qipm.experiments import peers
+from qipm.experiments.benchmarks.measuring import Figure, at_most
+from qipm.experiments.results import StudyResult
+from qipm.experiments.runner import run_study
+from qipm.formats import format_of
+from qipm.formats.files import read_text
+
+# The instance, the peers to beat, and the target for our time over the faster one's.
+BOTH = ("cvxopt", "qics")
+DENSE: dict[str, tuple[dict[str, Any], Sequence[str], float]] = {
+    "LO 500 × 1,000": ({"kind": "lo", "m": 500, "n": 1000}, BOTH, 0.8),
+    "LO 2,000 × 4,000": ({"kind": "lo", "m": 2000, "n": 4000}, BOTH, 0.8),
+    "SOCO, 100 cones of 10, m = 400": ({"kind": "soco", "m": 400, "cones": [10] * 100}, BOTH, 0.8),
+    "SDO of order 60, m = 300": ({"kind": "sdo", "m": 300, "n": 60}, BOTH, 0.8),
+    "SDO of order 100, m = 1,000": ({"kind": "sdo", "m": 1000, "n": 100}, BOTH, 0.8),
+    "LO 20 × 40": ({"kind": "lo", "m": 20, "n": 40}, ["cvxopt"], 1.5),
+    "SOCO 20 × 40": ({"kind": "soco", "m": 20, "n": 40}, ["cvxopt"], 1.5),
+    "SDO of order 9, m = 20": ({"kind": "sdo", "m": 20, "n": 9}, ["cvxopt"], 1.5),
+}
+SUITED = {"mps": ["highs"], "sdpa": ["sdpa", "qics"]}
+
+
+def dense() -> Iterator[Figure]:
+    """The best of three runs. The peers get no start, so we are timed without ours too."""
+    for name, (instance, rivals, target) in DENSE.items():
+        solvers = {"qipm": {}, "no start": {"variant": "infeasible"}}
+        solvers |= {peer: {"peer": peer, "optional": True} for peer in rivals}
+        study = {
+            "instances": {**instance, "seed": 0},
+            "solvers": [{"label": label, **each} for label, each in solvers.items()],
+        }
+        times: dict[str, float] = {}
+        for _ in range(3):
+            runs = run_study(study, workers=1, progress=False).runs
+            for solver, seconds in runs.loc[runs["solved"], ["solver", "seconds"]].to_numpy():
+                times[solver] = min(seconds, times.get(solver, seconds))
+        best = min((times[peer] for peer in rivals if peer in times), default=float("nan"))
+        theirs = ", ".join(f"{peer} {times[peer]:.3g} s" for peer in rivals if peer in times)
+        for label, suffix in (("qipm", ""), ("no start", ", no start given")):
+            ours = times.get(label, float("inf"))
+            yield at_most(
+                name + suffix, ours / best, target, detail=f"{ours:.3g} s; {theirs or 'no peer'}"
+            )
+
+
+def _instances(folder: Path) -> list[dict[str, Any]]:
+    path = folder / "optima.csv"
+    reader, tables = csv.DictReader(io.StringIO(read_text(path))), []
+    try:
+        for row in reader:
+            table: dict[str, Any] = {
+                "file": str((folder / row["file"]).resolve()),
+                "label": row["file"],
+            }
+            table["status"] = row["status"].strip()
+            if table["status"] == "optimal":
+                table |= {
+                    "optimum": float(row["objective"]),
+                    "rtol": float(row.get("rtol") or 1e-6),
+                }
+            tables.append(table)
+    except (KeyError, ValueError, TypeError, AttributeError, csv.Error):
+        columns = "file, status and, if optimal, a number as objective"
+        raise FormatError(f"{path}, line {reader.line_num}: each row needs {columns}") from None
+    if not tables:
+        raise FormatError(f"{path} lists no files")
+    return tables
+
+
+def folders(path: Path) -> list[Path]:
+    """The folder itself if it has an optima.csv, or else its subfolders that do."""
+    found = (
+        [path]
+        if (path / "optima.csv").is_file()
+        else sorted(p.parent for p in path.glob("*/optima.csv"))
+    )
+    if not found:
+        raise InputError(f"there is no optima.csv in {path} or in its subfolders")
+    return found
+
+
+def folder_study(
+    folder: Path,
+    out: Path,
+    rivals: Sequence[str] | None,
+    time_limit: float,
+    workers: int,
+    cholmod: bool,
+) -> StudyResult:
+    """Default settings on every file. Unless named, the peers are those that suit the format."""
+    instances = _instances(folder)
+    if rivals is None:
+        suited = (
+            peer for each in instances for peer in SUITED.get(format_of(each["file"]), ["clarabel"])
+        )
+        rivals = [peer for peer in dict.fromkeys(suited) if peer in peers.installed()]
+    solvers: list[dict[str, Any]] = [{"label": "qipm"}]
+    if cholmod:
+        solvers.append({"label": "qipm with CHOLMOD", "backend_options": {"cholmod": True}})
+    study = {
+        "name": folder.resolve().name,
+        "question": "How many of these files does each solver get right, and how fast?",
+        "time_limit": time_limit,
+        "instances": instances,
+        "solvers": solvers + [{"label": peer, "peer": peer} for peer in rivals],
+        "plots": [{"kind": "profile", "y": "seconds"}, {"kind": "profile", "y": "iterations"}],
+    }
+    return run_study(study, out, workers=workers)

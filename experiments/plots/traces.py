@@ -1,0 +1,133 @@
+"""Plots along the iterations of runs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from qipm.errors import InputError
+from qipm.experiments import grid
+from qipm.experiments.plots import style
+from qipm.experiments.task import CHOSEN
+from qipm.solvers import Result
+
+LINEAR = ("iteration", "step", "dual_step", "sigma", "partition_correct", "centrality", "objective")
+LINEAR += ("seconds", "qubits", "solves", "round")
+
+
+def as_traces(data: Any) -> pd.DataFrame:
+    """A result, a list or dict of them, a study, or a table of traces, as one table."""
+    if isinstance(data, pd.DataFrame):
+        return data.assign(**{name: "run" for name in ("run", "solver") if name not in data})
+    if hasattr(data, "traces"):
+        return data.traces
+    results = (
+        list(data.values())
+        if isinstance(data, Mapping)
+        else [data]
+        if isinstance(data, Result)
+        else data
+    )
+    if not (
+        isinstance(results, list | tuple)
+        and results
+        and all(isinstance(r, Result) for r in results)
+    ):
+        raise InputError("expected a Result, a list or dict of them, a study, or a table of traces")
+    chosen = [
+        {key: each.settings[key] for key in (*CHOSEN, "start_options", "refine")}
+        for each in results
+    ]
+    names = map(str, data) if isinstance(data, Mapping) else grid.labels(chosen, "run")
+    frames = [
+        each.trace.assign(run=k, solver=name) for k, (name, each) in enumerate(zip(names, results))
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def curves(
+    data: Any, y: str = "gap", *, x: str = "iteration", by: str = "solver", ax: Any = None
+) -> Any:
+    """A column of the trace against another. Of several runs, the one of median length is bold."""
+    table = as_traces(data)
+    style.require(table, x, y, by)
+    if table[y].isna().all():
+        hint = (
+            "solve with trace='full'"
+            if y == "cond"
+            else "it needs a known optimum, or another backend"
+        )
+        raise InputError(f"the trace has no values of {y}; {hint}")
+    ax, entries = style.axes(ax), {}
+    for number, name, group in style.series(table.dropna(subset=[y]), by):
+        runs = sorted((run for _, run in group.groupby("run", sort=False)), key=len)
+        middle = runs.pop(len(runs) // 2)
+        for run in runs:
+            ax.plot(run[x], run[y], color=style.look(number)["color"], linewidth=0.6, alpha=0.3)
+        marks = {
+            "marker": style.MARKERS[number % 9],
+            "markersize": 3.5,
+            "markevery": 1 + len(middle) // 20,
+        }
+        (entries[name],) = ax.plot(middle[x], middle[y], **style.look(number), **marks, zorder=3)
+    for column, set_scale in ((x, ax.set_xscale), (y, ax.set_yscale)):
+        if column not in LINEAR and (table[column] > 0).any():
+            set_scale("log", nonpositive="mask")
+    if x == "mu":
+        ax.xaxis.set_inverted(True)
+    elif x == "iteration":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
+    if y == "partition_correct":
+        ax.set_ylim(-0.03, 1.03)
+    estimated = y == "cond" and "cond_estimated" in table and table["cond_estimated"].eq(True).any()
+    return style.finish(
+        ax, style.name_of(x), style.name_of(y) + " (estimated)" * bool(estimated), entries
+    )
+
+
+def condition(data: Any, *, x: str = "iteration", by: str = "solver", ax: Any = None) -> Any:
+    """The Newton matrix's condition number, by iteration or against x="mu"."""
+    return curves(data, "cond", x=x, by=by, ax=ax)
+
+
+def partition(result: Result, *, ax: Any = None) -> Any:
+    """The eigenvalues of x (solid) and s (dashed) against μ, coloured by their true class."""
+    known, comparison = result.instance.partition, result._recorder.comparison
+    mu = result.trace["mu"].to_numpy()
+    if known is None or not comparison.spectra:
+        raise InputError("this plot needs a known partition, and a run with trace='full'")
+    ax, entries = style.axes(ax), {}
+    for (name, dashes), values in zip((("x", "-"), ("s", "--")), zip(*comparison.spectra)):
+        for (side, label), colour in zip((("B", 1), ("N", -1), ("T", 0)), style.COLOURS):
+            chosen = np.concatenate(values)[:, known.labels == label]
+            for line in ax.plot(mu, chosen, dashes, color=colour, linewidth=1)[:1]:
+                entries[f"{name} in {side}"] = line
+    ax.set(xscale="log", yscale="log")
+    ax.xaxis.set_inverted(True)
+    return style.finish(ax, "μ", "eigenvalue", entries)
+
+
+COSTS = {
+    "cholesky_operations": "Cholesky or LU: operations",
+    "cg_products": "CG or LSQR: products",
+    "hhl_queries": "HHL: queries",
+    "hhl_amplified_queries": "HHL: queries, amplified",
+    "qsvt_queries": "QSVT: queries",
+    "qsvt_amplified_queries": "QSVT: queries, amplified",
+}
+
+
+def costs(data: Any, *, ax: Any = None) -> Any:
+    """Classical counts and quantum estimates for each iteration's systems; medians over runs."""
+    table = as_traces(data)
+    if "cg_products" not in table:
+        raise InputError("this plot needs a run with costs=True")
+    ax, entries = style.axes(ax), {}
+    medians = table.groupby("iteration")[list(COSTS)].median().dropna()
+    for number, (column, name) in enumerate(COSTS.items()):
+        (entries[name],) = ax.plot(medians.index, medians[column], **style.look(number))
+    ax.set_yscale("log")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
+    return style.finish(ax, "iteration", "count in one iteration (units differ)", entries)

@@ -1,0 +1,158 @@
+"""A study: its file, read and checked as a whole, and the runs that it stands for."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from glob import escape, glob
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qipm import arguments
+from qipm.errors import InputError, QipmError
+from qipm.experiments import grid, keys, validation
+from qipm.experiments.task import Task, search_path
+from qipm.formats.files import read_text
+
+BUNDLED = Path(__file__).parent / "studies"
+KEYS = ("name", "question", "seeds", "time_limit", "threads", "instances", "solvers", "plots")
+
+
+class Run(NamedTuple):
+    key: str
+    task: Task
+    cells: dict[str, Any]  # its labels and settings, as columns of the table
+
+
+def bundled() -> dict[str, str]:
+    """The name and the question of each study that comes with qipm."""
+    paths = sorted(BUNDLED.glob("*.toml"))
+    return {path.stem: tomllib.loads(read_text(path))["question"] for path in paths}
+
+
+@dataclass(frozen=True)
+class Study:
+    spec: Mapping[str, Any]
+    source: str  # what to give `qipm run`; empty for a study made in Python
+    text: str
+    folder: Path  # where its relative paths start
+
+    @classmethod
+    def open(cls, study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
+        if isinstance(study, Mapping):
+            return cls(study, "", "", Path.cwd())
+        if not isinstance(study, str | os.PathLike):
+            raise InputError(f"a study is a path, a name or a dict, not {type(study).__name__}")
+        path = Path(study)
+        if not path.is_file() and not path.suffix:
+            path = BUNDLED / f"{arguments.choice('study', str(study), bundled())}.toml"
+        try:
+            text = read_text(path)
+            return cls(
+                {"name": path.stem, **tomllib.loads(text)}, str(study), text, path.resolve().parent
+            )
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @property
+    def name(self) -> str:
+        return str(self.spec.get("name", "study"))
+
+    @contextmanager
+    def _at(self, section: str = "", number: int = 0) -> Iterator[None]:
+        """Errors name the table they come from, and the line of the key they mention."""
+        try:
+            yield
+        except QipmError as error:
+            lines = [line.partition("#")[0].replace(" ", "") for line in self.text.split("\n")]
+            heads = [k for k, line in enumerate(lines) if line == f"[[{section}]]"]
+            line = start = heads[number] if number < len(heads) else 0
+            cause = str(error).partition(";")[0]
+            for k in range(start + bool(section), len(lines)):
+                if lines[k].startswith("[["):
+                    break
+                key, equals, value = lines[k].partition("=")
+                if equals and any(
+                    word in cause.replace("'", " ").replace("=", " ").split()
+                    for word in (key, value.strip('"'))
+                ):
+                    line = k
+                    break
+            place = [self.source, f"line {line + 1}"] if self.text else []
+            place += [f"{section} table {number + 1}"] * bool(section)
+            raise type(error)(f"{', '.join(place)}: {error}" if place else error) from None
+
+    def _tables(self, section: str) -> list[Mapping[str, Any]]:
+        tables = self.spec.get(section, [{}] if section == "solvers" else [])
+        tables = [tables] if isinstance(tables, Mapping) else tables
+        with self._at():
+            if not isinstance(tables, list) or not all(
+                isinstance(each, Mapping) for each in tables
+            ):
+                raise InputError(f"{section} must be tables, written [[{section}]]")
+            if not tables and section != "plots":
+                raise InputError(f"a study needs at least one [[{section}]] table")
+        return tables
+
+    def _files(self, setting: dict[str, Any]) -> list[dict[str, Any]]:
+        if "file" not in setting:
+            return [setting]
+        if not isinstance(setting["file"], str | os.PathLike):
+            raise InputError(f"file must be a path, not {setting['file']!r}")
+        pattern = os.path.expanduser(setting["file"])
+        if (self.folder / pattern).is_file():
+            pattern = escape(pattern)
+        if not (found := sorted(glob(pattern, root_dir=self.folder, recursive=True))):
+            raise InputError(f"no file matches {os.fspath(setting['file'])!r}")
+        return [{**setting, "file": each} for each in found]
+
+    def _seeds(self) -> list[int]:
+        seeds = self.spec.get("seeds", 1)
+        if isinstance(seeds, list | tuple | range) and seeds:
+            return list(dict.fromkeys(arguments.integer("seeds", seed) for seed in seeds))
+        grid.check_count(count := arguments.integer("seeds", seeds, 1))
+        return list(range(count))
+
+    def runs(self) -> list[Run]:
+        """Check everything, and list the runs instance by instance."""
+        with self._at():
+            arguments.keywords("key", KEYS, self.spec)
+            seeds, limit = self._seeds(), self.spec.get("time_limit")
+            limit = None if limit is None else arguments.number("time_limit", limit)
+            threads = arguments.integer("threads", self.spec.get("threads", 1), 1)
+        instances, samples, solvers = [], [], []
+        for number, table in enumerate(self._tables("instances")):
+            with self._at("instances", number):
+                settings = [each for setting in grid.expand(table) for each in self._files(setting)]
+                samples += [validation.sample(each, self.folder, seeds[0]) for each in settings]
+                instances += settings
+        with search_path(self.folder):
+            for number, table in enumerate(self._tables("solvers")):
+                with self._at("solvers", number):
+                    settings = [each for each in grid.expand(table) if validation.available(each)]
+                    grid.check_count(len(instances) * len(seeds) * (len(solvers) + len(settings)))
+                    for setting in settings:
+                        validation.check_solver(setting, samples)
+                    solvers += settings
+            prints = [keys.fingerprint(each, self.folder) for each in (*instances, *solvers)]
+        axes = {key for each in (*instances, *solvers) for key in grid.flatten(each)}
+        for number, table in enumerate(self._tables("plots")):
+            with self._at("plots", number):
+                validation.check_plot(table, axes)
+
+        if not solvers:
+            raise InputError("none of this study's solvers is installed")
+        runs: dict[str, Run] = {}
+        sides = [*zip(solvers, grid.labels(solvers, "default"), prints[len(instances) :])]
+        for instance, name, instance_print in zip(
+            instances, grid.labels(instances, "instance"), prints
+        ):
+            name = instance["file"] if name == "instance" and "file" in instance else name
+            for seed in [instance["seed"]] if "seed" in instance else seeds:
+                for solver, label, solver_print in sides:
+                    key = keys.digest(instance_print, solver_print, seed, limit, threads)
+                    cells = {"instance": name, "solver": label, "seed": seed}
+                    task = Task(instance, solver, seed, limit, threads, str(self.folder))
+                    runs.setdefault(key, Run(key, task, cells))
+        return list(runs.values())

@@ -1,0 +1,5 @@
+"""`python -m qipm`."""
+
+from qipm.cli import main
+
+main()

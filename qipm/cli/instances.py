@@ -1,0 +1,110 @@
+"""The commands that make, check and convert instances."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import qipm
+from qipm.cli.text import items, option, table, value
+from qipm.errors import InputError
+
+Relax = Annotated[bool, option("Drop integer restrictions.", "--relax")]
+WithSolution = Annotated[
+    bool, option("Also write what is known to FILE.solution.json.", "--solution")
+]
+
+
+def generate(
+    kind: Annotated[str, typer.Argument(help="lo, soco, sdo or mixed.")],
+    m: Annotated[int, option("The number of equations.", "--m", "-m")],
+    out: Annotated[Path, option("The file: .npz keeps the ground truth.", "--out", "-o")],
+    n: Annotated[int | None, option("Variables; for SDO, the matrix order.", "--n", "-n")] = None,
+    cones: Annotated[str | None, option("Cone sizes or block orders, like 3,4,5.")] = None,
+    blocks: Annotated[str | None, option("Any cones, like nonneg:3,soc:4,psd:3.")] = None,
+    known: Annotated[str | None, option("interior, optimal or both (the default).")] = None,
+    partition: Annotated[list[str] | None, option("Counts, like B=3,T=2,N=3, or JSON.")] = None,
+    algorithm: Annotated[int | None, option("1 to 16: that algorithm of the paper.")] = None,
+    status: Annotated[
+        str | None,
+        option("primal_infeasible, dual_infeasible, weakly_infeasible, unattained or duality_gap."),
+    ] = None,
+    cond: Annotated[float | None, option("The condition number of A.")] = None,
+    spectrum: Annotated[
+        str | None,
+        option("geometric, linear, one_small, one_large, two_clusters, or the singular values."),
+    ] = None,
+    density: Annotated[float | None, option("The share of A that is not zero.")] = None,
+    distribution: Annotated[str | None, option("normal, uniform, sign or integer.")] = None,
+    norm_a: Annotated[float | None, option("The 2-norm of A.")] = None,
+    norm_b: Annotated[float | None, option("The norm of b.")] = None,
+    norm_c: Annotated[float | None, option("The norm of c.")] = None,
+    norm_x: Annotated[float | None, option("The norm of the optimal x.")] = None,
+    norm_s: Annotated[float | None, option("The norm of the optimal s.")] = None,
+    spread: Annotated[float | None, option("The optimum's largest over its least entry.")] = None,
+    degeneracy: Annotated[str | None, option("For LO: unique, primal, dual or both.")] = None,
+    mu: Annotated[float | None, option("μ at the interior point.")] = None,
+    centrality: Annotated[float | None, option("Its distance from the central path.")] = None,
+    shared_frame: Annotated[bool | None, option("Give it the optimum's eigenvectors.")] = None,
+    psd_method: Annotated[str | None, option("gram, cholesky, spectral or ldl.")] = None,
+    border: Annotated[str | None, option("general, simple or simplest.")] = None,
+    seed: Annotated[int | None, option("The same seed gives the same instance.")] = None,
+    solution: WithSolution = False,
+) -> None:
+    """Make an instance with known answers.
+
+    \b
+    Example:
+      qipm generate sdo --m 10 --n 8 --partition B=3,T=2,N=3 --seed 0 --out hard.npz
+    """
+    options = {name: each for name, each in locals().items() if name not in ("out", "solution")}
+    from qipm.formats import check_destination
+
+    check_destination(out)
+    options.update(cones=items(cones), partition=table("--partition", partition))
+    if blocks is not None:
+        options["blocks"] = [
+            [value(word) for word in each.split(":")] for each in blocks.split(",")
+        ]
+    if spectrum is not None and not spectrum[:1].isalpha():
+        options["spectrum"] = items(spectrum)
+    instance = qipm.generate(**options)
+    qipm.write(instance, out, solution=solution)
+    print(f"{instance}\nSeed {instance.arguments['seed']}, written to {out}")
+
+
+def verify(file: Annotated[Path, typer.Argument(help="An instance, usually .npz.")]) -> None:
+    """Measure every claim that an instance makes. Exit status 1 if one fails.
+
+    \b
+    Example:
+      qipm verify hard.npz
+    """
+    instance = qipm.read(file)
+    found = instance.verify()
+    print(instance, found, sep="\n")
+    if instance.model is not None:
+        print("This file holds no ground truth; an .npz file from qipm generate does.")
+    raise typer.Exit(0 if found.ok else 1)
+
+
+def convert(
+    source: Annotated[Path, typer.Argument(help=".mps, .dat-s, .cbf, .mat or .npz, or with .gz.")],
+    target: Annotated[Path, typer.Argument(help="Its extension chooses the format.")],
+    solution: WithSolution = False,
+    relax: Relax = False,
+) -> None:
+    """Write a file in another format.
+
+    \b
+    Example:
+      qipm convert hard.npz hard.dat-s --solution
+    """
+    refuse_overwriting(source, target)
+    qipm.write(qipm.read(source, relax=relax), target, solution=solution)
+    print(f"Written to {target}")
+
+
+def refuse_overwriting(source: Path, target: Path) -> None:
+    if target.exists() and source.exists() and source.samefile(target):
+        raise InputError(f"{target} is the input file; name another")

@@ -1,0 +1,122 @@
+"""`qipm solve`."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import qipm
+from qipm.cli.instances import Relax, refuse_overwriting
+from qipm.cli.text import option, table
+from qipm.errors import InputError
+
+Options = list[str] | None
+OUTPUTS = {
+    "solution": (".json",),
+    "trace_file": (".csv", ".parquet"),
+    "plot": (".png", ".svg", ".pdf"),
+}
+
+
+def _log(state: Any) -> None:
+    if state.iteration == 0:
+        print("iter          objective         mu        gap  primal res    dual res    step")
+    step = "" if math.isnan(state.step) else f"{state.step:8.3f}"
+    errors = f"{state.gap:11.2e}{state.primal_residual:12.2e}{state.dual_residual:12.2e}"
+    print(f"{state.iteration:4d}{state.objective:19.10e}{state.mu:11.2e}{errors}{step}", flush=True)
+
+
+def _json(value: Any, **layout: Any) -> str:
+    """Strict JSON: NaN and infinity become null."""
+    return json.dumps(
+        json.loads(json.dumps(value, default=str), parse_constant=lambda _: None), **layout
+    )
+
+
+def _save(result: Any, name: str, path: Path) -> None:
+    from qipm.formats.files import replacing, write_file
+
+    if name == "solution":
+        kind = "point" if result.certificate is None else "certificate"
+        head = {"status": result.status, "objective": result.objective, "kind": kind}
+        write_file(path, _json({**head, **vars(result.solution)}, indent=1) + "\n")
+    elif name == "plot":
+        qipm.plot(result, path)
+    else:
+        with replacing(path) as temporary:
+            table = result.trace
+            (table.to_csv if path.suffix.lower() == ".csv" else table.to_parquet)(
+                temporary, index=False
+            )
+
+
+def solve(
+    file: Annotated[Path, typer.Argument(help=".mps, .dat-s, .cbf, .mat or .npz, or with .gz.")],
+    method: Annotated[str | None, option("mehrotra, long-step, short-step or mty.")] = None,
+    method_options: Annotated[Options, option("Its constants, like sigma=0.1.")] = None,
+    variant: Annotated[str | None, option("feasible, infeasible or homogeneous.")] = None,
+    start: Annotated[str | None, option("interior, identity, mehrotra or central.")] = None,
+    start_options: Annotated[Options, option("omega=100, or mu=1,centrality=2.")] = None,
+    direction: Annotated[str | None, option("nt, hkm or aho.")] = None,
+    system: Annotated[str | None, option("normal, augmented, oss, mnes or bordered.")] = None,
+    backend: Annotated[
+        str | None,
+        option("cholesky, ldl, lu, cg, minres, lsqr, hhl, qsvt, noisy, placebo, or module:name."),
+    ] = None,
+    backend_options: Annotated[Options, option("Like engine=emulator,shots=100000.")] = None,
+    preconditioner: Annotated[str | None, option("none, diagonal or basis.")] = None,
+    tol: Annotated[float, option("The bound on gap and residuals (1e-8).")] = 1e-8,
+    max_iter: Annotated[int | None, option("The most iterations.")] = None,
+    time_limit: Annotated[float | None, option("The most seconds.")] = None,
+    inexact: Annotated[bool | None, option("Ask solves for an error of eta·μ only.")] = None,
+    eta: Annotated[float, option("That error, in units of μ (0.1).")] = 0.1,
+    linear_refinement: Annotated[int | None, option("The most extra solves of a system.")] = None,
+    refine: Annotated[bool, option("Solve in rounds of low precision.", "--refine")] = False,
+    refine_tol: Annotated[float, option("The precision of each round (1e-2).")] = 1e-2,
+    regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
+    equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
+    trace: Annotated[str, option("basic, or full to add condition numbers.")] = "basic",
+    costs: Annotated[bool, option("Estimate classical and quantum costs.", "--costs")] = False,
+    seed: Annotated[int, option("For shots, noise and random starts (0).")] = 0,
+    relax: Relax = False,
+    solution: Annotated[Path | None, option("Write the solution to this .json file.")] = None,
+    trace_file: Annotated[Path | None, option("Write the trace to this .csv or .parquet.")] = None,
+    plot: Annotated[Path | None, option("Draw the run in this .png, .svg or .pdf.")] = None,
+    as_json: Annotated[bool, option("Print one JSON object and no log.", "--json")] = False,
+) -> None:
+    """Solve a file. What is left unset gets the choice that suits the rest.
+
+    \b
+    Examples:
+      qipm solve model.mps --solution answer.json
+      qipm solve hard.npz --backend cg --trace full --plot run.png
+    """
+    options = {
+        name: each for name, each in locals().items() if name not in ("file", "relax", "as_json")
+    }
+    from qipm.experiments.task import search_path
+    from qipm.formats.files import check_writable
+
+    paths = {name: path for name in OUTPUTS if (path := options.pop(name))}
+    for name, path in paths.items():
+        if path.suffix.lower() not in OUTPUTS[name]:
+            raise InputError(
+                f"--{name.replace('_', '-')} needs a name ending in {' or '.join(OUTPUTS[name])}"
+            )
+        check_writable(path)
+        refuse_overwriting(file, path)
+    for name in ("method_options", "start_options", "backend_options"):
+        options[name] = table(f"--{name.replace('_', '-')}", options[name])
+    instance = qipm.read(file, relax=relax)
+    with search_path(Path.cwd()):
+        result = qipm.solve(instance, **options, callback=None if as_json else _log)
+    for name, path in paths.items():
+        _save(result, name, path)
+    if as_json:
+        names = ("status", "objective", "iterations", "seconds", "message", "settings", "cost")
+        print(_json({name: getattr(result, name) for name in names} | result.errors._asdict()))
+    else:
+        print(f"\n{result}")
+    raise typer.Exit(0 if result.status.conclusive else 1)

@@ -1,0 +1,157 @@
+"""The commands that run studies and benchmarks."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import qipm
+from qipm.cli.text import items, option, print_table
+from qipm.errors import InputError
+
+Out = Annotated[Path | None, option("The folder for the results.", "--out", "-o")]
+Workers = Annotated[int | None, option("Local processes; by default one for each core.")]
+
+
+def _show(frame: Any) -> None:
+    from qipm.experiments.tables import cell
+
+    print_table(frame.columns, (map(cell, row) for row in frame.itertuples(index=False)))
+
+
+def _conclude(result: Any) -> None:
+    broken = result.runs[result.runs["status"].isin(["error", "crashed"])]
+    if len(broken):
+        print(f"\n{len(broken)} runs failed. The first: {broken['message'].iloc[0]}")
+    print(f"\nReport: {result.folder / 'report.html'}")
+
+
+def demo(out: Out = None) -> None:
+    """Solve an LO, a SOCO and an SDO with Cholesky, CG and an HHL circuit.
+
+    \b
+    Example:
+      qipm demo --out qipm-demo
+    """
+    print("Three instances with known answers; the long-step method with three linear solvers.\n")
+    result = qipm.run_study("demo", out or "qipm-demo", retry=True)
+    runs = result.runs.reindex(columns=[*result.runs.columns, *{"qubits"} - {*result.runs.columns}])
+    names = {"solver": "backend", "iterations": "iter", "distance_to_optimum": "to optimum"}
+    shown = runs[
+        ["instance", "solver", "status", "iterations", "gap", "distance_to_optimum", "qubits"]
+    ]
+    shown = shown.assign(partition=runs["partition_correct"].map("{:.0%}".format, na_action="ignore"))
+    _show(shown.rename(columns=names))
+    _conclude(result)
+    raise typer.Exit(0 if runs["solved"].all() else 1)
+
+
+def run(
+    study: Annotated[
+        str | None, typer.Argument(help="A TOML file or a bundled study's name.")
+    ] = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, option("The address of a Dask scheduler.")] = None,
+    retry: Annotated[bool, option("Repeat runs that raised or crashed.", "--retry")] = False,
+    dry_run: Annotated[bool, option("Check the study and list its runs.", "--dry-run")] = False,
+    listing: Annotated[bool, option("List the bundled studies.", "--list")] = False,
+) -> None:
+    """Run a study, or go on with one. Results go to results/NAME by default.
+
+    \b
+    Examples:
+      qipm run --list
+      qipm run conditioning --out results/conditioning
+    """
+    from qipm.experiments.study import Study, bundled
+
+    if listing or study is None:
+        return print_table(("study", "question"), bundled().items())
+    source = Study.open(study)
+    if dry_run:
+        runs = source.runs()
+        print_table(runs[0].cells, (map(str, each.cells.values()) for each in runs))
+        return print(f"\n{len(runs)} runs")
+    out = out or Path("results") / re.sub(r"[^\w-]+", "-", source.name)
+    try:
+        result = qipm.run_study(study, out, workers=workers, scheduler=scheduler, retry=retry)
+    except KeyboardInterrupt:
+        print("Stopped. Finished runs are stored, and the same command goes on.", file=sys.stderr)
+        raise
+    _show(result.summary)
+    _conclude(result)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(help="A study's folder, finished or not.")],
+    formats: Annotated[str | None, option("Also save figures as svg, pdf or svg,pdf.")] = None,
+) -> None:
+    """Rebuild a study's tables, figures and report.html.
+
+    \b
+    Example:
+      qipm report results/conditioning --formats pdf
+    """
+    from qipm.arguments import choice
+    from qipm.experiments.report import write_report
+
+    kinds = [choice("figure format", kind, ("png", "svg", "pdf")) for kind in items(formats) or ()]
+    write_report(result := qipm.load_study(folder), kinds)
+    _show(result.summary)
+    _conclude(result)
+
+
+def benchmark(
+    folder: Annotated[
+        Path | None, typer.Argument(help="Has an optima.csv, or subfolders do.")
+    ] = None,
+    suite: Annotated[
+        str | None,
+        option("dense, scaling, generators, studies, quantum or partition; several with commas."),
+    ] = None,
+    out: Out = None,
+    peers: Annotated[
+        str | None,
+        option(
+            "Like highs,clarabel, or all, or none. By default the installed ones that suit the files."
+        ),
+    ] = None,
+    time_limit: Annotated[float, option("Seconds for each run (60).")] = 60,
+    workers: Annotated[int, option("Processes (1); more disturb each other's times.")] = 1,
+    cholmod: Annotated[bool, option("Also run qipm with CHOLMOD.", "--cholmod")] = False,
+) -> None:
+    """Measure qipm beside its peers, on a folder of files or a built-in suite.
+
+    \b
+    Examples:
+      qipm benchmark netlib --out results/netlib
+      qipm benchmark --suite dense
+    """
+    from qipm.arguments import choice
+    from qipm.experiments.benchmarks import SUITES, speed
+    from qipm.experiments.peers import installed
+
+    suites = [choice("suite", name, SUITES) for name in items(suite) or ()]
+    if folder is None and not suites:
+        raise InputError("name a folder that has an optima.csv, or a --suite")
+    rivals = {"all": installed(), "none": []}.get(peers or "", items(peers))
+    for each in speed.folders(folder) if folder else ():
+        place = out if out and each == folder else (out or Path("results")) / each.resolve().name
+        result = speed.folder_study(each, place, rivals, time_limit, workers, cholmod)
+        summary = result.summary
+        print(f"\n{each}")
+        _show(
+            summary.assign(
+                **{"qipm's time over it": summary["seconds"].iloc[0] / summary["seconds"]}
+            )
+        )
+        _conclude(result)
+    for name in suites:
+        verdicts = {True: "met", False: "MISSED", None: ""}
+        print()
+        print_table(
+            (name, "measured", "target", ""), [(*f[:3], verdicts[f.met]) for f in SUITES[name]()]
+        )
