@@ -23,6 +23,15 @@ class Drawn(NamedTuple):
     figure: Figure | None  # None if there was nothing to draw; the caption says why
 
 
+def _axes(spec: Mapping[str, Any]) -> list[str]:
+    """The arguments of `generate` that vary within one of the study's tables."""
+    tables, found = spec.get("instances", []), {}
+    for table in [tables] if isinstance(tables, Mapping) else tables:
+        cells = pd.DataFrame(map(grid.flatten, grid.expand(table)))
+        found |= dict.fromkeys(cells.columns[cells.nunique() > 1])
+    return list(found)
+
+
 def _standard(result: StudyResult) -> Iterator[dict[str, Any]]:
     runs, spec = result.runs, result.description["study"]
     ours = runs[runs["trace_seconds"].notna()]
@@ -38,18 +47,12 @@ def _standard(result: StudyResult) -> Iterator[dict[str, Any]]:
             yield {"kind": "curves", "y": y, **panels}
     if ours["max_cond"].notna().any():
         yield {"kind": "curves", "y": "cond", "x": "mu", **panels}
-    tables = spec.get("instances", [])
-    axes = {
-        key: None
-        for table in ([tables] if isinstance(tables, Mapping) else tables)
-        for key in grid.flatten(table)
-    }
-    for axis in filter(runs.columns.__contains__, axes):
-        numeric = pd.api.types.is_numeric_dtype(runs[axis])
-        if numeric and runs[axis].nunique() > 1 and axis not in ("seed", "optimum", "rtol"):
-            yield {"kind": "sweep", "x": axis, "y": "iterations"}
+    kinds = {"panels": "kind"} if "kind" in runs and runs["kind"].nunique() > 1 else {}
+    for axis in _axes(spec):
+        if axis in runs and pd.api.types.is_numeric_dtype(runs[axis]) and axis != "seed":
+            yield {"kind": "sweep", "x": axis, "y": "iterations", **kinds}
             if runs["final_cond"].notna().any():
-                yield {"kind": "sweep", "x": axis, "y": "final_cond"}
+                yield {"kind": "sweep", "x": axis, "y": "final_cond", **kinds}
     if runs["solver"].nunique() > 1:
         yield {"kind": "profile", "y": "seconds"}
     if "cg_products" in runs:
@@ -82,7 +85,7 @@ def _draw(result: StudyResult, spec: Mapping[str, Any], notes: list[str]) -> Fig
     if kind in ("curves", "costs"):
         shown = runs.groupby(split, observed=True).head(MAX_CURVES)
         if len(shown) > shown.groupby(split, observed=True).ngroups:
-            how = "the one of median length is bold" if kind == "curves" else "lines are medians"
+            how = "the first is bold" if kind == "curves" else "lines are medians"
             notes.append(f"Up to {MAX_CURVES} runs of each kind are used, and {how}.")
         traces = result._traces(set(shown["run"]))
         table = traces.assign(
@@ -97,7 +100,9 @@ def _draw(result: StudyResult, spec: Mapping[str, Any], notes: list[str]) -> Fig
     for ax, (_, name, group) in zip(panel_grid(figure, len(groups)), groups):
         ax.set_title(name, fontsize="medium", parse_math=False)
         getattr(plots, kind)(group, **options, ax=ax)
-    if kind == "sweep":  # each panel has exponents of its own
+    if kind == "sweep" and not panels:
+        figure.set_size_inches(8.5, 3.6)
+    elif kind == "sweep":  # each panel has exponents of its own
         for ax in figure.axes:
             style.legend_below(ax)
     else:

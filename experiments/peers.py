@@ -72,6 +72,7 @@ def _highs(job: Job) -> Answer:
     for key, value in {**options, "time_limit": job.limit, **job.options}.items():
         if solver.setOptionValue(key, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS does not take the option {key} = {value!r}")
+    solver.resetGlobalScheduler(True)  # or it keeps the thread count of an earlier use
     solver.passModel(lp)
     _, seconds = _timed(solver.run)
     words, found = solver.modelStatusToString(solver.getModelStatus()), solver.getSolution()
@@ -205,13 +206,8 @@ def _sdpa(job: Job) -> Answer:
     A, b, c = map(sp.csc_matrix, (problem.A @ T.T, problem.b[:, None], (T @ problem.c)[:, None]))
     options = sdpap.param({"print": "no", "numThreads": job.threads, **job.options})
     x, y, s, info = solve_sdpa(A, b, c, sdpap.SymCone(l=K["l"], s=tuple(K["s"])), options)
-    statuses = {
-        "pdOPT": OPTIMAL,
-        "pINF_dFEAS": DUAL,
-        "dUNBD": DUAL,
-        "pFEAS_dINF": PRIMAL,
-        "pUNBD": PRIMAL,
-    }
+    statuses = {"pdOPT": OPTIMAL, "pINF_dFEAS": DUAL, "pUNBD": DUAL}  # its primal is our dual
+    statuses |= {"pFEAS_dINF": PRIMAL, "dUNBD": PRIMAL}
     words, point = info["phasevalue"], _primal_form(job, T, *map(dense, (x, y, s)))
     return Answer(
         statuses.get(words, INACCURATE), words, info["iteration"], info["sdpaTime"], point

@@ -1,7 +1,6 @@
 """Checking the tables of a study before anything runs."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +83,7 @@ def check_solver(setting: Mapping[str, Any], samples: Iterable[Instance | None])
 def check_plot(table: Mapping[str, Any], axes: set[str]) -> None:
     arguments.keywords("key", PLOT_KEYS, table)
     kind = arguments.choice("plot kind", table.get("kind"), PLOT_KINDS)
-    of_runs = ["instance", "solver", "seed", *sorted(axes), *(f.name for f in fields(Settings))]
+    of_runs = ["instance", "solver", "seed", *sorted(axes), *Settings._fields]
     of_runs += [*MEASURES, *COSTS, "solves", "inner_iterations"]
     of_traces = [*COLUMNS, *COSTS, "angle_B", "angle_N", "round"]
     for key in ("x", "y") if kind == "sweep" else table.keys() & {"x", "y"}:

@@ -4,7 +4,7 @@ import difflib
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,9 +14,8 @@ import scipy.sparse as sp
 from qipm.errors import InputError
 
 
-def choice(name: str, value: Any, options: Iterable[str]) -> str:
+def choice(name: str, value: Any, options: Collection[str]) -> str:
     """One of `options`; the error offers the nearest."""
-    options = list(options)
     if isinstance(value, str) and value in options:
         return value
     folded = {option.lower(): option for option in options}
@@ -27,7 +26,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 
 def integer(name: str, value: Any, low: int = 0) -> int:
     """A whole number of at least `low`."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    whole = isinstance(value, int | Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or value < low:
         raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}")
     return int(value)
@@ -37,7 +36,7 @@ def number(
     name: str, value: Any, low: float = 0.0, high: float = math.inf, *, closed: bool = False
 ) -> float:
     """A finite number between `low` and `high`; the ends count only if `closed`."""
-    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+    if isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value):
         clean = float(value)
         if low <= clean <= high if closed else low < clean < high:
             return clean
@@ -92,7 +91,7 @@ def parameters(function: Callable[..., Any]) -> list[str]:
     return [p.name for p in found if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)]
 
 
-def keywords(name: str, known: Iterable[str], options: Any) -> dict[str, Any]:
+def keywords(name: str, known: Collection[str], options: Any) -> dict[str, Any]:
     """A mapping whose keys are all known."""
     if not isinstance(options, Mapping | None):
         raise InputError(f"{name}s must be a table of names and values, not {options!r}")

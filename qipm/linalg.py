@@ -20,7 +20,12 @@ EPS = float(np.finfo(float).eps)
 
 def norm(v: Array) -> float:
     """The 2-norm of a vector, without the overhead of `numpy.linalg.norm`."""
-    return math.sqrt(v @ v)
+    return math.sqrt(v.dot(v))
+
+
+def least(v: Array) -> float:
+    """The smallest entry, or NaN if there is one; on short arrays, far faster than `min`."""
+    return v.item(v.argmin())
 
 
 def dense(A: Matrix) -> Array:
@@ -50,8 +55,8 @@ def frobenius(A: Matrix) -> float:
 
 def largest_entry(A: Matrix) -> float:
     """The largest magnitude in a matrix or vector, or 1 if it is all zero."""
-    values = A.data if sp.issparse(A) else A
-    return float(max(values.max(initial=0), -values.min(initial=0))) or 1.0
+    values = A.ravel("K") if isinstance(A, np.ndarray) else A.data
+    return (max(values.item(values.argmax()), -least(values)) if values.size else 0) or 1.0
 
 
 def spectral_norm(A: Matrix) -> float:

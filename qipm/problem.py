@@ -43,7 +43,7 @@ class Status(StrEnum):
         return repr(self.value)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Point:
     """Primal variables x, multipliers y and dual slacks s. A search direction is a Point too."""
 
@@ -51,10 +51,10 @@ class Point:
     y: Array
     s: Array
 
-    def __post_init__(self) -> None:
-        for name in "xys":
-            if type(value := getattr(self, name)) is not np.ndarray:
-                object.__setattr__(self, name, arguments.vector(name, value))
+    def __init__(self, x: Any, y: Any, s: Any) -> None:
+        if not type(x) is type(y) is type(s) is np.ndarray:
+            x, y, s = map(arguments.vector, "xys", (x, y, s))
+        self.__dict__.update(x=x, y=y, s=s)
 
     def moved(self, direction: "Point", step: float, dual_step: float | None = None) -> "Point":
         """The point after a step along `direction`; y and s may take a step of their own."""

@@ -1,6 +1,7 @@
 """`solve`: from the arguments to a start, through the loop, to a result."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -47,6 +48,7 @@ def solve(
     refine_tol: float = 1e-2,
     regularize: bool | None = None,
     equilibrate: bool | None = None,
+    mixed_precision: bool | None = None,
     trace: str = "basic",
     costs: bool = False,
     keep_iterates: bool = False,
@@ -76,13 +78,15 @@ def solve(
     refine_tol: the precision of each round of refine.
     regularize: let a factorisation shift the diagonal of a singular matrix.
     equilibrate: rescale rows, columns, b and c. The default unless a start is known or chosen.
+    mixed_precision: factor in single precision, and refine, for as long as that works. The
+        default for large dense problems.
     trace: "basic", or "full" to add condition numbers.
     costs: estimate what CG, Cholesky, HHL and QSVT would spend on each system.
     keep_iterates: keep every iterate in the result.
     seed: for whatever is random: shots, noise and starts off the central path.
     callback: called with each Iterate; returning True stops the run.
     """
-    options = dict(locals())
+    options, began = dict(locals()), time.perf_counter()
     instance = as_instance(options.pop("instance"))
     if not (options.pop("callback") is None or callable(callback)):
         raise InputError(f"callback must be a function, not {type(callback).__name__}")
@@ -90,7 +94,7 @@ def solve(
         return _solve_without_cone(instance, options)
     chosen = plan(instance, **options)
     with np.errstate(all="ignore"), suitable_threads(instance.problem):
-        return Run(instance, chosen, callback, max_iter is None).result()
+        return Run(instance, chosen, callback, max_iter is None, began).result()
 
 
 def _solve_without_cone(instance: Instance, options: dict[str, Any]) -> Result:

@@ -10,11 +10,12 @@ import scipy.sparse as sp
 from qipm.cones import NotInterior, ProductScaling
 from qipm.linalg import Array, Matrix, dense, norm, symmetric
 from qipm.problem import Point
-from qipm.solvers.backends.base import Backend, NotFinite, Solve, Traits, add_cost, call, failure
+from qipm.solvers.backends.base import Backend, NotFinite, Solve, Traits, call, failure
 from qipm.solvers.frame import Frame
 from qipm.solvers.settings import Settings
 from qipm.solvers.systems import Equations, Target, make_system
 
+SINGLE_SHIFT = 3e-7
 LEAST_SHIFT, MOST_SHIFT = 1e-15, 1.0  # relative to the diagonal
 
 
@@ -26,10 +27,12 @@ class Linear:
         self.system = make_system(
             settings.system, frame, settings.direction, settings.preconditioner
         )
-        self.shift = 0.0
+        self.shift, self.single = 0.0, settings.mixed_precision
 
-    def at(self, scaling: ProductScaling, frame: Frame) -> "Linearisation":
-        return Linearisation(self, self.system.at(scaling, frame))
+    def at(self, scaling: ProductScaling, frame: Frame, *, double: bool = False) -> "Linearisation":
+        equations = self.system.at(scaling, frame)
+        equations.single = self.single and not double
+        return Linearisation(self, equations)
 
 
 def _scaled(matrix: Matrix, left: Array, right: Array) -> Matrix:
@@ -50,14 +53,14 @@ class Linearisation:
         self.accuracy: dict[str, float] = {}
         self.missed = False
         self._solve: Solve | None = None
+        self._factors = (
+            self._diagonal_factors() if self.settings.preconditioner == "diagonal" else None
+        )
         self.requests: list[tuple[Array, float]] = []  # right-hand sides, with the accuracy needed
 
-    @cached_property
-    def _factors(self) -> tuple[Array, Array] | None:
+    def _diagonal_factors(self) -> tuple[Array, Array]:
         """The diagonal preconditioner: Jacobi's if symmetric, else one that normalises columns."""
         equations = self.equations
-        if self.settings.preconditioner != "diagonal":
-            return None
         if equations.symmetric:
             sizes = equations.diagonal()
             sizes = np.abs(equations.matrix.diagonal()) if sizes is None else sizes
@@ -66,7 +69,7 @@ class Linearisation:
         right = 1 / np.sqrt(np.where(sizes > 0, sizes, 1))
         return right if equations.symmetric else np.ones(len(right)), right
 
-    @cached_property
+    @property
     def _formed(self) -> Matrix:
         matrix = self.equations.matrix
         return matrix if self._factors is None else _scaled(matrix, *self._factors)
@@ -123,19 +126,31 @@ class Linearisation:
             try:
                 if self._solve is None:
                     matrix = self._offered()
-                    least = LEAST_SHIFT * (sp.issparse(matrix) or linear.shift > 0)
+                    least = SINGLE_SHIFT if self.equations.single else LEAST_SHIFT
+                    least *= linear.shift > 0 or not isinstance(matrix, np.ndarray)
                     linear.shift = max(linear.shift / 10, least) * allowed
                     self._solve = self._shifted(matrix, linear.shift)
                 return call(name, self._solve, rhs.copy(), tol, self.cost)
             except Exception as error:
                 singular = isinstance(error, np.linalg.LinAlgError | NotFinite)
-                if not (singular and allowed and linear.shift < MOST_SHIFT):
+                if singular and self.equations.single and allowed and not linear.shift:
+                    linear.shift = 10 * SINGLE_SHIFT
+                elif singular and self.equations.single:
+                    self._in_double()
+                elif singular and allowed and linear.shift < MOST_SHIFT:
+                    linear.shift, self._solve = max(LEAST_SHIFT, 300 * linear.shift), None
+                else:
                     raise failure(name, error) from error
-                linear.shift, self._solve = max(LEAST_SHIFT, 300 * linear.shift), None
+
+    def _in_double(self) -> None:
+        """Give up single precision, for this system and all later ones."""
+        old, self.linear.single, self._solve = self.equations, False, None
+        self.linear.shift = 0.0
+        self.equations = self.linear.system.at(old.scaling, old.frame)
 
     def _once(self, rhs: Array, target: Target, tol: float) -> Point:
-        z = self.preconditioned(rhs)
-        if not math.isfinite(size := z @ z):
+        z = rhs if self._factors is None else self.preconditioned(rhs)
+        if not math.isfinite(size := z.dot(z)):
             raise NotInterior  # the iterate's rounding errors, not the backend's fault
         if size:
             z = self._answer(z, tol)
@@ -150,16 +165,29 @@ class Linearisation:
         rhs = equations.rhs(target)
         if rough and self.traits.exact and not (settings.inexact or settings.costs):
             return equations.finish(self._once(rhs, target, 0.0), target)
-        size = equations.size(rhs) or 1.0
-        needed = settings.eta * min(equations.allowance(), size)
+        size, allowance = equations.size(rhs) or 1.0, equations.allowance()
+        needed = settings.eta * min(allowance, size)
         needed = max(needed, 1e-3 * settings.tol * equations.harms_feasibility, 1e-15 * size)
-        allowed = needed if settings.inexact else min(needed, equations.sufficient(target))
+        allowed = (
+            needed if settings.inexact else min(needed, equations.sufficient(target, allowance))
+        )
+        if equations.single:  # each digit costs a round of refinement
+            allowed = max(allowed, min(needed, 1e-11))
         if settings.costs:
             self.requests.append((self.preconditioned(rhs), needed / size))
         d = self._once(rhs, target, min(max(allowed / size, 1e-14), settings.eta))
-        residual = equations.residual(d, target)
-        add_cost(self.cost, {"backend_error": norm(residual) / size})
-        d, error = self._refine(d, residual, target, allowed)
+        error = norm(residual := equations.residual(d, target))
+        self.cost["backend_error"] = max(error / size, self.cost.get("backend_error", 0))
+        if error > allowed:
+            calls = self.cost["solves"]
+            d, error = self._refine(d, residual, target, allowed)
+            if self.equations.single and self.cost["solves"] - calls > 2 + len(rhs) / 150:
+                self.linear.single, self.linear.shift = False, 0.0  # refining costs what it saves
+            if self.equations.single and error > allowed:
+                self._in_double()
+                return self.solve(target)
+        if settings.mixed_precision:
+            self.cost["single_precision"] = int(self.equations.single)
         self.missed |= error > needed and not self.traits.exact
         if error / size >= self.accuracy.get("solve_error", 0):
             self.accuracy = {"solve_error": error / size, "solve_tolerance": allowed / size}
@@ -185,8 +213,10 @@ class Linearisation:
                 break
             if self.traits.exact:
                 earlier.append((e, image))
-            better = d.moved(e, image @ r / (image @ image))
-            residual = equations.residual(better, target)
+            better = d.moved(e, length := image @ r / (image @ image))
+            residual = (
+                r - length * image if equations.single else equations.residual(better, target)
+            )
             idle = 0 if norm(residual) < (0.5 if self.traits.exact else 0.98) * error else idle + 1
             if norm(residual) < error:
                 d, r, error = better, residual, norm(residual)

@@ -8,6 +8,7 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +19,9 @@ from qipm.linalg import Array
 from qipm.problem import Point
 from qipm.solvers.backends.registry import imported
 from qipm.solvers.newton import Newton, Step
+from qipm.solvers.settings import FEASIBLE
 
+JAM = 0.05  # a corrected step this short means that the iterate has lost its centring
 Rule: TypeAlias = Callable[[Newton], Step]
 
 
@@ -139,6 +142,7 @@ class Mehrotra:
     variant. Unless fixed, `power` is 3 for LO and falls towards 1 after a short predictor on other
     cones, and the `fraction` of the way to the boundary grows with the predictor's length.
 
+    If the corrected step from a feasible point is tiny, a plain one with σ ≥ ½ is taken where that is much longer.
     On cones other than the orthant, residuals fall by 1 − σ, in step with μ, unless they lag behind
     the gap. Removing them sooner sends y to infinity on problems that have no interior point.
     """
@@ -157,39 +161,47 @@ class Mehrotra:
         return 200
 
     def __call__(self, newton: Newton) -> Step:
-        def lengths(d: Point, fraction: float = 1.0) -> list[float]:
-            return [min(1.0, fraction * limit) for limit in newton.max_steps(d)]
-
-        linear = newton._frame.cone.polyhedral
+        (x, s), linear = (newton.point.x, newton.point.s), newton._frame.cone.polyhedral
         predictor = newton.direction(0.0, rough=True)
-        reach = lengths(predictor)
-        predicted = newton.point.moved(predictor, *reach)
-        power = self.power or (3 if linear else max(1, 3 * min(reach) ** 2))
-        sigma = min(1.0, max(1e-6, predicted.x @ predicted.s / newton.rank / newton.mu) ** power)
-        fraction = self.fraction or (
-            0.99 + 0.009 * min(reach) if linear else 0.9 + 0.09 * min(reach)
-        )
-        correction = newton.second_order(predictor)
-        lagging = newton.errors.gap < min(1, max(newton.errors[1:]))
-        reduce = 1 - sigma if newton.variant == "infeasible" and not (linear or lagging) else None
-        d = newton.direction(sigma, reduce=reduce, correction=correction)
-        steps = lengths(d, fraction)
+        primal, dual = _lengths(newton, predictor, 1.0)
+        predicted = float((x + primal * predictor.x).dot(s + dual * predictor.s)) / newton.rank
+        reach = min(primal, dual)
+        power = self.power or (3 if linear else max(1, 3 * reach**2))
+        sigma = min(1.0, max(1e-6, predicted / newton.mu) ** power)
+        margin = min(0.01, 1e-6 + (1 - reach) / 10) if linear else 0.1 - 0.09 * reach
+        fraction = self.fraction or 1 - margin
 
-        def boxed(products: Array) -> Array:
-            low, high = sigma * newton.mu / 10, 10 * sigma * newton.mu
-            return np.maximum(np.clip(products, low, high), products - high)
+        gap, residual = newton.errors.gap, max(newton.errors[1:])
+        in_step = newton.variant == "infeasible" and not (linear or gap < min(1, residual))
+        reduce, correction = 1 - sigma if in_step else None, newton.second_order(predictor)
+        d = newton.direction(sigma, reduce=reduce, correction=correction)
+        steps = _lengths(newton, d, fraction)
+        if min(steps) < JAM and residual <= FEASIBLE:
+            safe = newton.direction(max(sigma, 0.5), reduce=reduce)
+            if min(longer := _lengths(newton, safe, fraction)) > 2 * min(steps):
+                return Step(safe, *longer, max(sigma, 0.5))
 
         for _ in range(self.correctors):
             if min(steps) > 0.9:
                 break
             trial = newton.point.moved(d, *(min(1.0, 1.5 * step + 0.3) for step in steps))
-            correction = correction + newton.recentring(trial, boxed)
+            correction = correction + newton.recentring(trial, partial(_boxed, sigma * newton.mu))
             corrected = newton.direction(sigma, reduce=reduce, correction=correction)
-            longer = lengths(corrected, fraction)
+            longer = _lengths(newton, corrected, fraction)
             if not (sum(longer) > 1.01 * sum(steps) and min(longer) > 0.9 * min(steps)):
                 break
             d, steps = corrected, longer
-        return Step(d, steps[0], steps[1], sigma)
+        return Step(d, *steps, sigma)
+
+
+def _lengths(newton: Newton, d: Point, fraction: float) -> tuple[float, float]:
+    primal, dual = newton.max_steps(d)
+    return min(1.0, fraction * primal), min(1.0, fraction * dual)
+
+
+def _boxed(mu: float, products: Array) -> Array:
+    """Products brought into [μ/10, 10μ], but never lowered by more than 10μ."""
+    return np.maximum(np.clip(products, mu / 10, 10 * mu), products - 10 * mu)
 
 
 METHODS: dict[str, Any] = {

@@ -27,16 +27,17 @@ class Step(NamedTuple):
 class Newton:
     """The current `point`, its `mu`, the cone's `rank`, and the run's `variant`."""
 
-    errors: Errors  # of the point, on the user's data; the loop sets them
+    errors = Errors(np.inf, np.inf, np.inf)  # of the point, on the user's data; set by the loop
+    _prepared: Linearisation | None = None
 
     def __init__(self, point: Point, frame: Frame, linear: Linear, cone: Product) -> None:
         self.point, self.rank, self.variant = point, cone.rank, linear.settings.variant
-        self.mu = float(point.x @ point.s) / cone.rank
+        self.mu = float(point.x.dot(point.s)) / cone.rank
         self._frame, self._linear, self._cone = frame, linear, cone
         self._scaling = cone.scaling(point.x, point.s, linear.settings.direction)
         self._inner, self._tau = self._split(point)
         b, c = (frame.b, frame.c) if self._tau == 1 else (self._tau * frame.b, self._tau * frame.c)
-        self._Ax, self._ATy_s = frame.A @ self._inner.x, frame.AT @ point.y + self._inner.s
+        self._Ax, self._ATy_s = frame.A.dot(self._inner.x), frame.AT.dot(point.y) + self._inner.s
         self._residuals = b - self._Ax, c - self._ATy_s
 
     def direction(
@@ -89,20 +90,28 @@ class Newton:
         """The problem's own variables, and τ."""
         return point, 1.0
 
-    @cached_property
+    @property
     def _solver(self) -> Linearisation:
-        return self._linear.at(self._scaling, self._frame)
+        if self._prepared is None:
+            self._prepared = self._linear.at(self._own_scaling(), self._frame)
+        return self._prepared
+
+    def _own_scaling(self) -> ProductScaling:
+        return self._scaling
 
     def _centring(self, sigma: float) -> Array:
-        centring = sigma * self.mu * self._scaling.s_inverse - self.point.x
-        centring[self._frame.cone.free] = 0
+        x, free = self.point.x, self._frame.cone.free
+        centring = sigma * self.mu * self._scaling.s_inverse - x if sigma else -x
+        if len(free):
+            centring[free] = 0
         return centring
 
     def _target(self, reduce: float, centring: Array) -> Target:
         if reduce == 0:
             return Target(centring=centring)
         primal, dual = self._residuals if reduce == 1 else (reduce * r for r in self._residuals)
-        return Target(primal, dual, centring)
+        # A dual residual that is mere rounding is left out, which saves a product with H.
+        return Target(primal, dual if self.errors.dual_residual > 1e-15 else None, centring)
 
     def _solve(self, reduce: float, centring: Array, rough: bool) -> Point:
         return self._solver.solve(self._target(reduce, centring), rough=rough)
@@ -137,11 +146,9 @@ class Homogeneous(Newton):
     def _split(self, point: Point) -> tuple[Point, float]:
         return Point(point.x[:-1], point.y, point.s[:-1]), float(point.x[-1])
 
-    @cached_property
-    def _solver(self) -> Linearisation:
-        inner, parts = self._inner, self._scaling.parts[:-1]
-        scaling = ProductScaling(self._frame.cone, inner.x, inner.s, parts)
-        return self._linear.at(scaling, self._frame)
+    def _own_scaling(self) -> ProductScaling:
+        inner = self._inner
+        return ProductScaling(self._frame.cone, inner.x, inner.s, self._scaling.parts[:-1])
 
     @cached_property
     def _per_tau(self) -> Point:

@@ -17,7 +17,7 @@ from qipm.solvers.methods import Rule, make_rule
 from qipm.solvers.settings import Settings
 
 DEFAULTS = {
-    **dict.fromkeys(field.name for field in dataclasses.fields(Settings)),
+    **dict.fromkeys(Settings._fields),
     **{"tol": 1e-8, "eta": 0.1, "refine_tol": 1e-2, "seed": 0, "trace": "basic"},
 }
 
@@ -27,30 +27,33 @@ class Plan(NamedTuple):
     rule: Rule
     backend: Backend
     start: Point | None
-    rng: np.random.Generator
 
 
 def _correctors(instance: Instance, traits: Traits) -> int:
-    """Gondzio's correctors pay where a factorisation costs much more than a solve."""
+    """Gondzio's correctors pay where a sparse factorisation costs much more than a solve."""
     problem = instance.problem
-    large = problem.m >= (1000 if sp.issparse(problem.A) else 200)
+    large = sp.issparse(problem.A) and problem.m >= 1000
     return 2 * (traits.exact and problem._cone.polyhedral and large)
 
 
 def plan(instance: Instance, **options: Any) -> Plan:
     """Only the problem and the interior point are read, never the optimum."""
     problem = instance.problem
-    given = {**DEFAULTS, **arguments.keywords("argument", DEFAULTS, options)}
-    rng, start = arguments.generator(given["seed"]), given["start"]
+    given = {**DEFAULTS, **options}
+    if len(given) > len(DEFAULTS):
+        arguments.keywords("argument", DEFAULTS, options)
+    seed, start = given["seed"], given["start"]
+    if not isinstance(seed, np.random.Generator | None):
+        seed = arguments.integer("seed", seed)
     if isinstance(start, Point):
         given["start"] = start = starts.checked(problem, start)
     backend = traits = None
     if given["backend"] is not None:
-        backend = make_backend(given["backend"], given["backend_options"], rng)
+        backend = make_backend(given["backend"], given["backend_options"], seed)
         traits = Traits.of(backend)
     common: dict[str, Any] = rules.linear_algebra(problem, traits, given)
     if backend is None or traits is None:
-        backend = make_backend(common["backend"], given["backend_options"], rng)
+        backend = make_backend(common["backend"], given["backend_options"], seed)
         traits = Traits.of(backend)
 
     method, options = given["method"], given["method_options"]
@@ -61,16 +64,15 @@ def plan(instance: Instance, **options: Any) -> Plan:
     common["method"], rule = make_rule(method, options)
     common["method_options"] = dict(vars(rule)) if dataclasses.is_dataclass(rule) else {}
     common["backend_options"] = dict(given["backend_options"] or {})
-    common["seed"] = None if isinstance(given["seed"], np.random.Generator) else given["seed"]
+    common["seed"] = seed
     limit = given["max_iter"]
     if limit is None:
         limit = getattr(rule, "iteration_limit", lambda rank: 1000)(problem.rank)
     common["max_iter"] = arguments.integer("max_iter", limit)
 
     attempts = [
-        Settings(**common, **attempt, **rules.switches(traits, attempt, given))
+        Settings(**common, **attempt, **rules.switches(problem, traits, common | attempt, given))
         for attempt in rules.beginnings(problem, instance.interior, common["method"], given)
     ]
-    if attempts[0].start == "interior" and instance.interior is not None:
-        start = starts.checked(problem, instance.interior, "interior")
-    return Plan(attempts, rule, backend, start if isinstance(start, Point) else None, rng)
+    start = instance.interior if attempts[0].start == "interior" else start
+    return Plan(attempts, rule, backend, start if isinstance(start, Point) else None)

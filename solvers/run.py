@@ -40,17 +40,19 @@ class Run:
         plan: Plan,
         callback: Callable[[Iterate], Any] | None,
         default_limit: bool,
+        began: float,
     ) -> None:
         first, self.plan, self.default_limit = plan.attempts[0], plan, default_limit
         self.problem, self.form = instance.problem, instance.model and instance.model._form
         self.start = plan.start
-        if first.start == "central":
+        if first.start == "central":  # preparing the experiment is no part of its time
             known = Instance(self.problem, instance.interior)
-            self.start = central_point(known, **first.start_options, seed=plan.rng)
+            self.start = central_point(known, **first.start_options, seed=first.seed)
+            began = time.perf_counter()
         self.feasible = instance.interior is not None or first.variant == "feasible"
-        self.recorder = Recorder(instance, first, callback)
+        self.recorder = Recorder(instance, first, callback, began)
         limit = math.inf if first.time_limit is None else first.time_limit
-        self.deadline = time.perf_counter() + limit
+        self.deadline = began + limit
 
     def result(self) -> Result:
         outcome = self._attempt(self.problem, self.plan.attempts[0])
@@ -68,7 +70,7 @@ class Run:
             proof,
             recorder.iteration,
             recorder.seconds,
-            dict(vars(outcome.settings)),
+            outcome.settings._asdict(),
             recorder.cost,
             recorder.instance,
             _recorder=recorder,
@@ -99,9 +101,9 @@ class Run:
     def _attempt(self, problem: Problem, settings: Settings) -> Outcome:
         recorder = self.recorder
         recorder.begin_attempt()
-        limits = replace(
-            settings, max_iter=settings.max_iter + self.default_limit * recorder.iteration
-        )
+        limits = settings
+        if self.default_limit and recorder.iteration:  # each attempt has a default limit of its own
+            limits = settings._replace(max_iter=settings.max_iter + recorder.iteration)
         offset = self.form.offset if self.form else 0.0
         judge = Judge(problem, limits, offset, self.feasible, self.deadline)
         judge.impatient = len(self.plan.attempts) > 1
@@ -132,5 +134,5 @@ class Run:
         try:
             newton = kind._begin(point, frame, linear)
         except NotInterior:
-            raise InputError("the start is too near the boundary, or the data overflow") from None
+            raise InputError("the start is not inside the cone, or the data overflow") from None
         return iterate(newton, self.plan.rule, judge, self.recorder)

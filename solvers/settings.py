@@ -1,7 +1,6 @@
 """The choices of a run: checking them, filling in the rest, and refusing what makes no sense."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import scipy.sparse as sp
 
@@ -18,8 +17,7 @@ STARTS = {"interior": (), "identity": ("omega",), "mehrotra": (), "central": ("m
 FEASIBLE = 1e-8  # the residual up to which a start counts as feasible
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """Every choice, with nothing left open. `solve` describes them."""
 
     method: str
@@ -37,12 +35,13 @@ class Settings:
     linear_refinement: int
     regularize: bool
     equilibrate: bool
+    mixed_precision: bool
     refine: bool
     refine_tol: float
     tol: float
     max_iter: int
     time_limit: float | None
-    seed: int | None
+    seed: Any
     trace: str
     costs: bool
     keep_iterates: bool
@@ -128,7 +127,10 @@ def beginnings(
     if start is None and interior is not None and variant in (None, "feasible"):
         start = "interior"
     if start is None and variant != "feasible":
-        heuristic = method == "mehrotra" and problem.kind in ("lo", "soco")
+        # Sparse SDO often lacks an interior, and then does better from a large identity.
+        heuristic = method == "mehrotra" and not (
+            "psd" in problem._cone.kinds and sp.issparse(problem.A)
+        )
         attempts = [
             {"variant": "infeasible", "start": "mehrotra" if heuristic else "identity"},
             {"variant": "homogeneous", "start": "identity"},
@@ -157,10 +159,20 @@ def beginnings(
     return [{"variant": variant, "start": start, "start_options": options}]
 
 
-def switches(traits: Traits, attempt: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+def switches(
+    problem: Problem, traits: Traits, attempt: dict[str, Any], given: dict[str, Any]
+) -> dict[str, Any]:
     """Tolerances, limits and safeguards."""
     own_start = given["start"] is None and not given["start_options"]
+    plain = [attempt[key] for key in ("backend", "system", "preconditioner")] == [
+        "cholesky",
+        "normal",
+        "none",
+    ]
+    plain &= not (sp.issparse(problem.A) or given["costs"])
+    large = problem.m**2 * problem.n >= 5e7 and given["linear_refinement"] is None
     defaults = {
+        "mixed_precision": plain and large,
         "inexact": not traits.exact,
         "regularize": traits.exact,
         "equilibrate": own_start and attempt["start"] != "interior",
@@ -174,6 +186,11 @@ def switches(traits: Traits, attempt: dict[str, Any], given: dict[str, Any]) -> 
     }
     if found["regularize"] and not traits.exact:
         raise InputError(f"regularize=True is for factorisations, and {traits.name!r} is not one")
+    if found["mixed_precision"] and not plain:
+        raise InputError(
+            "mixed_precision=True is for dense data; use it with backend='cholesky', "
+            "system='normal', no preconditioner and no costs"
+        )
     for name in ("tol", "eta", "refine_tol"):
         found[name] = arguments.number(name, given[name], 0, 1)
     rounds, limit = given["linear_refinement"], given["time_limit"]

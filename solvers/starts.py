@@ -34,14 +34,14 @@ def mehrotra(newton: Newton) -> Point:
     return Point(x + x @ s / (2 * e @ s) * e, dual.y, s + x @ s / (2 * e @ x) * e)
 
 
-def checked(problem: Problem, point: Point, name: str = "start") -> Point:
+def checked(problem: Problem, point: Point) -> Point:
     """A user's point, which must be strictly inside the cone."""
-    point, cone = problem._checked(name, point), problem._cone
+    point, cone = problem._checked("start", point), problem._cone
     for part in "xs":
         if (least := cone.eigenvalues(getattr(point, part)).min(initial=1)) <= 0:
             raise InputError(
-                f"{name}.{part} must be strictly inside the cone, but has an eigenvalue {least:.3g}"
+                f"start.{part} must be strictly inside the cone, but has an eigenvalue {least:.3g}"
             )
     if point.s[cone.free].any():
-        raise InputError(f"{name}.s must be zero on the free variables")
+        raise InputError("start.s must be zero on the free variables")
     return point

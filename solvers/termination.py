@@ -28,6 +28,8 @@ class Measured(NamedTuple):
     point: Point
     errors: Errors
     merit: float
+    value: float  # c·x
+    complementarity: float  # x·s
 
 
 class Judge:
@@ -51,7 +53,7 @@ class Judge:
         self.sizes = 1 + norm(problem.b), 1 + norm(problem.c)
         self.patience = max(10, settings.max_iter // 20) if settings.method != "mehrotra" else 10
         self.best: Measured | None = None
-        self.records = [math.inf] * 6
+        self.records, self.last = [math.inf] * 6, math.inf
         self.idle = self.misses = 0
         self.impatient = False
         self.entry_sizes: list[float] = []
@@ -65,12 +67,15 @@ class Judge:
         if not frame.plain:
             primal, dual = primal * frame.b_unit, dual * frame.s_unit
         residuals = norm(primal) / tau / self.sizes[0], norm(dual) / tau / self.sizes[1]
-        values = self.problem.c @ point.x, self.problem.b @ point.y, point.x @ point.s
-        errors = Errors(relative_gap(*values, self.offset), *residuals)
+        value, product = float(self.problem.c.dot(point.x)), float(point.x.dot(point.s))
+        gap = relative_gap(value, float(self.problem.b.dot(point.y)), product, self.offset)
+        errors = Errors(gap, *residuals)
         merit = max(errors.gap / self.settings.tol, max(residuals) / self.feasibility)
         if merit <= 1:
             merit = max(merit, max(self.problem.errors(point)[1:]) / self.feasibility)
-        measured = Measured(point, errors, merit if math.isfinite(sum(errors)) else math.inf)
+        measured = Measured(
+            point, errors, merit if math.isfinite(sum(errors)) else math.inf, value, product
+        )
         if self.best is None or measured.merit < self.best.merit:
             self.best = measured
         return measured
@@ -100,15 +105,18 @@ class Judge:
 
     def _progress(self, measured: Measured, ratios: tuple[float, float]) -> bool:
         """Whether something that still matters has lately fallen."""
-        point, (gap, primal, dual) = measured.point, measured.errors
-        value = self.problem.c @ point.x
+        if measured.merit < 0.5 * self.last:  # the usual case, which needs no closer look
+            self.last, self.idle = measured.merit, 0
+            return True
+        value, (gap, primal, dual) = measured.value, measured.errors
         floor = 0.3 * self.settings.tol * max(1, min(abs(value), abs(value + self.offset)))
         values = [
-            max(point.x @ point.s, floor),
+            max(measured.complementarity, floor),
             max(gap, self.settings.tol),
             max(primal, self.feasibility),
             max(dual, self.feasibility),
-            *(max(ratio, 1e-20) for ratio in ratios),
+            max(ratios[0], 1e-20),
+            max(ratios[1], 1e-20),
         ]
         # Slow progress from a poor start is a result worth having, unless another attempt waits.
         gain = 0.9 if self.impatient or max(measured.errors) <= INACCURATE else 0.999
@@ -125,7 +133,7 @@ class Judge:
         if not self.entry_sizes:
             self.entry_sizes = [largest_entry(each) for each in (frame.A, frame.b, frame.c)]
         A, b, c = self.entry_sizes
-        rise, fall = frame.b @ point.y, -frame.c @ point.x
+        rise, fall = float(frame.b.dot(point.y)), -float(frame.c.dot(point.x))
         return (
             norm(newton._ATy_s) / A * b / rise if rise > 0 else math.inf,
             norm(newton._Ax) / A * c / fall if fall > 0 else math.inf,

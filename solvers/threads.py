@@ -20,7 +20,9 @@ def suitable_threads(problem: Problem) -> AbstractContextManager[Any]:
     """One thread, unless dense products are large enough to repay waking the others.
 
     numpy and scipy each bring a pool of threads that spin while they wait. On small calls that
-    alternate between the two, the pools take the cores from each other.
+    alternate between the two, the pools take the cores from each other. Tiny calls are never
+    threaded, so they need no limit.
     """
-    large = not sp.issparse(problem.A) and problem.m**2 * problem.n > 2e9
-    return nullcontext() if large else _controller().limit(limits=1)
+    work = problem.m**2 * problem.n
+    large, tiny = work > 2e9 and not sp.issparse(problem.A), work < 1e5 and problem.n < 1000
+    return nullcontext() if large or tiny else _controller().limit(limits=1)

@@ -61,11 +61,15 @@ class Recorder:
     """Collects the rows of every attempt of a run."""
 
     def __init__(
-        self, instance: Instance, settings: Settings, callback: Callable[[Iterate], Any] | None
+        self,
+        instance: Instance,
+        settings: Settings,
+        callback: Callable[[Iterate], Any] | None,
+        began: float,
     ) -> None:
         self.instance, self.settings, self.callback = instance, settings, callback
         self.full, cone = settings.trace == "full", instance.problem._cone
-        self.began, self.iteration = time.perf_counter(), 0
+        self.began, self.iteration = began, 0
         self.rows: list[dict[str, Any]] = []
         self.labels: dict[str, Any] = {"round": 0} if settings.refine else {}
         self.arrival: dict[str, Any] = {}
@@ -91,15 +95,13 @@ class Recorder:
     def record(self, newton: Newton, measured: Measured) -> bool:
         """Add a row, and say whether the callback asks to stop."""
         point, problem, model = measured.point, self.instance.problem, self.instance.model
-        mu = float(point.x @ point.s) / problem.rank
-        value = float(problem.c @ point.x) if model is None else model._form.objective(point)
-        row = {
-            "iteration": self.iteration,
-            "mu": mu,
-            **measured.errors._asdict(),
-            "objective": value,
-        }
-        row.update(self.arrival, **self.labels, seconds=self.seconds)
+        mu = measured.complementarity / problem.rank
+        value = measured.value if model is None else model._form.objective(point)
+        row = self.arrival
+        row.update(
+            self.labels, iteration=self.iteration, mu=mu, objective=value, seconds=self.seconds
+        )
+        row["gap"], row["primal_residual"], row["dual_residual"] = measured.errors
         if newton.variant == "homogeneous":
             row["tau"], row["embedding_gap"] = newton._tau, float(newton.point.s[-1])
         if self.full:
@@ -118,7 +120,7 @@ class Recorder:
         if not self.ladder:
             self.first = mu
         self.ladder.append((mu, point))
-        if len(self.ladder) % 4 == 0:
+        if len(self.ladder) % (4 if len(point.x) > 10_000 else 64) == 0:
             del self.ladder[: self._reference(len(self.ladder))]
         if self.settings.keep_iterates:
             self.iterates.append(point)
@@ -145,7 +147,7 @@ class Recorder:
     def _condition(newton: Newton) -> tuple[float, bool]:
         # A linearisation of its own, so that measuring neither helps nor changes the run.
         try:
-            solver = newton._linear.at(newton._solver.equations.scaling, newton._frame)
+            solver = newton._linear.at(newton._own_scaling(), newton._frame, double=True)
             high, low, estimated = extremes(solver.matrix, solver.equations.symmetric)
             return high / low if low else math.inf, estimated
         except np.linalg.LinAlgError:

@@ -63,7 +63,9 @@ class Comparison:
             self._add("partition_correct", [self._share(mu, ratios, known.labels)])
         if not cone.polyhedral:
             for name, side, v, e in (("angle_B", B, x, known.e_B), ("angle_N", N, -s, known.e_N)):
-                seen = cone.compose((known.labels == side) * np.ones((len(v), 1)), cone.decompose(v)[1])
+                seen = cone.compose(
+                    (known.labels == side) * np.ones((len(v), 1)), cone.decompose(v)[1]
+                )
                 sines = np.abs(cone.eigenvalues(seen - e)).max(axis=-1)
                 self._add(name, np.arcsin(np.minimum(sines, 1)))
 

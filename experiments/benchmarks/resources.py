@@ -31,7 +31,7 @@ def _solved(problem: Any, **options: Any) -> Result:
 
 
 def _large_lo() -> list[float]:
-    """Seconds, and the share in the rank-k update and the factorisation alone."""
+    """Seconds, and the share in BLAS and LAPACK."""
     instance, inside = generate("lo", 2000, 4000, seed=0), []
 
     def clocked(routine: Any) -> Any:
@@ -43,7 +43,9 @@ def _large_lo() -> list[float]:
 
         return call
 
-    la.blas.dsyrk, la.lapack.dpotrf = clocked(la.blas.dsyrk), clocked(la.lapack.dpotrf)
+    for library, names in ((la.blas, ("syrk", "trsv")), (la.lapack, ("potrf",))):
+        for name in (precision + each for precision in "sd" for each in names):
+            setattr(library, name, clocked(getattr(library, name)))
     times = [_solved(instance).seconds for _ in range(3)]
     return [min(times), sum(inside) / sum(times)]
 

@@ -2,17 +2,21 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from qipm.errors import FormatError, InputError
 from qipm.experiments import peers
-from qipm.experiments.benchmarks.measuring import Figure, at_most
+from qipm.experiments.benchmarks.measuring import Figure, at_most, isolated
 from qipm.experiments.results import StudyResult
 from qipm.experiments.runner import run_study
+from qipm.experiments.tables import TIME_SHIFT, shifted_geometric_mean
+from qipm.experiments.task import Task, perform, warm_up
 from qipm.formats import format_of
 from qipm.formats.files import read_text
+from qipm.generators import generate
 
 # The instance, the peers to beat, and the target for our time over the faster one's.
 BOTH = ("cvxopt", "qics")
@@ -29,27 +33,49 @@ DENSE: dict[str, tuple[dict[str, Any], Sequence[str], float]] = {
 SUITED = {"mps": ["highs"], "sdpa": ["sdpa", "qics"]}
 
 
+def _best_times(name: str) -> dict[str, float]:
+    """The best of three runs that have the right answer, after one that loads the libraries."""
+    options, rivals, _ = DENSE[name]
+    solvers: dict[str, Any] = {"qipm": {}, "no start": {"variant": "infeasible"}}
+    solvers |= {peer: {"peer": peer} for peer in rivals if peer in peers.installed()}
+    instance, times = generate(**options, seed=0), {}
+    for label, solver in solvers.items():
+        warm_up(task := Task(options, solver, 0, None, 1, ""))
+        rows = [perform(task, instance).row for _ in range(3)]
+        times[label] = min((row["seconds"] for row in rows if row["solved"]), default=math.inf)
+    return times
+
+
 def dense() -> Iterator[Figure]:
-    """The best of three runs. The peers get no start, so we are timed without ours too."""
-    for name, (instance, rivals, target) in DENSE.items():
-        solvers = {"qipm": {}, "no start": {"variant": "infeasible"}}
-        solvers |= {peer: {"peer": peer, "optional": True} for peer in rivals}
-        study = {
-            "instances": {**instance, "seed": 0},
-            "solvers": [{"label": label, **each} for label, each in solvers.items()],
-        }
-        times: dict[str, float] = {}
-        for _ in range(3):
-            runs = run_study(study, workers=1, progress=False).runs
-            for solver, seconds in runs.loc[runs["solved"], ["solver", "seconds"]].to_numpy():
-                times[solver] = min(seconds, times.get(solver, seconds))
-        best = min((times[peer] for peer in rivals if peer in times), default=float("nan"))
-        theirs = ", ".join(f"{peer} {times[peer]:.3g} s" for peer in rivals if peer in times)
-        for label, suffix in (("qipm", ""), ("no start", ", no start given")):
-            ours = times.get(label, float("inf"))
+    """The peers cannot use the known interior point, so we are also timed without it."""
+    for name, (_, rivals, target) in DENSE.items():
+        times, _ = isolated(_best_times, name)
+        present = [peer for peer in rivals if peer in times]
+        best = min(map(times.get, present), default=math.nan)
+        theirs = ", ".join(f"{peer} {times[peer]:.3g} s" for peer in present) or "no peer installed"
+        for label, work in (("qipm", name), ("no start", "  without the known start")):
             yield at_most(
-                name + suffix, ours / best, target, detail=f"{ours:.3g} s; {theirs or 'no peer'}"
+                work, times[label] / best, target, detail=f"{times[label]:.3g} s; {theirs}"
             )
+
+
+def comparison(result: StudyResult) -> Any:
+    """The summary, with qipm's time over each solver's: on all files, and where both are right."""
+    runs, summary = result.runs, result.summary
+    right = runs[runs["right"] & runs["expected"].ne("unknown")]
+    times = right.pivot(index="instance", columns="solver", values="seconds")
+    times = times.reindex(columns=summary["solver"])
+
+    def shared(solver: str) -> float:
+        both = times[["qipm", solver]].dropna().to_numpy().T
+        ours, theirs = (shifted_geometric_mean(each, TIME_SHIFT) for each in both)
+        return ours / theirs
+
+    if summary.empty:
+        return summary
+    ratios = {"time ratio": summary["seconds"][0] / summary["seconds"]}
+    ratios["where both are right"] = summary["solver"].map(shared)
+    return summary.drop(columns="success rate").assign(**ratios)
 
 
 def _instances(folder: Path) -> list[dict[str, Any]]:

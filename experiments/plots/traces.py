@@ -50,7 +50,7 @@ def as_traces(data: Any) -> pd.DataFrame:
 def curves(
     data: Any, y: str = "gap", *, x: str = "iteration", by: str = "solver", ax: Any = None
 ) -> Any:
-    """A column of the trace against another. Of several runs, the one of median length is bold."""
+    """A column of the trace against another. Of several runs, the first is bold."""
     table = as_traces(data)
     style.require(table, x, y, by)
     if table[y].isna().all():
@@ -62,16 +62,16 @@ def curves(
         raise InputError(f"the trace has no values of {y}; {hint}")
     ax, entries = style.axes(ax), {}
     for number, name, group in style.series(table.dropna(subset=[y]), by):
-        runs = sorted((run for _, run in group.groupby("run", sort=False)), key=len)
-        middle = runs.pop(len(runs) // 2)
+        first, *runs = (run for _, run in group.groupby("run", sort=False))
         for run in runs:
             ax.plot(run[x], run[y], color=style.look(number)["color"], linewidth=0.6, alpha=0.3)
+        every = 1 + len(first) // 8  # staggered, so that curves that coincide all show
         marks = {
             "marker": style.MARKERS[number % 9],
             "markersize": 3.5,
-            "markevery": 1 + len(middle) // 20,
+            "markevery": (number % every, every),
         }
-        (entries[name],) = ax.plot(middle[x], middle[y], **style.look(number), **marks, zorder=3)
+        (entries[name],) = ax.plot(first[x], first[y], **style.look(number), **marks, zorder=3)
     for column, set_scale in ((x, ax.set_xscale), (y, ax.set_yscale)):
         if column not in LINEAR and (table[column] > 0).any():
             set_scale("log", nonpositive="mask")
@@ -79,6 +79,7 @@ def curves(
         ax.xaxis.set_inverted(True)
     elif x == "iteration":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
+    style.mark_rounding(ax, y, entries)
     if y == "partition_correct":
         ax.set_ylim(-0.03, 1.03)
     estimated = y == "cond" and "cond_estimated" in table and table["cond_estimated"].eq(True).any()

@@ -77,6 +77,7 @@ def solve(
     refine_tol: Annotated[float, option("The precision of each round (1e-2).")] = 1e-2,
     regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
     equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
+    mixed_precision: Annotated[bool | None, option("Factor in single precision at first.")] = None,
     trace: Annotated[str, option("basic, or full to add condition numbers.")] = "basic",
     costs: Annotated[bool, option("Estimate classical and quantum costs.", "--costs")] = False,
     seed: Annotated[int, option("For shots, noise and random starts (0).")] = 0,

@@ -29,21 +29,19 @@ def _conclude(result: Any) -> None:
 
 
 def demo(out: Out = None) -> None:
-    """Solve an LO, a SOCO and an SDO with Cholesky, CG and an HHL circuit.
+    """Solve an LO, a SOCO and an SDO with direct, iterative and quantum backends.
 
     \b
     Example:
       qipm demo --out qipm-demo
     """
-    print("Three instances with known answers; the long-step method with three linear solvers.\n")
+    print("Three instances with known answers; solved by the long-step method.\n")
     result = qipm.run_study("demo", out or "qipm-demo", retry=True)
-    runs = result.runs.reindex(columns=[*result.runs.columns, *{"qubits"} - {*result.runs.columns}])
-    names = {"solver": "backend", "iterations": "iter", "distance_to_optimum": "to optimum"}
-    shown = runs[
-        ["instance", "solver", "status", "iterations", "gap", "distance_to_optimum", "qubits"]
-    ]
-    shown = shown.assign(partition=runs["partition_correct"].map("{:.0%}".format, na_action="ignore"))
+    runs, names = result.runs, {"iterations": "iter", "distance_to_optimum": "distance"}
+    shown = runs.reindex(columns=["instance", "backend", "status", *names, "gap", "qubits"])
+    shown["partition"] = runs["partition_correct"].map("{:.0%}".format, na_action="ignore")
     _show(shown.rename(columns=names))
+    print("\nDistance is to the known optimum; partition is the share of the known one found.")
     _conclude(result)
     raise typer.Exit(0 if runs["solved"].all() else 1)
 
@@ -141,13 +139,8 @@ def benchmark(
     for each in speed.folders(folder) if folder else ():
         place = out if out and each == folder else (out or Path("results")) / each.resolve().name
         result = speed.folder_study(each, place, rivals, time_limit, workers, cholmod)
-        summary = result.summary
         print(f"\n{each}")
-        _show(
-            summary.assign(
-                **{"qipm's time over it": summary["seconds"].iloc[0] / summary["seconds"]}
-            )
-        )
+        _show(speed.comparison(result))
         _conclude(result)
     for name in suites:
         verdicts = {True: "met", False: "MISSED", None: ""}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
-from qipm.linalg import Array
+from qipm.linalg import Array, least
 
 
 class Nonnegative(Algebra):
@@ -47,10 +47,9 @@ class DiagonalScaling(Scaling):
     """H = X/S, E = S and F = X: all directions coincide."""
 
     def __init__(self, cone: Algebra, x: Array, s: Array) -> None:
-        super().__init__(cone, x, s)
-        if not (x.min() > 0 and s.min() > 0):
+        if not (least(x) > 0 and least(s) > 0):
             raise NotInterior
-        self.h = x / s
+        self.cone, self.x, self.s, self.h = cone, x, s, x / s
         self.s_inverse = 1 / s
 
     @cached_property
@@ -61,7 +60,7 @@ class DiagonalScaling(Scaling):
         return v / self.d if inverse else v * self.d
 
     def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
-        return step_limit((dx / self.x).min()), step_limit((ds * self.s_inverse).min())
+        return step_limit(least(dx / self.x)), step_limit(least(ds * self.s_inverse))
 
     def E_inverse(self, v: Array) -> Array:
         return v * self.s_inverse
@@ -72,5 +71,8 @@ class DiagonalScaling(Scaling):
     def pair(self, dx: Array, ds: Array) -> Array:
         return dx * ds
 
+    def second_order(self, dx: Array, ds: Array) -> Array:
+        return dx * ds * self.s_inverse
+
     def root(self, rows: Array) -> Array:
-        return rows * self.d.astype(rows.dtype)
+        return rows * np.sqrt(self.h, dtype=rows.dtype)

@@ -77,13 +77,19 @@ class Product(Algebra):
         self.dim, self.parts = dim, parts
         self.rank = sum(part.cone.rank for part in parts)
         self._places = [part.index for part in parts]
+        # Usually one part is the whole, and splitting and joining cost as much as its own work.
+        single = len(parts) == 1 and parts[0].cone.dim == dim
+        self.in_order = single and isinstance(parts[0].index, slice)
+        self._back = np.argsort(parts[0].index) if single and not self.in_order else None
 
-    def split(self, *vectors: Array) -> Iterable[list[Array]]:
+    def split(self, *vectors: Array) -> list[list[Array]]:
         """For each part, its piece of each vector."""
-        return ([_take(v, place) for v in vectors] for place in self._places)
+        return [[_take(v, place) for v in vectors] for place in self._places]
 
     def join(self, pieces: Sequence[Array]) -> Array:
-        return _scatter(self.dim, self._places, pieces)
+        if self._back is not None:
+            return pieces[0].take(self._back, -1)
+        return pieces[0] if self.in_order else _scatter(self.dim, self._places, pieces)
 
     def _join_ranks(self, pieces: Sequence[Array]) -> Array:
         return _scatter(self.rank, [part.ranks for part in self.parts], pieces)
@@ -123,6 +129,8 @@ class Product(Algebra):
         return self._join_ranks([p.cone.coordinates(_take(x, p.index), f) for p, f in pairs])
 
     def scaling(self, x: Array, s: Array, direction: str) -> "ProductScaling":
+        if self.in_order:
+            return ProductScaling(self, x, s, [self.parts[0].cone.scaling(x, s, direction)])
         pairs = zip(self.parts, self.split(x, s))
         scalings = [part.cone.scaling(u, v, direction) for part, (u, v) in pairs]
         return ProductScaling(self, x, s, scalings)
@@ -202,8 +210,10 @@ def cone_of(blocks: Blocks) -> Cone:
 
 def _partwise(name: str) -> Callable[..., Array]:
     def method(self: "ProductScaling", *vectors: Array, **options: bool) -> Array:
-        pairs = zip(self.parts, self.cone.split(*vectors))
-        return self.cone.join([getattr(part, name)(*v, **options) for part, v in pairs])
+        pieces = []
+        for part, place in zip(self.parts, self.cone._places):
+            pieces.append(getattr(part, name)(*[_take(v, place) for v in vectors], **options))
+        return self.cone.join(pieces)
 
     return method
 
@@ -214,9 +224,11 @@ class ProductScaling(Scaling):
     cone: Product
 
     def __init__(self, cone: Product, x: Array, s: Array, parts: Sequence[Scaling]) -> None:
-        super().__init__(cone, x, s)
-        self.parts = parts
+        self.cone, self.x, self.s, self.parts = cone, x, s, parts
         self.s_inverse = cone.join([part.s_inverse for part in parts])
+        if cone.in_order:
+            self.H, self.second_order = parts[0].H, parts[0].second_order
+            self.max_steps = parts[0].max_steps  # type: ignore[method-assign]
 
     transform = _partwise("transform")
     E = _partwise("E")
@@ -228,5 +240,8 @@ class ProductScaling(Scaling):
     second_order = _partwise("second_order")
 
     def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
-        steps = [part.max_steps(*d) for part, d in zip(self.parts, self.cone.split(dx, ds))]
-        return min(primal for primal, _ in steps), min(dual for _, dual in steps)
+        primal = dual = np.inf
+        for part, place in zip(self.parts, self.cone._places):
+            steps = part.max_steps(_take(dx, place), _take(ds, place))
+            primal, dual = min(primal, steps[0]), min(dual, steps[1])
+        return primal, dual

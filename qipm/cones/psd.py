@@ -1,7 +1,7 @@
 """Positive semidefinite matrices, stored as the lower triangle with off-diagonals times √2."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ class Triangle(NamedTuple):
     row: Array
     column: Array
     weight: Array
+    half: Array  # of the weight
     lower: Array  # flat index into the matrix
     upper: Array
     position: Array  # index into the stored vector, for each entry of the matrix
@@ -29,7 +30,9 @@ def triangle(order: int) -> Triangle:
     position = np.empty((order, order), dtype=np.intp)
     position[row, column] = position[column, row] = np.arange(len(row))
     weight = np.where(row == column, 1.0, math.sqrt(2))
-    return Triangle(row, column, weight, row * order + column, column * order + row, position)
+    return Triangle(
+        row, column, weight, weight / 2, row * order + column, column * order + row, position
+    )
 
 
 def smat(v: ArrayLike) -> Array:
@@ -50,7 +53,7 @@ def svec(matrix: ArrayLike) -> Array:
     layout = triangle(M.shape[-1])
     flat = M.reshape(*M.shape[:-2], M.shape[-1] ** 2)
     both = flat.take(layout.lower, axis=-1) + flat.take(layout.upper, axis=-1)
-    return both * (layout.weight / 2)
+    return both * layout.half
 
 
 class Semidefinite(Algebra):
@@ -61,17 +64,25 @@ class Semidefinite(Algebra):
         self.size = order * (order + 1) // 2
         self.dim, self.rank = self.size * count, order * count
 
+    @cached_property
+    def layout(self) -> Triangle:
+        return triangle(self.order)
+
     def matrices(self, v: Array) -> Array:
-        return smat(v.reshape(*v.shape[:-1], self.count, self.size))
+        layout = self.layout
+        if v.shape == (self.size,):
+            return (v / layout.weight).take(layout.position)[None]
+        v = v.reshape(*v.shape[:-1], self.count, self.size)
+        return (v / layout.weight.astype(v.dtype, copy=False)).take(layout.position, axis=-1)
 
     def vector(self, M: Array, *, symmetric: bool = False) -> Array:
         """The inverse of `matrices`; it takes the symmetric part unless told there is no need."""
-        if symmetric:
-            layout = triangle(self.order)
-            v = M.reshape(*M.shape[:-2], self.order**2).take(layout.upper, axis=-1)
-            v *= layout.weight
-        else:
-            v = svec(M)
+        layout, M = self.layout, M if symmetric else M + M.mT
+        weight = layout.weight if symmetric else layout.half
+        if M.size == self.order**2 and M.ndim == 3:
+            return M.take(layout.upper) * weight
+        v = M.reshape(*M.shape[:-2], self.order**2).take(layout.upper, axis=-1)
+        v *= weight.astype(v.dtype, copy=False)
         return v.reshape(*M.shape[:-3], self.dim)
 
     def _flat(self, values: Array) -> Array:
@@ -116,8 +127,8 @@ class Semidefinite(Algebra):
         return self._flat(np.linalg.eigvalsh(L.mT @ self.matrices(s) @ L)[..., ::-1])
 
     def scaling(self, x: Array, s: Array, direction: str) -> Scaling:
-        from qipm.cones.psd_scaling import HKMScaling, NTScaling
+        from qipm.cones import psd_scaling  # it needs this module
 
         if direction == "aho":
             return super().scaling(x, s, direction)
-        return (NTScaling if direction == "nt" else HKMScaling)(self, x, s)
+        return (psd_scaling.NTScaling if direction == "nt" else psd_scaling.HKMScaling)(self, x, s)

@@ -1,5 +1,6 @@
 """The NT and HKM scalings of semidefinite blocks, from Cholesky factors."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.linalg import blas, lapack
 
 from qipm.cones.base import NotInterior, Scaling, step_limit
 from qipm.cones.psd import Semidefinite, triangle
-from qipm.linalg import Array, Matrix, norm
+from qipm.linalg import Array, Matrix, least, norm
 
 LARGE_ORDER = 120  # from here on, Lanczos and sparse products beat their dense counterparts
 
@@ -17,7 +18,7 @@ def _cholesky(M: Array) -> Array:
     """Lower triangular factors of a stack of matrices."""
     if len(M) == 1:
         U, failed = lapack.dpotrf(M[0].T, clean=1)
-        if failed or not np.isfinite(U[-1, -1]):
+        if failed or not math.isfinite(U[-1, -1]):
             raise NotInterior
         return U.T[None]
     try:
@@ -52,6 +53,17 @@ def _times(M: Array, L: Array, *, left: bool = False, transpose: bool = False) -
     return L @ M if left else M @ L
 
 
+def _eigh(M: Array) -> tuple[Array, Array]:
+    if len(M) > 1:
+        return np.linalg.eigh(M)
+    values, V, _ = lapack.dsyevd(M[0].T)
+    return values[None], V[None]
+
+
+def _least_eigenvalue(M: Array) -> float:
+    return least(np.linalg.eigvalsh(M) if len(M) > 1 else lapack.dsyev(M[0].T, compute_v=0)[0])
+
+
 def _lanczos_bound(L: Array, D: Array) -> float:
     """The smallest eigenvalue of L⁻¹DL⁻ᵀ, less the error bound of the Lanczos estimate."""
     steps, U = 60, L.T
@@ -80,25 +92,17 @@ class CongruenceScaling(Scaling):
     cone: Semidefinite
     G: Array
     G_inverse: Array
-    P: Array
-    Q: Array
+    factors: tuple[Array, Array]  # P and Q
+    whiteners: tuple[Array, Array]  # R with RXRᵀ = I, and with RSRᵀ = I
 
     def __init__(self, cone: Semidefinite, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
         self.X = cone.matrices(x)
         self.Lx, self.Ls = _cholesky(self.X), _cholesky(cone.matrices(s))
 
-    @cached_property
-    def Lx_inverse(self) -> Array:
-        return _invert_lower(self.Lx)
-
-    @cached_property
-    def Ls_inverse(self) -> Array:
-        return _invert_lower(self.Ls)
-
     def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
         G = self.G_inverse if inverse else self.G
-        G = G.mT if transpose else G
+        G = (G.mT if transpose else G).astype(v.dtype, copy=False)
         return self.cone.vector(G @ self.cone.matrices(v) @ G.mT, symmetric=True)
 
     def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
@@ -106,8 +110,8 @@ class CongruenceScaling(Scaling):
         if self.cone.order >= LARGE_ORDER:
             low = [min(map(_lanczos_bound, L, D)) for L, D in ((self.Lx, dX), (self.Ls, dS))]
         else:
-            pairs = (self.Lx_inverse, dX), (self.Ls_inverse, dS)
-            low = [np.linalg.eigvalsh(R @ D @ R.mT).min() for R, D in pairs]
+            pairs = zip(self.whiteners, (dX, dS))
+            low = [_least_eigenvalue(R @ D @ R.mT) for R, D in pairs]
         return step_limit(low[0]), step_limit(low[1])
 
 
@@ -117,18 +121,31 @@ class NTScaling(CongruenceScaling):
     def __init__(self, cone: Semidefinite, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
         R = self.Ls.mT @ self.Lx
-        squares, V = np.linalg.eigh(R.mT @ R)
-        if not squares.min() > 0:
+        squares, V = _eigh(R.mT @ R)
+        if not least(squares) > 0:
             raise NotInterior
         self.values = values = np.sqrt(squares)[:, None, :]
-        self.G = self.Lx @ V / np.sqrt(values)
-        self.G_inverse = (self.Ls @ (R @ V) / values**1.5).mT
-        self.P = self.Q = self.G @ self.G.mT
-        self.s_inverse = cone.vector((self.G / values) @ self.G.mT, symmetric=True)
+        roots = np.sqrt(values)
+        self.G, self.G_inverse = self.Lx @ V / roots, (self.Ls @ (R @ V) / (values * roots)).mT
+        self.whiteners = self.G_inverse / roots.mT, (half := self.G / roots).mT
+        self.s_inverse = cone.vector(half @ half.mT, symmetric=True)
+
+    @cached_property
+    def factors(self) -> tuple[Array, Array]:
+        W = self.G @ self.G.mT
+        return W, W
+
+    def _unscaled(self, twice: Array) -> Array:
+        inner = twice / (self.values + self.values.mT)
+        return self.cone.vector(self.G @ inner @ self.G.mT)
 
     def E_inverse(self, v: Array) -> Array:
-        inner = self.cone.matrices(v) * (2 / (self.values + self.values.mT))
-        return self.cone.vector(self.G @ inner @ self.G.mT)
+        return self._unscaled(2 * self.cone.matrices(v))
+
+    def second_order(self, dx: Array, ds: Array) -> Array:
+        dX, dS = self.cone.matrices(dx), self.cone.matrices(ds)
+        product = (self.G_inverse @ dX @ self.G_inverse.mT) @ (self.G.mT @ dS @ self.G)
+        return self._unscaled(product + product.mT)
 
     def H(self, ds: Array) -> Array:
         # Through G, not P: forming GGᵀ first loses the small eigenvalues near the optimum.
@@ -144,8 +161,12 @@ class HKMScaling(CongruenceScaling):
 
     def __init__(self, cone: Semidefinite, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
+        self.Ls_inverse = _invert_lower(self.Ls)
         self.G, self.G_inverse = self.Ls_inverse.mT, self.Ls.mT
-        self.P, self.Q = self.X, self.G @ self.G.mT
+        if cone.order < LARGE_ORDER:
+            self.whiteners = _invert_lower(self.Lx), self.Ls_inverse
+        self.Q = self.G @ self.G.mT
+        self.factors = self.X, self.Q
         self.s_inverse = cone.vector(self.Q, symmetric=True)
 
     def E_inverse(self, v: Array) -> Array:

@@ -1,19 +1,20 @@
 """Second-order cones {(t, v): t ≥ ‖v‖}, with frames (1, ±u)/√2 and identity (√2, 0)."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
-from qipm.linalg import Array
+from qipm.linalg import Array, least
 
 ROOT2 = math.sqrt(2)
 
 
 def _dot(u: Array, v: Array) -> Array:
     """The inner product within each cone."""
+    if u.size <= 1000 >= v.size:  # less overhead than einsum, which is faster on many cones
+        return np.vecdot(u, v, axis=-2, keepdims=True)
     return np.einsum("...dk,...dk->...k", u, v)[..., None, :]
 
 
@@ -26,7 +27,7 @@ def _join(head: Array, tail: Array) -> Array:
 
 
 def _flat(v: Array) -> Array:
-    return v.reshape(*v.shape[:-2], v.shape[-2] * v.shape[-1])
+    return v.ravel() if v.ndim == 2 else v.reshape(*v.shape[:-2], v.shape[-2] * v.shape[-1])
 
 
 def _determinant(v: Array) -> Array:
@@ -46,6 +47,8 @@ class SecondOrder(Algebra):
 
     def view(self, v: Array) -> Array:
         """One column for each cone."""
+        if v.ndim == 1:
+            return v.reshape(-1, self.count)
         return v.reshape(*v.shape[:-1], v.shape[-1] // self.count, self.count)
 
     def identity(self) -> Array:
@@ -99,7 +102,7 @@ class SecondOrder(Algebra):
 def _boost(w: Array, v: Array) -> Array:
     """The symmetric Lorentz transformation that takes (1, 0) to w, applied to v."""
     head = _dot(w, v)
-    result = w * ((head + v[..., :1, :]) / (1 + w[:1]))
+    result = w * ((head + v[..., :1, :]) / (1 + w[..., :1, :]))
     result += v
     result[..., :1, :] = head
     return result
@@ -112,40 +115,51 @@ class HyperbolicScaling(Scaling):
 
     def __init__(self, cone: SecondOrder, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
-        x, s = cone.view(x), cone.view(s)
-        self.x_size, self.s_size = np.sqrt(_determinant(x)), np.sqrt(_determinant(s))
-        if not (self.x_size.min() > 0 and self.s_size.min() > 0):
+        both = cone.view(np.array([x, s]))
+        self.sizes = np.sqrt(_determinant(both))
+        if not least(self.sizes) > 0:
             raise NotInterior
-        x, s = x / self.x_size, s / self.s_size
-        self.x_mirror, self.s_mirror = cone.J * x, cone.J * s
+        both /= self.sizes
+        (x, s), (x_size, s_size), self.mirrors = both, self.sizes, cone.J * both
         gamma = np.sqrt((1 + np.maximum(_dot(x, s), 1)) / 2)
-        self.w = (x + self.s_mirror) / (2 * gamma)
+        self.w = (x + self.mirrors[1]) / (2 * gamma)
+        self.w_mirror = cone.J * self.w
         # Gs, in a form that does not cancel near the optimum.
-        tail = ((gamma + s[:1]) * x[1:] + (gamma + x[:1]) * s[1:]) / (x[:1] + s[:1] + 2 * gamma)
-        size = np.sqrt(self.x_size * self.s_size)
-        self.x_scaled = self.s_scaled = _join(size * np.sqrt(1 + _dot(tail, tail)), size * tail)
-        self.eta = np.sqrt(self.x_size / self.s_size)
-        self.s_inverse = _flat(self.s_mirror * (2 / self.s_size))
-
-    @cached_property
-    def w_mirror(self) -> Array:
-        return self.cone.J * self.w
+        x_head, s_head = both[:, :1] + gamma
+        tail = (s_head * x[1:] + x_head * s[1:]) / (x_head + s_head)
+        scaled = np.concatenate([np.sqrt(1 + _dot(tail, tail)), tail]) * np.sqrt(x_size * s_size)
+        self.x_scaled = self.s_scaled = _flat(scaled)
+        square = x_size / s_size
+        self.eta, self.outer, self.diagonal = np.sqrt(square), 2 * square * self.w, square * cone.J
+        self.s_inverse = _flat(self.mirrors[1] * (2 / s_size))
 
     def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
-        result = _boost(self.w_mirror if inverse else self.w, self.cone.view(v))
-        result *= 1 / self.eta if inverse else self.eta
+        w, eta = (self.w_mirror, 1 / self.eta) if inverse else (self.w, self.eta)
+        result = _boost(w.astype(v.dtype, copy=False), self.cone.view(v))
+        result *= eta.astype(v.dtype, copy=False)
         return _flat(result)
 
     def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
-        def limit(mirror: Array, size: Array, d: Array) -> float:
-            head, tail = _split(_boost(mirror, self.cone.view(d)))
-            return step_limit(((head - np.sqrt(_dot(tail, tail))) / size).min())
-
-        return limit(self.x_mirror, self.x_size, dx), limit(self.s_mirror, self.s_size, ds)
+        d = self.cone.view(np.array([dx, ds]))
+        head, tail = _split(_boost(self.mirrors, d))
+        lowest = (head - np.sqrt(_dot(tail, tail))) / self.sizes
+        return step_limit(least(lowest[0])), step_limit(least(lowest[1]))
 
     def H(self, ds: Array) -> Array:
         v = self.cone.view(ds)
-        return _flat(self.eta**2 * (self.w * (2 * _dot(self.w, v)) - self.cone.J * v))
+        return _flat(self.outer * _dot(self.w, v) - self.diagonal * v)
+
+    def second_order(self, dx: Array, ds: Array) -> Array:
+        # The general formula, with both factors boosted at once; their η cancel.
+        cone = self.cone
+        u, v = _boost(np.array([self.w_mirror, self.w]), cone.view(np.array([dx, ds])))
+        product = u[:1] * v + v[:1] * u
+        product[:1] = _dot(u, v)
+        scaled = cone.view(self.s_scaled)
+        head = _dot(cone.J * scaled, product) / (self.sizes[0] * self.sizes[1])
+        quotient = (product - head * scaled) / scaled[:1]
+        quotient[:1] = head
+        return _flat(self.eta * _boost(self.w, quotient))
 
     def root(self, rows: Array) -> Array:
         return self.transform(rows)

@@ -78,12 +78,12 @@ def call(name: str, solve: Solve, rhs: Array, tol: float, cost: dict[str, Any]) 
         if isinstance(answer, LinearSolution):
             add_cost(cost, answer.cost)
             answer = answer.x
-        x = np.asarray(answer).astype(float, casting="same_kind", copy=False).reshape(-1)
+        x = np.asarray(answer).astype(float, casting="same_kind", copy=False).ravel()
     except Exception as error:  # whatever a user's backend raises ends the run, not the program
         raise failure(name, error) from error
     if x.shape != rhs.shape:
         raise BackendLimit(f"backend {name} returned {x.size} numbers instead of {rhs.size}")
-    if not math.isfinite(x.sum()):
+    if not math.isfinite(x.dot(x)):
         raise NotFinite(f"backend {name} returned NaN or infinity")
     return x
 

@@ -35,6 +35,16 @@ def factor(matrix: Matrix) -> Inverse:
     return lambda rhs, trans="N": lapack.dgetrs(factors, pivots, rhs, trans=trans == "T")[0]
 
 
+def _fastest_kernel(size: float, work: float, entries: int) -> str:
+    """By a model of the time, not by the clock, so that results can be reproduced."""
+    times = {
+        "qdldl": work / 1.2e9,
+        "superlu": work / 4e9 + entries / 1.5e7,
+        "dense": size**3 / 6 / 16e9 + size**2 / 1e8,
+    }
+    return min(times, key=times.__getitem__)
+
+
 class LU:
     """LU with partial pivoting: LAPACK or SuperLU."""
 
@@ -53,13 +63,12 @@ class LDL:
     """
 
     name, needs, takes, exact = "ldl", "symmetric", "upper", True
-    _dense_rate = 12e9  # multiplications a second; only the ratios of these rates matter
 
     def __init__(self) -> None:
         self._pattern: Any = None
 
     def prepare(self, matrix: Matrix) -> Solve:
-        inverse = self._sparse(matrix) if sp.issparse(matrix) else self._dense(matrix)
+        inverse = self._dense(matrix) if isinstance(matrix, np.ndarray) else self._sparse(matrix)
         return lambda rhs, tol: inverse(rhs)
 
     def _dense(self, upper: Array) -> Inverse:
@@ -98,12 +107,7 @@ class LDL:
             raise LinAlgError("a pivot is zero: the matrix is not quasidefinite") from None
         L, _, self._order = self._solver.factors()
         size, work = float(upper.shape[0]), np.sum(np.diff(L.indptr).astype(float) ** 2) / 2
-        times = {
-            "qdldl": work / 1.2e9,
-            "superlu": work / 4e9 + L.nnz / 1.5e7,
-            "dense": size**3 / 6 / self._dense_rate + size**2 / 1e8,
-        }
-        self._kernel = min(times, key=times.__getitem__)
+        self._kernel = _fastest_kernel(size, work, L.nnz)
         if self._kernel == "superlu":
             places = (np.arange(1, upper.nnz + 1), upper.indices, upper.indptr)
             M = symmetric(sp.csc_array(places, shape=upper.shape))
@@ -118,7 +122,6 @@ class Cholesky(LDL):
     """
 
     name, needs = "cholesky", "definite"
-    _dense_rate = 16e9
 
     def __init__(self, *, cholmod: bool = False) -> None:
         super().__init__()
@@ -127,10 +130,12 @@ class Cholesky(LDL):
             import_extra("cvxopt.cholmod", "cholmod")
 
     def _dense(self, upper: Array) -> Inverse:
-        L, failed = lapack.dpotrf(upper.T, lower=1, clean=0)
+        single = upper.itemsize == 4
+        L, failed = (lapack.spotrf if single else lapack.dpotrf)(upper.T, lower=1, clean=0)
         if failed:
             raise LinAlgError("the matrix is not positive definite")
-        return lambda rhs: blas.dtrsv(L, blas.dtrsv(L, rhs, lower=1), lower=1, trans=1)
+        trsv = blas.strsv if single else blas.dtrsv
+        return lambda rhs: trsv(L, trsv(L, rhs, lower=1), lower=1, trans=1)
 
     def _sparse(self, upper: Matrix) -> Inverse:
         if not self.cholmod:

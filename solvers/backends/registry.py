@@ -1,10 +1,8 @@
 """From what a user writes for `backend=` to a backend object."""
 
-import inspect
 import pkgutil
+from functools import cache
 from typing import Any
-
-import numpy as np
 
 from qipm import arguments
 from qipm.errors import InputError
@@ -32,16 +30,22 @@ def imported(what: str, path: str) -> Any:
         raise InputError(f"cannot import the {what} {path!r}: {error}") from error
 
 
-def make_backend(backend: Any, options: Any, rng: np.random.Generator) -> Backend:
-    """A name, an import path, a class, an object or a function. A class's `seed` defaults to rng."""
+@cache
+def _builtin(name: str) -> Any:
+    return pkgutil.resolve_name(
+        "qipm.solvers." + BACKENDS[arguments.choice("backend", name, BACKENDS)]
+    )
+
+
+def make_backend(backend: Any, options: Any, seed: Any) -> Backend:
+    """A name, an import path, a class, an object or a function. A class can take the run's `seed`."""
     if isinstance(backend, str):
-        if ":" not in backend and "." not in backend:
-            backend = "qipm.solvers." + BACKENDS[arguments.choice("backend", backend, BACKENDS)]
-        backend = imported("backend", backend)
-    if inspect.isclass(backend):
+        own = ":" in backend or "." in backend
+        backend = imported("backend", backend) if own else _builtin(backend)
+    if isinstance(backend, type):
         options = arguments.keywords("backend option", arguments.parameters(backend), options)
         if "seed" in arguments.parameters(backend):
-            options.setdefault("seed", rng)
+            options.setdefault("seed", seed)
         try:
             backend = backend(**options)
         except TypeError as error:

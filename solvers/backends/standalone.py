@@ -65,7 +65,7 @@ def solve_linear(
     backend, whose read-out is coarse, and none for the others. `options` go to the backend.
     """
     M, b = checked_system(matrix, rhs)
-    solver = make_backend(backend, options, arguments.generator(seed))
+    solver = make_backend(backend, options, seed)
     traits, tol = Traits.of(solver), arguments.number("tol", tol, 0, 1)
     rounds = 40 * traits.quantum if linear_refinement is None else linear_refinement
     rounds = arguments.integer("linear_refinement", rounds)
@@ -97,7 +97,7 @@ def check_backend(
     coarse solver, and too few for one that does nothing.
     """
     rng, checks = np.random.default_rng(0), []
-    solver = make_backend(backend, options, rng)
+    solver = make_backend(backend, options, 0)
     traits, tol = Traits.of(solver), arguments.number("tol", tol, 0, 1)
     for name, M in _cases(traits, arguments.integer("size", size, 2), rng):
         try:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qipm.cones import ProductScaling
-from qipm.linalg import Array, Matrix, frobenius, norm
+from qipm.linalg import Array, Matrix, frobenius, largest_entry, norm
 from qipm.problem import Point
 from qipm.solvers.frame import Frame
 
@@ -39,7 +39,7 @@ class System(ABC):
     @cached_property
     def column_size(self) -> float:
         """The root mean square of the norms of A's columns."""
-        return frobenius(self.A) / np.sqrt(self.n) or 1.0
+        return frobenius(self.A) / math.sqrt(self.n) or 1.0
 
     @abstractmethod
     def at(self, scaling: ProductScaling, frame: Frame) -> "Equations":
@@ -56,11 +56,12 @@ class Equations(ABC):
     symmetric: bool
     harmed: Array
     harms_feasibility = True
+    single = False  # whether the matrix may be formed in single precision
 
     def __init__(self, system: Any, scaling: ProductScaling, frame: Frame) -> None:
         self.system, self.scaling, self.frame = system, scaling, frame
         self.symmetric, self.harmed = system.symmetric, system.cone.free
-        self.mu = float(scaling.x @ scaling.s) / system.cone.rank
+        self.mu = float(scaling.x.dot(scaling.s)) / system.cone.rank
 
     @property
     @abstractmethod
@@ -86,7 +87,7 @@ class Equations(ABC):
         return None
 
     def residual(self, d: Point, target: Target) -> Array:
-        primal = less(target.primal, self.system.A @ d.x) / self.frame.b_size
+        primal = less(target.primal, self.system.A.dot(d.x)) / self.frame.b_size
         if not len(self.harmed):
             return primal
         dual = less(target.dual, self.system.AT @ d.y + d.s)[self.harmed] / self.frame.c_size
@@ -94,7 +95,8 @@ class Equations(ABC):
 
     def size(self, rhs: Array) -> float:
         """The norm of a right-hand side, in the units of `residual`."""
-        m = self.system.m
+        if len(rhs) == (m := self.system.m):
+            return norm(rhs) / self.frame.b_size
         return math.hypot(norm(rhs[:m]) / self.frame.b_size, norm(rhs[m:]) / self.frame.c_size)
 
     def correction(self, residual: Array) -> tuple[Array, Target]:
@@ -108,14 +110,17 @@ class Equations(ABC):
 
     def allowance(self) -> float:
         """The residual that counts as μ: it moves x by about μ/max s, or s by about μ/max x."""
-        x, s = np.abs(self.scaling.x).max(), np.abs(self.scaling.s).max()
-        primal = self.mu / s * self.system.column_size / self.frame.b_size
-        return min(primal, self.mu / x / self.frame.c_size) if len(self.harmed) else primal
+        primal = (
+            self.mu / largest_entry(self.scaling.s) * self.system.column_size / self.frame.b_size
+        )
+        if not len(self.harmed):
+            return primal
+        return min(primal, self.mu / largest_entry(self.scaling.x) / self.frame.c_size)
 
-    def sufficient(self, target: Target) -> float:
+    def sufficient(self, target: Target, allowance: float) -> float:
         """The residual at which an exact method stops refining."""
         primal = 0.0 if target.primal is None else norm(target.primal) / self.frame.b_size
-        return max(1e-4 * min(primal, self.allowance()), 1e-14)
+        return max(1e-4 * min(primal, allowance), min(1e-12, 1e-2 * allowance), 1e-14)
 
     def finish(self, d: Point, target: Target) -> Point:
         """Last repairs to a direction."""

@@ -112,8 +112,8 @@ class BasisEquations(Equations):
         """A residual ρ leaves A_B·D_B·ρ of the primal equations unmet."""
         return self.mu / np.abs(self.scaling.s).max() / self.basis.d.max()
 
-    def sufficient(self, target: Target) -> float:
-        return 1e-6 * self.allowance()
+    def sufficient(self, target: Target, allowance: float) -> float:
+        return 1e-6 * allowance
 
 
 class ModifiedEquations(BasisEquations):

@@ -80,9 +80,11 @@ class NormalEquations(Equations):
     def __init__(self, system: Normal, scaling: ProductScaling, frame: Frame) -> None:
         super().__init__(system, scaling, frame)
         self.free, self.kept = system.cone.free, system.kept
-        self.weights = free_weights(scaling.x, self.free, self.mu) if len(self.free) else self.free
-        heavy = self.kept[len(self.free) :]
-        self.border = np.concatenate([self.weights, scaling.x[heavy] / scaling.s[heavy]])
+        self.weights = self.border = self.free
+        if len(self.free) or len(self.kept):
+            heavy = self.kept[len(self.free) :]
+            self.weights = free_weights(scaling.x, self.free, self.mu)
+            self.border = np.concatenate([self.weights, scaling.x[heavy] / scaling.s[heavy]])
         self._last: tuple[Any, Any] = None, None
 
     def H(self, v: Array) -> Array:
@@ -93,7 +95,7 @@ class NormalEquations(Equations):
 
     @cached_property
     def matrix(self) -> Matrix:
-        return self.system.schur(self.scaling, self.border)
+        return self.system.schur(self.scaling, self.border, self.single)
 
     def shift(self) -> Array:
         m, diagonal = self.system.m, np.abs(self.matrix.diagonal())
@@ -130,7 +132,7 @@ class NormalEquations(Equations):
                 self._last = dual, self.H(dual)
             v = less(v, self._last[1])
         if not system.bordered:
-            return less(primal, np.zeros(system.m) if v is None else system.A @ v)
+            return less(primal, np.zeros(system.m) if v is None else system.A.dot(v))
         rhs = np.zeros(system.schur.size)
         if v is not None:
             v = v.copy()
@@ -140,11 +142,11 @@ class NormalEquations(Equations):
         return rhs
 
     def expand(self, z: Array, target: Target) -> Point:
-        m = self.system.m
-        ds = less(target.dual, self.system.AT @ z[:m])
+        m, dy = self.system.m, z[: self.system.m]
+        ds = less(target.dual, self.system.AT.dot(dy))
         dx = less(target.centring, self.H(ds))
         if len(self.kept):
             dx[self.kept] = z[m : m + len(self.kept)]
         if len(self.free):
             ds[self.free] = 0
-        return Point(dx, z[:m], ds)
+        return Point(dx, dy, ds)

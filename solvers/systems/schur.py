@@ -1,5 +1,6 @@
 """Forming AHAᵀ. Each batch of cones takes the formula that suits its part of A."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -47,21 +48,25 @@ def _H_blocks(scaling: Any) -> Array:
 
 def _in_chunks(function: Callable[[Array], Any], rows: Array) -> Any:
     step = max(1, CHUNK // rows.shape[1])
-    if (first := function(rows[:step])) is None or step >= len(rows):
-        return first
-    result = np.empty((len(rows), first.shape[1]))
+    if step >= len(rows):
+        return function(rows)
+    if (first := function(rows[:step])) is None:
+        return None
+    result = np.empty((len(rows), first.shape[1]), first.dtype)
     result[:step] = first
     for start in range(step, len(rows), step):
         result[start : start + step] = function(rows[start : start + step])
     return result
 
 
-def gram(rows: Array, scaling: Any) -> Array:
+def gram(rows: Array, scaling: Any, single: bool = False) -> Array:
     """rows·H·rowsᵀ for dense rows: by a rank-k update, in the upper triangle, where H has a root."""
-    root = _in_chunks(scaling.root, rows)
+    root = _in_chunks(
+        (lambda some: scaling.root(some.astype("f4"))) if single else scaling.root, rows
+    )
     if root is None:
         return rows @ _in_chunks(scaling.H, rows).T
-    return blas.dsyrk(1.0, root.T, trans=1, lower=1).T
+    return (blas.dsyrk if root.itemsize == 8 else blas.ssyrk)(1.0, root.T, trans=1, lower=1).T
 
 
 class _Weights(DiagonalScaling):
@@ -177,7 +182,7 @@ class _LargeBlocks(_Term):
 
     def panels(self, scaling: Any) -> Iterator[Panel]:
         for k, block in enumerate(self.blocks):
-            yield from block.panels(scaling.P[k], scaling.Q[k])
+            yield from block.panels(*(factor[k] for factor in scaling.factors))
 
 
 def _column_groups(A: Matrix, members: Array) -> list[Matrix]:
@@ -199,7 +204,7 @@ class Schur:
             cones, places = [*cones, Nonnegative(len(cone.free))], [*places, cone.free]
         generic = not cone.polyhedral and direction == "aho"
         generic |= direction == "hkm" and any(_is_large_soc(each) for each in cones)
-        full = not sp.issparse(A) or A.nnz > 0.3 * np.prod(A.shape) or np.prod(A.shape) < 10_000
+        full = not sp.issparse(A) or A.nnz > 0.3 * math.prod(A.shape) or math.prod(A.shape) < 10_000
         self.pieces: list[Array] | None = None
         if border is None and (generic or full):
             self.pieces = [dense(A)[:, place] for place in places]
@@ -241,13 +246,13 @@ class Schur:
         joined = Pairs(*map(np.concatenate, zip(*pairs)))
         self.assembly = Assembly(self.size, joined, sum(term.entries for term in self.terms))
 
-    def __call__(self, scaling: ProductScaling, weights: Array) -> Matrix:
+    def __call__(self, scaling: ProductScaling, weights: Array, single: bool = False) -> Matrix:
         """`weights` is H on the border's columns or, with no border, on the free variables."""
-        scalings = [*scaling.parts, _Weights(weights)]
+        scalings = [*scaling.parts, _Weights(weights)] if len(weights) else scaling.parts
         if self.pieces is not None:
-            M = gram(self.pieces[0], scalings[0])
+            M = gram(self.pieces[0], scalings[0], single)
             for rows, part in zip(self.pieces[1:], scalings[1:]):
-                M += gram(rows, part)
+                M += gram(rows, part, single)
             return M
         values = [np.ones(1), weights[:0] if self.border is None else -1 / weights]
         values += [term.values(part) for term, part in zip(self.terms, scalings)]

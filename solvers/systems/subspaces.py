@@ -87,8 +87,8 @@ class SubspaceEquations(Equations):
     def allowance(self) -> float:
         return self.mu
 
-    def sufficient(self, target: Target) -> float:
-        return 1e-10 * self.mu
+    def sufficient(self, target: Target, allowance: float) -> float:
+        return 1e-10 * allowance
 
     def finish(self, d: Point, target: Target) -> Point:
         d.s[self.free] = 0

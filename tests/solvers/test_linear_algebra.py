@@ -1,0 +1,183 @@
+"""Newton systems, preconditioners and classical backends."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import SMALL, assert_solved, conditioned, small
+from numpy.testing import assert_allclose
+
+import qipm
+from qipm.cones import cone_of
+from qipm.linalg import dense, symmetric
+from qipm.solvers.backends import direct
+from qipm.solvers.systems.schur import Schur
+
+CLASSICAL = ["cholesky", "ldl", "lu", "cg", "minres", "lsqr", "noisy"]
+
+
+def applies(kind, direction, system, preconditioner, backend):
+    nonsymmetric = system == "oss" or (direction == "aho" and kind != "lo")
+    if (system == "mnes" or preconditioner == "basis") and (
+        kind != "lo" or system in ("augmented", "bordered")
+    ):
+        return False
+    if nonsymmetric:
+        return backend in ("lu", "lsqr", "noisy") and system != "bordered"
+    return system in ("normal", "mnes") or backend not in ("cholesky", "cg")
+
+
+@pytest.mark.parametrize("backend", CLASSICAL)
+@pytest.mark.parametrize("system", ["normal", "augmented", "oss", "mnes", "bordered"])
+@pytest.mark.parametrize("kind", ["lo", "soco", "sdo"])
+def test_every_combination_solves_or_is_refused_with_a_reason(kind, system, backend):
+    instance, directions = small(kind), ["nt"] if kind == "lo" else ["nt", "hkm", "aho"]
+    for direction, preconditioner in itertools.product(directions, ["none", "diagonal", "basis"]):
+        options = {
+            "direction": direction,
+            "system": system,
+            "preconditioner": preconditioner,
+            "backend": backend,
+        }
+        if not applies(kind, **options):
+            with pytest.raises(qipm.InputError, match="; use "):
+                qipm.solve(instance, **options)
+        elif (
+            system == "mnes"
+            and preconditioner == "none"
+            and backend not in ("cholesky", "ldl", "lu")
+        ):
+            # With its first basis kept, cond passes 1e16: an inexact backend gets part of the way.
+            assert_solved(qipm.solve(instance, **options, tol=1e-3), instance, 1e-3)
+        else:
+            assert_solved(qipm.solve(instance, **options), instance)
+
+
+@pytest.mark.parametrize("kind", SMALL)
+@pytest.mark.parametrize("variant", ["infeasible", "homogeneous"])
+def test_all_systems_take_the_same_step(kind, variant):
+    systems = ["normal", "augmented", "oss", "bordered"] + ["mnes"] * (kind == "lo")
+    options = {"variant": variant, "max_iter": 2, "keep_iterates": True}
+    first, *others = (
+        qipm.solve(small(kind), system=each, **options).iterates[2] for each in systems
+    )
+    for point in others:
+        assert_allclose(
+            np.r_[point.x, point.y, point.s], np.r_[first.x, first.y, first.s], atol=1e-7
+        )
+
+
+@pytest.mark.parametrize(
+    ("kind", "system"), [("lo", "oss"), ("lo", "mnes"), ("soco", "oss"), ("sdo", "oss")]
+)
+def test_noise_leaves_oss_and_mnes_feasible_but_not_normal(kind, system):
+    options = {"method": "long-step", "backend": "noisy", "backend_options": {"error": 0.05}}
+    options["preconditioner"] = "basis" if system == "mnes" else "none"
+    result = qipm.solve(instance := small(kind), system=system, **options)
+    assert_solved(result, instance)
+    trace = result.trace.iloc[1:]
+    assert trace[["primal_residual", "dual_residual"]].max().max() < 1e-10
+    assert_allclose(trace["backend_error"], 0.05, rtol=0.3)
+    assert (trace["solve_error"] <= trace["solve_tolerance"]).all()
+    assert qipm.solve(instance, system="normal", **options).trace["primal_residual"].max() > 1e-5
+
+
+def test_inexact_solves_are_cheaper_than_exact_ones():
+    instance = qipm.generate("lo", 40, 100, seed=0)
+    loose, tight = (qipm.solve(instance, backend="cg", inexact=flag) for flag in (True, False))
+    assert loose.cost["products"] < 0.8 * tight.cost["products"]
+    assert tight.trace["primal_residual"].max() < 1e-11 < loose.trace["primal_residual"].max()
+
+
+def test_the_placebo_needs_the_basis_preconditioner():
+    instance, options = small("lo"), {"backend": "placebo", "method": "long-step"}
+    assert_solved(qipm.solve(instance, system="mnes", preconditioner="basis", **options), instance)
+    assert qipm.solve(instance, system="oss", **options).status == "backend_limit"
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (lambda M, r: 1 / 0, "raised ZeroDivisionError"),
+        (lambda M, r: r * np.nan, "returned NaN"),
+        (lambda M, r: r[1:], "returned 5 numbers instead of 6"),
+        (lambda M, r: np.ones(len(r)), "cannot reach the accuracy"),
+    ],
+)
+def test_a_failing_backend_keeps_the_best_iterate_and_the_trace(fault, message):
+    calls = itertools.count()
+    result = qipm.solve(
+        small("lo"), backend=lambda M, r: (np.linalg.solve if next(calls) < 4 else fault)(M, r)
+    )
+    assert result.status == "backend_limit" and message in result.message
+    worst = result.trace[["gap", "primal_residual", "dual_residual"]].max(axis=1)
+    assert len(worst) >= 3 and max(result.errors) == worst.min() < worst[0]
+
+
+@pytest.mark.parametrize("backend", [*CLASSICAL, "hhl", "qsvt", np.linalg.solve])
+def test_conformance(backend):
+    assert qipm.check_backend(backend).ok
+
+
+def test_conformance_catches_bad_backends():
+    class Vandal:
+        def prepare(self, matrix):
+            inverse = np.linalg.inv(matrix)
+            matrix[:] = 0
+            return lambda rhs, tol: inverse @ rhs
+
+    for backend in ("placebo", Vandal(), lambda M, r: np.linalg.solve(M.T, r)):
+        assert not qipm.check_backend(backend).ok
+
+
+def test_solve_linear_measures_the_residual():
+    M, b = conditioned(30, 100)
+    found = qipm.solve_linear(M, b, backend="cg", tol=1e-3)
+    assert (
+        1e-6 < found.residual == pytest.approx(np.linalg.norm(M @ found.x - b) / np.linalg.norm(b))
+    )
+    assert found.residual <= 1e-3 and found.cost["products"] > 5
+    assert qipm.solve_linear(M, b, backend="noisy", error=0.1).residual == pytest.approx(0.1)
+    assert (
+        qipm.solve_linear(M, b, backend="noisy", error=0.1, linear_refinement=20).residual <= 1e-8
+    )
+
+
+@pytest.mark.parametrize("kernel", ["qdldl", "dense", "superlu", "cholmod"])
+def test_sparse_kernels_refactor(kernel, monkeypatch):
+    rng = np.random.default_rng(0)
+    A = sp.random_array((400, 900), density=0.006, rng=rng)
+    backend = direct.Cholesky(cholmod=True) if kernel == "cholmod" else direct.LDL()
+    monkeypatch.setattr(direct, "_fastest_kernel", lambda *_: kernel)
+    for _ in range(3):
+        M = A @ sp.diags_array(rng.uniform(1, 9, 900)) @ A.T + sp.eye_array(400)
+        x = backend.prepare(sp.csc_array(sp.triu(M)))(np.ones(400), 0)
+        assert_allclose(M @ x, 1)
+
+
+@pytest.mark.parametrize("direction", ["nt", "hkm"])
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        [("nonneg", 900)],
+        [("soc", 3)] * 200 + [("nonneg", 30), ("soc", 80), ("soc", 80)],
+        [("psd", 3)] * 40 + [("psd", 25), ("psd", 25)],
+        [("psd", 60)],
+    ],
+    ids=["lo", "soco", "blocks", "large block"],
+)
+@pytest.mark.parametrize("full_rows", [0, 5])
+def test_each_schur_formula_agrees_with_the_definition(blocks, direction, full_rows):
+    cone, rng = cone_of(blocks), np.random.default_rng(0)
+    A = sp.random_array((150, cone.dim), density=3 / cone.dim, rng=rng).toarray()
+    A[10 : 10 + full_rows] = rng.standard_normal((full_rows, cone.dim))
+    if blocks == [("psd", 60)]:
+        A[:12] = qipm.svec(np.ones((60, 60))) * (np.arange(12) == 3)[:, None]
+    schur = Schur(sp.csr_array(A), cone, direction, None)
+    for _ in range(2):
+        x, s = (cone.compose(rng.uniform(0.5, 2, cone.rank), cone.random_frame(rng)) for _ in "xs")
+        scaling = cone.scaling(x, s, direction)
+        assert_allclose(
+            dense(symmetric(schur(scaling, np.zeros(0)))), A @ scaling.H(A).T, atol=1e-9
+        )

@@ -1,0 +1,39 @@
+"""A quick subset of the public benchmarks, where QIPM_BENCHMARKS names their folder."""
+
+import csv
+import os
+from pathlib import Path
+
+import pytest
+
+import qipm
+
+FOLDER = Path(os.environ.get("QIPM_BENCHMARKS", ""))
+SUBSET = {
+    "netlib": "afiro adlittle blend e226 sc50a forplan boeing1 capri fit1p pilot4 scorpion",
+    "infeasible": "bgprtr cplex1 forest6 galenet klein2",
+    "sdplib": "control1 gpp100 hinf9 infd1 infp1 mcp124-1 qap5 theta1 truss5",
+    "socp": "chainsing_1000_2 nql30 sambal sched_50_50_scaled",
+}
+pytestmark = pytest.mark.skipif("QIPM_BENCHMARKS" not in os.environ, reason="no public benchmarks")
+
+
+@pytest.mark.parametrize(
+    ("group", "name"), [(k, name) for k, v in SUBSET.items() for name in v.split()]
+)
+def test_default_settings_give_the_reference_answer(group, name):
+    with open(FOLDER / group / "optima.csv") as stream:
+        row = next(row for row in csv.DictReader(stream) if row["file"].startswith(f"{name}."))
+    result = qipm.solve(qipm.read(FOLDER / group / row["file"]))
+    assert result.status == row["status"]
+    if row["objective"]:
+        rtol = float(row["rtol"])
+        assert result.objective == pytest.approx(float(row["objective"]), rel=rtol, abs=rtol)
+
+
+@pytest.mark.parametrize("backend", ["hhl", "qsvt"])
+def test_circuits_solve_afiro_from_an_infeasible_start(backend):
+    afiro = qipm.read(FOLDER / "netlib" / "afiro.mps.gz")
+    result = qipm.solve(afiro, backend=backend, preconditioner="basis", tol=1e-6)
+    assert result.status == "optimal" and result.cost["engine"] == "aer"
+    assert result.objective == pytest.approx(-464.7531429, rel=1e-6)
