@@ -1,7 +1,11 @@
 """Studies: many instances against many solvers, with tables, plots and a report."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qipm.experiments.results import load_study as load_study
+    from qipm.experiments.runner import run_study as run_study
 
 # Loaded on first use, so that a worker process does not pay for pandas or matplotlib.
 _HOMES = {

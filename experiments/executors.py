@@ -10,8 +10,9 @@ import cloudpickle
 
 from qipm.errors import InputError, import_extra
 from qipm.experiments.study import Run
-from qipm.experiments.task import Outcome, Task, describe, failed, search_path
+from qipm.experiments.task import Outcome, Task, describe, failed
 from qipm.experiments.worker import Worker
+from qipm.plugins import search_path
 
 Outcomes: TypeAlias = Generator[tuple[Run, Outcome], None, None]
 
@@ -52,7 +53,7 @@ _local = threading.local()
 
 
 def _on_cluster(folder: str, message: bytes) -> Outcome:
-    """Each thread of a Dask worker keeps a process of ours, so limits and pinning are as at home."""
+    """Each Dask thread keeps a process of ours, so limits and pinning are as at home."""
     with search_path(folder):
         task: Task = cloudpickle.loads(message)
     workers = vars(_local).setdefault("workers", {})

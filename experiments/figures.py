@@ -25,7 +25,7 @@ class Drawn(NamedTuple):
 
 def _axes(spec: Mapping[str, Any]) -> list[str]:
     """The arguments of `generate` that vary within one of the study's tables."""
-    tables, found = spec.get("instances", []), {}
+    tables, found = spec.get("instances", []), dict[str, None]()
     for table in [tables] if isinstance(tables, Mapping) else tables:
         cells = pd.DataFrame(map(grid.flatten, grid.expand(table)))
         found |= dict.fromkeys(cells.columns[cells.nunique() > 1])

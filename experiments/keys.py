@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from qipm.experiments.peers import PEERS
-from qipm.solvers.backends.registry import imported
+from qipm.plugins import imported, is_path
 from qipm.version import __version__
 
 
@@ -44,6 +44,6 @@ def fingerprint(setting: Mapping[str, Any], folder: Path) -> str:
     if "peer" in setting:
         contents["version"] = metadata.version(PEERS[setting["peer"]].package)
     for key in ("backend", "method"):
-        if isinstance(name := setting.get(key), str) and (":" in name or "." in name):
-            contents[key] = [name, imported(key, name)]
+        if is_path(setting.get(key)):
+            contents[key] = [setting[key], imported(key, setting[key])]
     return digest(contents)

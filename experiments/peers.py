@@ -249,7 +249,7 @@ def run(instance: Instance, setting: Mapping[str, Any], limit: float | None) -> 
         }
     if model is not None and peer.dualised not in (None, model.dualised):
         model = replace(model, dualised=bool(peer.dualised))
-    form = model and model._form
+    form = model._form if model else None
     problem, threads = form.problem if form else problem, int(os.environ.get("OMP_NUM_THREADS", 1))
     answer = peer.solve(Job(problem, form, dict(setting.get("options", {})), limit or 1e9, threads))
     claimed = answer.status or (
@@ -265,7 +265,9 @@ def run(instance: Instance, setting: Mapping[str, Any], limit: float | None) -> 
         )
         row.update(errors._asdict(), cone_violation=outside)
         if instance.optimal is not None and problem is instance.problem:
-            row["distance_to_optimum"] = distance(instance, instance.optimal, point.x, point.s)
+            row["distance_to_optimum"] = distance(
+                instance, instance.optimal, point.x, point.s
+            ).item()
         status = INACCURATE if claimed == OPTIMAL and not max(*errors, outside) <= 1e-8 else claimed
     statuses = [str(form.status(each) if form else each) for each in (status, claimed)]
     described = {

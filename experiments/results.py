@@ -12,7 +12,7 @@ from qipm.experiments.store import open_store, read_description
 
 
 class StudyResult:
-    """`runs` has a row for each run, `traces` one for each iterate, `summary` one for each solver."""
+    """`runs` has a row for each run, `traces` for each iterate, and `summary` for each solver."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.description = folder, read_description(folder)

@@ -25,10 +25,20 @@ from qipm.linalg import Array
 from qipm.version import __version__
 
 VERSION = 1
-OUTPUTS = ("runs.sqlite", "runs.csv", "runs.parquet", "traces.parquet", "report.html", "figures")
-OUTPUTS += ("summary.csv", "summary.tex")
+OUTPUTS = (
+    "runs.sqlite",
+    "runs.csv",
+    "runs.parquet",
+    "traces.parquet",
+    "report.html",
+    "figures",
+    "summary.csv",
+    "summary.tex",
+)
 SCHEMA = """
-CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, status TEXT, row TEXT, columns TEXT, trace BLOB);
+CREATE TABLE IF NOT EXISTS runs (
+    key TEXT PRIMARY KEY, status TEXT, row TEXT, columns TEXT, trace BLOB
+);
 CREATE TABLE IF NOT EXISTS plan (position INTEGER PRIMARY KEY, key TEXT, cells TEXT);
 """
 

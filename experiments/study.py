@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 from qipm import arguments
 from qipm.errors import InputError, QipmError
 from qipm.experiments import grid, keys, validation
-from qipm.experiments.task import Task, search_path
+from qipm.experiments.task import Task
 from qipm.formats.files import read_text
+from qipm.plugins import search_path
 
 BUNDLED = Path(__file__).parent / "studies"
 KEYS = ("name", "question", "seeds", "time_limit", "threads", "instances", "solvers", "plots")
@@ -121,7 +122,7 @@ class Study:
             seeds, limit = self._seeds(), self.spec.get("time_limit")
             limit = None if limit is None else arguments.number("time_limit", limit)
             threads = arguments.integer("threads", self.spec.get("threads", 1), 1)
-        instances, samples, solvers = [], [], []
+        instances, samples, solvers = list[dict[str, Any]](), [], list[dict[str, Any]]()
         for number, table in enumerate(self._tables("instances")):
             with self._at("instances", number):
                 settings = [each for setting in grid.expand(table) for each in self._files(setting)]

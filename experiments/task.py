@@ -1,11 +1,9 @@
 """One run of a study: make the instance, solve it, and measure the answer."""
 
 import math
-import sys
 import time
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,17 +59,6 @@ class Outcome(NamedTuple):
 
 def without_label(setting: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in setting.items() if key != "label"}
-
-
-@contextmanager
-def search_path(folder: str | Path) -> Iterator[None]:
-    """A user's modules are looked for beside the study and in the current folder, last of all."""
-    added = [each for each in (str(folder), str(Path.cwd())) if each not in sys.path]
-    sys.path += added
-    try:
-        yield
-    finally:
-        sys.path[:] = [each for each in sys.path if each not in added]
 
 
 def _settings(task: Task) -> dict[str, Any]:

@@ -23,9 +23,9 @@ from qipm.experiments.task import (
     failed,
     load,
     perform,
-    search_path,
     warm_up,
 )
+from qipm.plugins import search_path
 
 THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
 

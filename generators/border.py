@@ -59,8 +59,9 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
     x0, s0, new_x0, new_s0 = _start(request, best, rng)
     core, _, partition = around(request, best, (x0, s0), [], [], rng)
     y = np.r_[given.get("y_star", rng.standard_normal(m)), 0]
-    y0 = np.r_[rng.standard_normal(m) if style == "general" else y[:m], 1.0]
-    y0 = given.get("y0", y0 if style == "simplest" else y0 * np.r_[np.ones(m), rng.uniform(1, 2)])
+    last = 1.0 if style == "simplest" else rng.uniform(1, 2)
+    y0 = np.r_[rng.standard_normal(m) if style == "general" else y[:m], last]
+    y0 = np.asarray(given.get("y0", y0))
     if y0[m] == 0:
         raise InputError("the last entry of y0 must not be zero")
 

@@ -11,8 +11,7 @@ from qipm import arguments
 from qipm.cones import Blocks
 from qipm.errors import InputError
 from qipm.exact import PATHOLOGIES
-from qipm.generators import border as bordering
-from qipm.generators import direct, infeasible, pathological
+from qipm.generators import border as bordering, direct, infeasible, pathological
 from qipm.generators.norms import with_norms
 from qipm.generators.request import SUPPLIED, Request, checked
 from qipm.instance import Instance
@@ -69,7 +68,7 @@ def generate(
     status: "optimal", "primal_infeasible", "dual_infeasible" (unbounded) or, for SDO,
         "weakly_infeasible", "unattained" or "duality_gap".
     cond: the condition number of A; 10 by default.
-    spectrum: "geometric", "linear", "one_small", "one_large", "two_clusters", or the singular values.
+    spectrum: "geometric", "linear", "one_small", "one_large", "two_clusters", or a list.
     density: the share of A's entries that are not zero.
     distribution: of A's entries: "normal", "uniform", "sign" or "integer".
     norm_a: the 2-norm of A.
@@ -93,7 +92,9 @@ def generate(
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(arguments.generator(seed).integers(2**32))
     instance = with_norms(_build, request, arguments.generator(seed))
-    record = {k: "supplied" if k in SUPPLIED else v for k, v in request.given.items()}
+    record: dict[str, Any] = {
+        k: "supplied" if k in SUPPLIED else v for k, v in request.given.items()
+    }
     if instance.interior is not None and not request.has("x0", "s0", "border"):
         _confirm_start(instance.problem, instance.interior, record.setdefault("centrality", 0.0))
     text = json.dumps({**record, "seed": seed}, default=_plain)

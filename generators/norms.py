@@ -89,7 +89,7 @@ def with_norms(build: Builder, request: Request, rng: np.random.Generator) -> In
         tries.append((guess, miss))
         if not slope > 0.05 or abs(guess := guess - miss / slope) > 20:
             break
-    # Where the optimum grows with μ, that cannot work; a scale that is still free takes up the rest.
+    # Where the optimum grows with μ, that fails; a scale that is still free takes up the rest.
     for name, v, *pins in (
         ("norm_b", instance.problem.b, "norm_x", "x_star", "x0"),
         ("norm_c", instance.problem.c, "norm_s", "s_star", "s0", "y_star", "y0"),

@@ -49,7 +49,7 @@ def build(request: Request, rng: np.random.Generator) -> Instance:
         matrix[tuple(zip(*entries))] = 1
     rows, columns = rng.permutation(np.reshape(places, (-1, 2))).astype(int).T
     echelon = np.triu(rng.integers(-1, 2, (m - len(leading), len(places))), 1)
-    A[len(leading) :, rows, columns] = echelon + np.eye(*echelon.shape, dtype=int)
+    A[len(leading) :, rows, columns] = echelon + np.eye(len(echelon), len(places), dtype=int)
     A += np.tril(A, -1).mT
     if status == "duality_gap":
         b, C = A[:, 1, 1], np.diag(rng.integers(1, 4, n) * (np.arange(n) != 2))

@@ -5,9 +5,52 @@ in `__all__` are the public interface; each is loaded on first use.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qipm.version import __version__
+
+if TYPE_CHECKING:  # the same names, for editors and type checkers
+    from qipm.cones import smat as smat, svec as svec
+    from qipm.errors import (
+        BackendLimit as BackendLimit,
+        FormatError as FormatError,
+        InputError as InputError,
+        MissingExtra as MissingExtra,
+        QipmError as QipmError,
+        QipmWarning as QipmWarning,
+    )
+    from qipm.experiments import load_study as load_study, run_study as run_study
+    from qipm.experiments.plots import plot as plot
+    from qipm.formats import read as read, write as write
+    from qipm.generators import (
+        generate as generate,
+        random_orthogonal as random_orthogonal,
+        random_psd as random_psd,
+    )
+    from qipm.instance import Instance as Instance
+    from qipm.interfaces import cvxpy_solver as cvxpy_solver, linprog as linprog
+    from qipm.partition import Partition as Partition
+    from qipm.problem import Point as Point, Problem as Problem, Status as Status
+    from qipm.solvers import (
+        Iterate as Iterate,
+        Newton as Newton,
+        Result as Result,
+        Step as Step,
+        central_path as central_path,
+        central_point as central_point,
+        newton_system as newton_system,
+        solve as solve,
+    )
+    from qipm.solvers.backends import (
+        Backend as Backend,
+        LinearSolution as LinearSolution,
+        check_backend as check_backend,
+        solve_linear as solve_linear,
+    )
+    from qipm.solvers.quantum import (
+        quantum_circuit as quantum_circuit,
+        write_circuit as write_circuit,
+    )
 
 _EXPORTS = {
     "errors": "BackendLimit FormatError InputError MissingExtra QipmError QipmWarning",

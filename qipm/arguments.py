@@ -96,3 +96,13 @@ def keywords(name: str, known: Collection[str], options: Any) -> dict[str, Any]:
     if not isinstance(options, Mapping | None):
         raise InputError(f"{name}s must be a table of names and values, not {options!r}")
     return {choice(name, key, known): value for key, value in (options or {}).items()}
+
+
+def construct(name: str, kind: Any, options: Any, **offered: Any) -> Any:
+    """An object of a class, from a user's options and those of `offered` that it takes."""
+    known = parameters(kind)
+    options = keywords(f"{name} option", known, options)
+    try:
+        return kind(**{key: value for key, value in offered.items() if key in known} | options)
+    except TypeError as error:
+        raise InputError(f"cannot make the {name}: {error}") from error

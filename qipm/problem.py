@@ -140,7 +140,7 @@ class Problem(Tabular):
         """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c − Aᵀy − s‖ / (1 + ‖c‖)."""
         x, y, s = point.x, point.y, point.s
         return Errors(
-            relative_gap(self.c @ x, self.b @ y, x @ s),
+            relative_gap(self.c.dot(x), self.b.dot(y), x.dot(s)),
             norm(self.b - self.A @ x) / (1 + norm(self.b)),
             norm(self.c - self.A.T @ y - s) / (1 + norm(self.c)),
         )

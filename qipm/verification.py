@@ -130,7 +130,7 @@ def _interior(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator
     yield _positive("interior: least eigenvalue of s", cone.eigenvalues(point.s).min())
     if len(cone.free):
         yield _small("interior: s on free variables", norm(point.s[cone.free]))
-    yield _equal("interior: μ", point.x @ point.s / cone.rank, asked.get("mu"))
+    yield _equal("interior: μ", point.x.dot(point.s) / cone.rank, asked.get("mu"))
     centrality = float(cone.centrality(point.x, point.s))
     yield _equal("interior: centrality", centrality, asked.get("centrality"), atol=1e-6)
 
@@ -210,11 +210,11 @@ def _farkas(problem: Problem, ray: Point, status: str) -> Iterator[Check]:
     cone, size = problem._cone, frobenius(problem.A)
     if status == "primal_infeasible":
         residual = problem.A.T @ ray.y + ray.s
-        yield _positive("certificate: b·y", problem.b @ ray.y)
+        yield _positive("certificate: b·y", problem.b.dot(ray.y))
         yield _small("certificate: Aᵀy + s = 0", _relative(residual, size * norm(ray.y)))
         outside = _relative(cone.violation(ray.s, dual=True), norm(ray.s))
         yield _small("certificate: s in the cone", outside)
     else:
-        yield _positive("certificate: −c·x", -problem.c @ ray.x)
+        yield _positive("certificate: −c·x", -problem.c.dot(ray.x))
         yield _small("certificate: Ax = 0", _relative(problem.A @ ray.x, size * norm(ray.x)))
         yield _small("certificate: x in the cone", _relative(cone.violation(ray.x), norm(ray.x)))

@@ -91,7 +91,7 @@ def solve(
     if not (options.pop("callback") is None or callable(callback)):
         raise InputError(f"callback must be a function, not {type(callback).__name__}")
     if instance.problem.rank == 0:
-        return _solve_without_cone(instance, options)
+        return _solve_without_cone(instance, {**options, "callback": callback})
     chosen = plan(instance, **options)
     with np.errstate(all="ignore"), suitable_threads(instance.problem):
         return Run(instance, chosen, callback, max_iter is None, began).result()

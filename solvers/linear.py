@@ -44,7 +44,7 @@ def _scaled(matrix: Matrix, left: Array, right: Array) -> Matrix:
 
 
 class Linearisation:
-    """Solves at one iterate. `cost` adds up what they took, and `accuracy` has the worst of them."""
+    """Solves at one iterate. `cost` adds up what they took; `accuracy` is that of the worst."""
 
     def __init__(self, linear: Linear, equations: Equations) -> None:
         self.linear, self.equations = linear, equations

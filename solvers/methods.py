@@ -4,7 +4,6 @@ Below, r is the cone's rank, N₂(δ) is the set of points whose centrality is a
 the set whose products are all at least γμ.
 """
 
-import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,8 +15,8 @@ import numpy as np
 from qipm import arguments
 from qipm.errors import InputError
 from qipm.linalg import Array
+from qipm.plugins import imported, is_path
 from qipm.problem import Point
-from qipm.solvers.backends.registry import imported
 from qipm.solvers.newton import Newton, Step
 from qipm.solvers.settings import FEASIBLE
 
@@ -81,8 +80,8 @@ class ShortStep:
 class LongStep:
     """A fixed σ, and the longest step α in N₋∞(γ) with μ(α) ≤ (1 − α/100)μ.
 
-    The infeasible variant also keeps μ(α) ≥ (1 − α)μ, so that μ cannot outrun the residuals. A start
-    outside N₋∞(γ) widens the neighbourhood until the iterates have entered it.
+    The infeasible variant also keeps μ(α) ≥ (1 − α)μ, so that μ cannot outrun the residuals. A
+    start outside N₋∞(γ) widens the neighbourhood until the iterates have entered it.
     """
 
     sigma: float = 0.2
@@ -142,9 +141,10 @@ class Mehrotra:
     variant. Unless fixed, `power` is 3 for LO and falls towards 1 after a short predictor on other
     cones, and the `fraction` of the way to the boundary grows with the predictor's length.
 
-    If the corrected step from a feasible point is tiny, a plain one with σ ≥ ½ is taken where that is much longer.
-    On cones other than the orthant, residuals fall by 1 − σ, in step with μ, unless they lag behind
-    the gap. Removing them sooner sends y to infinity on problems that have no interior point.
+    Two safeguards. If the corrected step from a feasible point is tiny, a plain one with σ ≥ ½ is
+    taken where that is much longer. And on cones other than the orthant, residuals fall by 1 − σ,
+    in step with μ, unless they lag behind the gap: removing them sooner sends y to infinity on
+    problems that have no interior point.
     """
 
     power: float | None = None
@@ -215,17 +215,12 @@ METHODS: dict[str, Any] = {
 def make_rule(method: Any, options: Any) -> tuple[str, Rule]:
     """The name and the rule, from a name, an import path, a class or a function."""
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
-    if isinstance(method, str):
-        own = ":" in method or "." in method
-        method = (
-            imported("method", method)
-            if own
-            else METHODS[arguments.choice("method", name, METHODS)]
-        )
-    if inspect.isclass(method):
-        method = method(
-            **arguments.keywords("method option", arguments.parameters(method), options)
-        )
+    if is_path(method):
+        method = imported("method", method)
+    elif isinstance(method, str):
+        method = METHODS[arguments.choice("method", method, METHODS)]
+    if isinstance(method, type):
+        method = arguments.construct("method", method, options)
     elif options:
         raise InputError("method_options go with a method's name or class, not with an object")
     if not callable(method):

@@ -33,6 +33,8 @@ class Newton:
     def __init__(self, point: Point, frame: Frame, linear: Linear, cone: Product) -> None:
         self.point, self.rank, self.variant = point, cone.rank, linear.settings.variant
         self.mu = float(point.x.dot(point.s)) / cone.rank
+        if not self.mu > 0:
+            raise NotInterior
         self._frame, self._linear, self._cone = frame, linear, cone
         self._scaling = cone.scaling(point.x, point.s, linear.settings.direction)
         self._inner, self._tau = self._split(point)

@@ -12,7 +12,7 @@ from qipm import arguments
 from qipm.cones import NotInterior
 from qipm.errors import BackendLimit, InputError
 from qipm.instance import Instance, as_instance
-from qipm.linalg import Array
+from qipm.linalg import Array, norm
 from qipm.problem import Point, Problem
 from qipm.solvers import starts
 from qipm.solvers.frame import Frame
@@ -39,7 +39,7 @@ def _reach(newton: Newton, mu: float, weights: Array, rng: np.random.Generator) 
         for _ in range(500):
             products = np.sort(newton.products(newton.point))
             residual = max(problem.errors(newton.point)[1:])
-            error = max(np.linalg.norm(products / (mu * wanted) - 1), 100 * residual)
+            error = max(norm(products / (mu * wanted) - 1), 100 * residual)
             idle = idle + 1 if best[0] < 1e-4 and error > best[0] / 2 else 0
             best = min(best, (error, newton), key=lambda pair: pair[0])
             if error < 1e-12 or idle > 2:

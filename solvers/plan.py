@@ -9,8 +9,7 @@ import scipy.sparse as sp
 from qipm import arguments
 from qipm.instance import Instance
 from qipm.problem import Point
-from qipm.solvers import settings as rules
-from qipm.solvers import starts
+from qipm.solvers import settings as rules, starts
 from qipm.solvers.backends.base import Backend, Traits
 from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.methods import Rule, make_rule

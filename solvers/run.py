@@ -43,7 +43,7 @@ class Run:
         began: float,
     ) -> None:
         first, self.plan, self.default_limit = plan.attempts[0], plan, default_limit
-        self.problem, self.form = instance.problem, instance.model and instance.model._form
+        self.problem, self.form = instance.problem, instance.model._form if instance.model else None
         self.start = plan.start
         if first.start == "central":  # preparing the experiment is no part of its time
             known = Instance(self.problem, instance.interior)

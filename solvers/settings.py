@@ -97,11 +97,12 @@ def linear_algebra(
         )
     direct = {"definite": "cholesky", "symmetric": "ldl", "any": "lu"}[kind]
     if traits is not None and traits.needs not in ("any", kind) and kind != "definite":
+        needed = "positive definite" if traits.needs == "definite" else traits.needs
         iterative_name = "lsqr" if kind == "any" else "minres"
         cause = "direction='aho'" if kind == "any" and system != "oss" else f"{system=}"
         cure = "direction='nt'" if "aho" in cause else "system='normal'"
         raise InputError(
-            f"backend={traits.name!r} needs a {traits.needs.replace('def', 'positive def')} matrix, "
+            f"backend={traits.name!r} needs a {needed} matrix, "
             f"and {cause} gives {'a nonsymmetric' if kind == 'any' else 'an indefinite'} one; "
             f"use backend={direct if traits.exact else iterative_name!r} or {cure}"
         )

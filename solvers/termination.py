@@ -166,4 +166,4 @@ class Judge:
     def _holds(self, residual: Array, cost: Array, ray: Array) -> bool:
         """The residual is small, and the product cost·ray = 1 is more than rounding."""
         allowed = CERTIFICATE * max(1, largest_entry(self.problem.A) / largest_entry(cost))
-        return norm(residual) <= allowed and np.abs(cost) @ np.abs(ray) < 1e13
+        return norm(residual) <= allowed and np.abs(cost).dot(np.abs(ray)) < 1e13

@@ -40,7 +40,8 @@ def test_demo_reaches_the_known_optimum_and_partition(run, tmp_path):
 
 def test_solve_prints_json_and_writes_files(run, tmp_path):
     code, out, _ = run(
-        "solve WORKSHOP --json --solution a.json --trace-file a.csv --backend noisy --backend-options error=0.1"
+        "solve WORKSHOP --json --solution a.json --trace-file a.csv "
+        "--backend noisy --backend-options error=0.1"
     )
     answer = json.loads(out)
     assert code == 0 and answer["status"] == "optimal" and answer["objective"] == pytest.approx(73)
@@ -72,7 +73,8 @@ def test_verify_exits_with_1_on_a_false_claim(run):
 
 def test_benchmark_scores_against_the_table(run, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "set")
-    rows = "file,status,objective,rtol\nworkshop.mps,optimal,73,1e-6\ndisc.cbf,optimal,5,1e-6\ntrace.mat,unknown,,\n"
+    rows = "file,status,objective,rtol\nworkshop.mps,optimal,73,1e-6\n"
+    rows += "disc.cbf,optimal,5,1e-6\ntrace.mat,unknown,,\n"
     (tmp_path / "set" / "optima.csv").write_text(rows)
     assert run("benchmark set --out out --peers clarabel")[0] == 0
     summary = pd.read_csv(tmp_path / "out" / "summary.csv")
@@ -120,7 +122,8 @@ def test_flags_mirror_the_python_arguments():
 def test_heavy_libraries_load_only_on_use():
     code = (
         "import sys, qipm, qipm.cli; assert 'numpy' not in sys.modules; "
-        "qipm.solve(qipm.generate('lo', 2, 4), backend='hhl', backend_options={'engine': 'emulator'}); "
+        "qipm.solve(qipm.generate('lo', 2, 4), backend='hhl', "
+        "backend_options={'engine': 'emulator'}); "
         "assert not {'qiskit', 'matplotlib', 'pandas'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,7 +1,6 @@
 """The measurements behind the manual's figures: `qipm benchmark`."""
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from qipm.experiments.benchmarks import accuracy, resources, speed
 from qipm.experiments.benchmarks.measuring import Figure

@@ -78,7 +78,8 @@ def quantum() -> Iterator[Figure]:
             if backend == "placebo":
                 yield Figure(f"{case}: placebo", text)
                 continue
-            text += f", {np.median(shots):.0e} shots; up to {qubits.max():.0f} qubits, {seconds.max():.2g} s, {peak:.1f} GB"
+            text += f", {np.median(shots):.0e} shots; up to {qubits.max():.0f} qubits, "
+            text += f"{seconds.max():.2g} s, {peak:.1f} GB"
             met = right.mean() >= 0.9 and seconds.max() <= 60 and peak < 2
             yield Figure(f"{case}: {backend}", text, "90%, 60 s, 2 GB", bool(met))
 

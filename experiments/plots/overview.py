@@ -9,8 +9,16 @@ from qipm.experiments.plots import style
 from qipm.experiments.plots.traces import as_traces, curves
 from qipm.formats.files import replacing
 
-PANELS = ("gap", "primal_residual", "dual_residual", "distance_to_optimum", "cond")
-PANELS += ("partition_correct", "centrality", "step")
+PANELS = (
+    "gap",
+    "primal_residual",
+    "dual_residual",
+    "distance_to_optimum",
+    "cond",
+    "partition_correct",
+    "centrality",
+    "step",
+)
 
 
 def panel_grid(figure: Any, count: int, **sharing: Any) -> list[Any]:

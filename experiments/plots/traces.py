@@ -13,8 +13,19 @@ from qipm.experiments.plots import style
 from qipm.experiments.task import CHOSEN
 from qipm.solvers import Result
 
-LINEAR = ("iteration", "step", "dual_step", "sigma", "partition_correct", "centrality", "objective")
-LINEAR += ("seconds", "qubits", "solves", "round")
+LINEAR = (
+    "iteration",
+    "step",
+    "dual_step",
+    "sigma",
+    "partition_correct",
+    "centrality",
+    "objective",
+    "seconds",
+    "qubits",
+    "solves",
+    "round",
+)
 
 
 def as_traces(data: Any) -> pd.DataFrame:

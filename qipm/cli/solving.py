@@ -97,8 +97,8 @@ def solve(
     options = {
         name: each for name, each in locals().items() if name not in ("file", "relax", "as_json")
     }
-    from qipm.experiments.task import search_path
     from qipm.formats.files import check_writable
+    from qipm.plugins import search_path
 
     paths = {name: path for name in OUTPUTS if (path := options.pop(name))}
     for name, path in paths.items():

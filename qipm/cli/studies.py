@@ -113,9 +113,7 @@ def benchmark(
     out: Out = None,
     peers: Annotated[
         str | None,
-        option(
-            "Like highs,clarabel, or all, or none. By default the installed ones that suit the files."
-        ),
+        option("Like highs,clarabel, or all, or none. By default, those that suit the files."),
     ] = None,
     time_limit: Annotated[float, option("Seconds for each run (60).")] = 60,
     workers: Annotated[int, option("Processes (1); more disturb each other's times.")] = 1,

@@ -47,7 +47,7 @@ class Part(NamedTuple):
     """A batch, with the places of its coordinates and eigenvalues in the whole."""
 
     cone: Algebra
-    index: Index
+    place: Index
     ranks: Index
 
 
@@ -76,11 +76,13 @@ class Product(Algebra):
     def __init__(self, dim: int, parts: Sequence[Part]) -> None:
         self.dim, self.parts = dim, parts
         self.rank = sum(part.cone.rank for part in parts)
-        self._places = [part.index for part in parts]
+        self._places = [part.place for part in parts]
         # Usually one part is the whole, and splitting and joining cost as much as its own work.
         single = len(parts) == 1 and parts[0].cone.dim == dim
-        self.in_order = single and isinstance(parts[0].index, slice)
-        self._back = np.argsort(parts[0].index) if single and not self.in_order else None
+        self.in_order = single and isinstance(parts[0].place, slice)
+        self._back = (
+            np.argsort(np.arange(dim)[parts[0].place]) if single and not self.in_order else None
+        )
 
     def split(self, *vectors: Array) -> list[list[Array]]:
         """For each part, its piece of each vector."""
@@ -126,7 +128,7 @@ class Product(Algebra):
 
     def coordinates(self, x: Array, frame: Any) -> Array:
         pairs = zip(self.parts, frame)
-        return self._join_ranks([p.cone.coordinates(_take(x, p.index), f) for p, f in pairs])
+        return self._join_ranks([p.cone.coordinates(_take(x, p.place), f) for p, f in pairs])
 
     def scaling(self, x: Array, s: Array, direction: str) -> "ProductScaling":
         if self.in_order:
@@ -227,8 +229,8 @@ class ProductScaling(Scaling):
         self.cone, self.x, self.s, self.parts = cone, x, s, parts
         self.s_inverse = cone.join([part.s_inverse for part in parts])
         if cone.in_order:
-            self.H, self.second_order = parts[0].H, parts[0].second_order
-            self.max_steps = parts[0].max_steps  # type: ignore[method-assign]
+            (own,) = parts
+            vars(self).update(H=own.H, second_order=own.second_order, max_steps=own.max_steps)
 
     transform = _partwise("transform")
     E = _partwise("E")

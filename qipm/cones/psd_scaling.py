@@ -1,7 +1,7 @@
 """The NT and HKM scalings of semidefinite blocks, from Cholesky factors."""
 
 import math
-from functools import cached_property
+from abc import abstractmethod
 
 import numpy as np
 import scipy.sparse as sp
@@ -92,13 +92,16 @@ class CongruenceScaling(Scaling):
     cone: Semidefinite
     G: Array
     G_inverse: Array
-    factors: tuple[Array, Array]  # P and Q
     whiteners: tuple[Array, Array]  # R with RXRᵀ = I, and with RSRᵀ = I
 
     def __init__(self, cone: Semidefinite, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
         self.X = cone.matrices(x)
         self.Lx, self.Ls = _cholesky(self.X), _cholesky(cone.matrices(s))
+
+    @abstractmethod
+    def factors(self) -> tuple[Array, Array]:
+        """P and Q."""
 
     def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
         G = self.G_inverse if inverse else self.G
@@ -130,7 +133,6 @@ class NTScaling(CongruenceScaling):
         self.whiteners = self.G_inverse / roots.mT, (half := self.G / roots).mT
         self.s_inverse = cone.vector(half @ half.mT, symmetric=True)
 
-    @cached_property
     def factors(self) -> tuple[Array, Array]:
         W = self.G @ self.G.mT
         return W, W
@@ -166,8 +168,10 @@ class HKMScaling(CongruenceScaling):
         if cone.order < LARGE_ORDER:
             self.whiteners = _invert_lower(self.Lx), self.Ls_inverse
         self.Q = self.G @ self.G.mT
-        self.factors = self.X, self.Q
         self.s_inverse = cone.vector(self.Q, symmetric=True)
+
+    def factors(self) -> tuple[Array, Array]:
+        return self.X, self.Q
 
     def E_inverse(self, v: Array) -> Array:
         return self.transform(v)

@@ -14,7 +14,7 @@ ROOT2 = math.sqrt(2)
 def _dot(u: Array, v: Array) -> Array:
     """The inner product within each cone."""
     if u.size <= 1000 >= v.size:  # less overhead than einsum, which is faster on many cones
-        return np.vecdot(u, v, axis=-2, keepdims=True)
+        return np.vecdot(u.mT, v.mT)[..., None, :]
     return np.einsum("...dk,...dk->...k", u, v)[..., None, :]
 
 

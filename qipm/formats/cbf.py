@@ -1,4 +1,4 @@
-"""The Conic Benchmark Format. In the model, PSD variables and constraints follow the scalar ones."""
+"""The Conic Benchmark Format. In the model, PSD variables and rows follow the scalar ones."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,6 +16,7 @@ from qipm.model import Model
 
 BOUNDS = {"F": (-np.inf, np.inf), "L+": (0, np.inf), "L-": (-np.inf, 0), "L=": (0, 0)}
 CONES = {"Q": "soc", "QR": "rsoc"}
+NAMES = {kind: name for name, kind in CONES.items()}
 STRUCTURE = ("OBJSENSE", "PSDVAR", "VAR", "INT", "PSDCON", "CON")
 # What the leading indices of each data section refer to; None is the objective or the constant.
 SECTIONS = {
@@ -180,7 +181,7 @@ def write(instance: Instance) -> str:
             orders[axis].append(size)
         else:
             where += [(axis, counts[axis] + k, 0) for k in range(size)]
-            scalars[axis].append(({"soc": "Q", "rsoc": "QR"}.get(kind, kind), size))
+            scalars[axis].append((NAMES.get(kind) or kind, size))
             counts[axis] += size
 
     parts = ["VER\n3", f"OBJSENSE\n{'MIN' if model.sense > 0 else 'MAX'}"]

@@ -2,7 +2,7 @@
 
 import math
 import re
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +64,7 @@ class _Reader:
     def _fields(self, line: str) -> list[str]:
         if self.fixed and line[0].isspace():
             words = [word for start, end in FIELDS if (word := line[start:end].strip())]
-            gaps = "".join(line[end:start] for (_, end), (start, _) in zip(FIELDS, FIELDS[1:]))
+            gaps = "".join(line[end:start] for (_, end), (start, _) in pairwise(FIELDS))
             if gaps.strip() and "$" not in line:
                 self.source.fail("text outside the fields of the fixed format")
         else:
@@ -149,9 +149,8 @@ class _Reader:
             value = _extended(source.number(rest.pop() if rest else "", infinite=True))
             sides = {"L": ["lower"], "U": ["upper"], "F": ["lower", "upper"]}[kind[0]]
             limits = dict.fromkeys(sides, value)
-        elif len(rest) == 3 or (len(rest) == 2 and rest[1] not in self.variables):
-            if rest[-2] in self.variables:
-                source.number(rest.pop(), infinite=True)  # some programs write a value here too
+        elif len(rest) == 3 or [word in self.variables for word in rest] == [True, False]:
+            source.number(rest.pop(), infinite=True)  # some programs write a value here too
         if len(rest) not in (1, 2):
             source.fail("a bound needs a type, a column and, for LO, UP and FX, a number")
         if rest[-1] not in self.variables:

@@ -47,7 +47,7 @@ class Traits(NamedTuple):
     @classmethod
     def of(cls, backend: Backend) -> "Traits":
         defaults = cls(type(backend).__name__)._asdict()
-        return cls(**{key: getattr(backend, key, value) for key, value in defaults.items()})
+        return cls._make(getattr(backend, key, value) for key, value in defaults.items())
 
 
 class Function:
@@ -88,8 +88,18 @@ def call(name: str, solve: Solve, rhs: Array, tol: float, cost: dict[str, Any]) 
     return x
 
 
-_PEAKS = ("qubits", "clock", "degree", "kappa", "depth", "two_qubit_gates")
-_PEAKS += ("hhl_qubits", "qsvt_qubits", "regularization", "backend_error")
+_PEAKS = (
+    "qubits",
+    "clock",
+    "degree",
+    "kappa",
+    "depth",
+    "two_qubit_gates",
+    "hhl_qubits",
+    "qsvt_qubits",
+    "regularization",
+    "backend_error",
+)
 
 
 def add_cost(total: dict[str, Any], cost: dict[str, Any]) -> None:

@@ -13,7 +13,9 @@ from qipm.errors import import_extra
 from qipm.linalg import Array, Matrix, dense, symmetric
 from qipm.solvers.backends.base import Solve
 
-Inverse = Callable[[Array], Array]
+Inverse = Callable[
+    ..., Array
+]  # of a right-hand side; those of `factor` also take "T", to transpose
 
 
 def _superlu(matrix: Matrix, **options: Any) -> Inverse:

@@ -1,10 +1,11 @@
 """Krylov methods. They touch the matrix through products alone, and report how many."""
 
+from collections.abc import Callable
 from typing import Any
 
 from qipm import arguments
 from qipm.linalg import Array, Matrix, norm
-from qipm.solvers.backends.base import LinearSolution, Solve
+from qipm.solvers.backends.base import LinearSolution
 
 
 class _Converged(Exception):
@@ -18,7 +19,7 @@ class _Krylov:
         """`max_iter` limits one call; the default is 20 times the size, plus 100."""
         self.max_iter = None if max_iter is None else arguments.integer("max_iter", max_iter, 1)
 
-    def prepare(self, matrix: Matrix) -> Solve:
+    def prepare(self, matrix: Matrix) -> Callable[[Array, float], LinearSolution]:
         from scipy.sparse import linalg
 
         limit = self.max_iter or 20 * matrix.shape[0] + 100

@@ -6,6 +6,7 @@ from typing import Any
 
 from qipm import arguments
 from qipm.errors import InputError
+from qipm.plugins import imported, is_path
 from qipm.solvers.backends.base import Backend, Function
 
 BACKENDS = {
@@ -22,14 +23,6 @@ BACKENDS = {
 }
 
 
-def imported(what: str, path: str) -> Any:
-    """The object that "module:name" stands for."""
-    try:
-        return pkgutil.resolve_name(path)
-    except Exception as error:  # importing runs the user's module, which can raise anything
-        raise InputError(f"cannot import the {what} {path!r}: {error}") from error
-
-
 @cache
 def _builtin(name: str) -> Any:
     return pkgutil.resolve_name(
@@ -38,18 +31,11 @@ def _builtin(name: str) -> Any:
 
 
 def make_backend(backend: Any, options: Any, seed: Any) -> Backend:
-    """A name, an import path, a class, an object or a function. A class can take the run's `seed`."""
+    """From a name, import path, class, object or function. A class can take the run's `seed`."""
     if isinstance(backend, str):
-        own = ":" in backend or "." in backend
-        backend = imported("backend", backend) if own else _builtin(backend)
+        backend = imported("backend", backend) if is_path(backend) else _builtin(backend)
     if isinstance(backend, type):
-        options = arguments.keywords("backend option", arguments.parameters(backend), options)
-        if "seed" in arguments.parameters(backend):
-            options.setdefault("seed", seed)
-        try:
-            backend = backend(**options)
-        except TypeError as error:
-            raise InputError(f"cannot make the backend: {error}") from error
+        backend = arguments.construct("backend", backend, options, seed=seed)
     elif options:
         raise InputError("backend_options go with a backend's name or class, not with an object")
     if hasattr(backend, "prepare"):

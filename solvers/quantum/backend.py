@@ -104,7 +104,7 @@ class QuantumBackend:
         algorithm = type(self).algorithm(size, spectrum.symmetric, kappa, accuracy, self.fixed)
         shots = self.shots
         if shots is None:
-            shots = int(shots_needed(spectrum.values @ spectrum.values, algorithm.scale, accuracy))
+            shots = int(shots_needed(norm(spectrum.values) ** 2, algorithm.scale, accuracy))
         degree, width = algorithm.parameters.get("degree", 0), 2 ** (algorithm.system + 1)
         simulated = self.engine == "aer"
         gates = width**2 * (degree or 2 * algorithm.parameters["clock"]) * 4**self.measured
@@ -117,7 +117,12 @@ class QuantumBackend:
             ),
             ("as the degree", degree, self.max_degree, "max_degree"),
             ("shots", shots, self.max_shots, "max_shots"),
-            ("numbers in memory", simulated * width * max(degree, width), MAX_STORED, ""),
+            (
+                "numbers in memory",
+                simulated * max(width * degree, width**2, algorithm.queries),
+                MAX_STORED,
+                "",
+            ),
             ("gates to transpile", (self.measured or self.gate_counts) * gates, MAX_GATES, ""),
         ]
         for what, needed, limit, option in needs:
@@ -142,7 +147,7 @@ class QuantumBackend:
     def _counter(
         self, algorithm: Algorithm, spectrum: Spectrum, rhs: Array, shots: int
     ) -> Callable[[Array | None], Array]:
-        """Counts of successes by index: one row, or with a reference one for each sign qubit value."""
+        """Counts of successes by index: one row or, with a reference, one for each sign."""
         if self.measured:
 
             def run(reference: Array | None) -> Array:
@@ -195,9 +200,9 @@ class QuantumBackend:
                 "kappa": spectrum.kappa,
                 "circuit_runs": runs,
                 "shots": total if total < 2**50 else float(total),
-                "success_probability": float(state @ state),
+                "success_probability": norm(state) ** 2,
                 "queries": queries,
-                "amplified_queries": amplified(queries, state @ state) if shots else queries,
+                "amplified_queries": amplified(queries, norm(state) ** 2) if shots else queries,
             }
             if self.gate_counts:
                 circuit = engines.transpiled(algorithm.circuit(spectrum, rhs, generic=True))

@@ -30,9 +30,10 @@ def quantum_circuit(
     if not b.any():
         raise InputError("rhs is zero, which is no quantum state")
     kind = {"hhl": HHL, "qsvt": QSVT}[arguments.choice("quantum backend", backend, ("hhl", "qsvt"))]
-    options = arguments.keywords("backend option", arguments.parameters(kind), options)
     spectrum, tol = Spectrum.of(dense(M)), arguments.number("tol", tol, 0, 1)
-    algorithm, _ = kind(**{"shots": "exact", "precision": tol, **options}).design(spectrum, tol)
+    algorithm, _ = arguments.construct("backend", kind, options, shots=0, precision=tol).design(
+        spectrum, tol
+    )
     circuit = algorithm.circuit(spectrum, b, generic=True)
     answer = algorithm.successes(len(b))
     circuit.name = backend
@@ -41,7 +42,7 @@ def quantum_circuit(
 
 
 def write_circuit(circuit: "QuantumCircuit", path: str | os.PathLike[str]) -> None:
-    """Save as .qpy, which is exact, or as .qasm (OpenQASM 3), transpiled and without global phase."""
+    """Save as .qpy, which is exact, or as .qasm (OpenQASM 3): transpiled, with no global phase."""
     from qiskit import qasm3, qpy
 
     suffix = Path(path).suffix.lower()

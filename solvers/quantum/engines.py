@@ -57,8 +57,8 @@ def depolarising(rate: float) -> Any:
 def _measured(circuit: "QuantumCircuit", shots: int) -> "QuantumCircuit":
     if shots > MAX_SAMPLED:
         raise BackendLimit(
-            f"the read-out needs {shots:.3g} shots, and at most {MAX_SAMPLED:.3g} are sampled one by "
-            "one; fix fewer with the option shots, and let refinement do the rest"
+            f"the read-out needs {shots:.3g} shots, and at most {MAX_SAMPLED:.3g} are sampled; "
+            "fix fewer with the option shots, and let refinement do the rest"
         )
     return circuit.measure_all(inplace=False)
 

@@ -16,7 +16,7 @@ def degree_for(kappa: float, accuracy: float) -> int:
 
 
 def inverse(x: Array, kappa: float, degree: int) -> Array:
-    """(1 − T_k(y(x))/T_k(y(0)))/x, with y(x) = (1 + a² − 2x²)/(1 − a²), a = 1/κ, 2k = degree + 1."""
+    """(1 − T_k(y(x))/T_k(y(0)))/x, of degree 2k − 1; y = (1 + a² − 2x²)/(1 − a²), a = 1/κ."""
     a, twice = 1 / kappa, degree + 1
     t = (x - a) * (x + a) / (1 - a * a)
     top = twice * math.atanh(a)

@@ -40,7 +40,7 @@ class Assembly:
         if not self.dense and len(self.keys) > 0.1 * size**2:
             seen = np.zeros(size * size, dtype=bool)
             seen[self.keys] = True
-            self.dense = np.count_nonzero(seen) > 0.1 * size**2
+            self.dense = int(np.count_nonzero(seen)) > 0.1 * size**2
         self.map: Matrix = None
         if self.dense:
             require_memory(3 * size**2, "the normal equations", "use system='bordered'")

@@ -21,7 +21,7 @@ class Augmented(System):
     def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
         super().__init__(frame, direction, preconditioner)
         place = np.arange(self.n)
-        self.members = [place[part.index][members_of(part.cone)] for part in self.cone.parts]
+        self.members = [place[part.place][members_of(part.cone)] for part in self.cone.parts]
         entries = sum(each.size * each.shape[1] for each in self.members)
         entries += 0 if sp.issparse(self.A) else (self.m + self.n) ** 2
         require_memory(6 * entries, "the augmented system", "use system='normal'")

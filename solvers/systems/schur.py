@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -60,7 +62,7 @@ def _in_chunks(function: Callable[[Array], Any], rows: Array) -> Any:
 
 
 def gram(rows: Array, scaling: Any, single: bool = False) -> Array:
-    """rows·H·rowsᵀ for dense rows: by a rank-k update, in the upper triangle, where H has a root."""
+    """rows·H·rowsᵀ for dense rows. Where H has a root, a rank-k update gives the upper triangle."""
     root = _in_chunks(
         (lambda some: scaling.root(some.astype("f4"))) if single else scaling.root, rows
     )
@@ -181,8 +183,8 @@ class _LargeBlocks(_Term):
         self.pairs, self.entries = [], sum(len(block.rows) ** 2 / 2 for block in self.blocks)
 
     def panels(self, scaling: Any) -> Iterator[Panel]:
-        for k, block in enumerate(self.blocks):
-            yield from block.panels(*(factor[k] for factor in scaling.factors))
+        for block, P, Q in zip(self.blocks, *scaling.factors()):
+            yield from block.panels(P, Q)
 
 
 def _column_groups(A: Matrix, members: Array) -> list[Matrix]:
@@ -199,11 +201,11 @@ class Schur:
         self.m, self.size = A.shape[0], A.shape[0] + (0 if border is None else len(border))
         self.border = border
         cones = [part.cone for part in cone.parts]
-        places: list[Any] = [part.index for part in cone.parts]
+        places: list[Any] = [part.place for part in cone.parts]
         if len(cone.free) and border is None:
             cones, places = [*cones, Nonnegative(len(cone.free))], [*places, cone.free]
-        generic = not cone.polyhedral and direction == "aho"
-        generic |= direction == "hkm" and any(_is_large_soc(each) for each in cones)
+        self.symmetric = cone.polyhedral or direction != "aho"
+        generic = not self.symmetric or (direction == "hkm" and any(map(_is_large_soc, cones)))
         full = not sp.issparse(A) or A.nnz > 0.3 * math.prod(A.shape) or math.prod(A.shape) < 10_000
         self.pieces: list[Array] | None = None
         if border is None and (generic or full):
@@ -250,10 +252,10 @@ class Schur:
         """`weights` is H on the border's columns or, with no border, on the free variables."""
         scalings = [*scaling.parts, _Weights(weights)] if len(weights) else scaling.parts
         if self.pieces is not None:
-            M = gram(self.pieces[0], scalings[0], single)
-            for rows, part in zip(self.pieces[1:], scalings[1:]):
-                M += gram(rows, part, single)
-            return M
+            terms = (gram(rows, part, single) for rows, part in zip(self.pieces, scalings))
+            if not self.symmetric:  # then both triangles count
+                terms = (rows @ part.H(rows).T for rows, part in zip(self.pieces, scalings))
+            return reduce(iadd, terms)
         values = [np.ones(1), weights[:0] if self.border is None else -1 / weights]
         values += [term.values(part) for term, part in zip(self.terms, scalings)]
         panels = (panel for term, part in zip(self.terms, scalings) for panel in term.panels(part))

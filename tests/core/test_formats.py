@@ -109,7 +109,8 @@ def test_integers_need_the_relaxation(tmp_path):
 
 def test_cbf_with_every_section(tmp_path):
     """max −t − tr X + 5 with 2·t·1 ≥ u², u = 4, X₁₀ = 1 and [[t − 9, 1], [1, 1]] ⪰ 0."""
-    text = """VER\n3\nOBJSENSE\nMAX\nPSDVAR\n1\n2\nVAR\n3 1\nQR 3\nPSDCON\n1\n2\nCON\n3 2\nL= 2\nL- 1
+    text = """VER\n3\nOBJSENSE\nMAX\nPSDVAR\n1\n2\nVAR\n3 1\nQR 3\nPSDCON\n1\n2\nCON
+    3 2\nL= 2\nL- 1
     OBJFCOORD\n2\n0 0 0 -1\n0 1 1 -1\nOBJACOORD\n1\n0 -1\nOBJBCOORD\n5\nFCOORD\n1\n0 0 0 1 0.5
     ACOORD\n2\n1 2 1\n2 1 1\nBCOORD\n3\n0 -1\n1 -4\n2 -1\nHCOORD\n1\n0 0 0 0 1
     DCOORD\n3\n0 0 0 -9\n0 1 0 1\n0 1 1 1"""

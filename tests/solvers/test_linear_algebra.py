@@ -85,7 +85,10 @@ def test_noise_leaves_oss_and_mnes_feasible_but_not_normal(kind, system):
 
 def test_inexact_solves_are_cheaper_than_exact_ones():
     instance = qipm.generate("lo", 40, 100, seed=0)
-    loose, tight = (qipm.solve(instance, backend="cg", inexact=flag) for flag in (True, False))
+    loose, tight = (
+        qipm.solve(instance, method="long-step", backend="cg", inexact=flag)
+        for flag in (True, False)
+    )
     assert loose.cost["products"] < 0.8 * tight.cost["products"]
     assert tight.trace["primal_residual"].max() < 1e-11 < loose.trace["primal_residual"].max()
 
@@ -156,7 +159,7 @@ def test_sparse_kernels_refactor(kernel, monkeypatch):
         assert_allclose(M @ x, 1)
 
 
-@pytest.mark.parametrize("direction", ["nt", "hkm"])
+@pytest.mark.parametrize("direction", ["nt", "hkm", "aho"])
 @pytest.mark.parametrize(
     "blocks",
     [
@@ -178,6 +181,7 @@ def test_each_schur_formula_agrees_with_the_definition(blocks, direction, full_r
     for _ in range(2):
         x, s = (cone.compose(rng.uniform(0.5, 2, cone.rank), cone.random_frame(rng)) for _ in "xs")
         scaling = cone.scaling(x, s, direction)
+        M = schur(scaling, np.zeros(0))
         assert_allclose(
-            dense(symmetric(schur(scaling, np.zeros(0)))), A @ scaling.H(A).T, atol=1e-9
+            dense(symmetric(M) if schur.symmetric else M), A @ scaling.H(A).T, atol=1e-9
         )
