@@ -3,7 +3,6 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,6 @@ class StudyResult:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.description = folder, read_description(folder)
-        self._temporary: Any = None  # keeps a folder of our own alive
         with open_store(folder) as store:
             self.runs, self.planned = tables.runs_table(store), store.planned()
 

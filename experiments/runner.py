@@ -1,6 +1,8 @@
 """Running a study: only what its folder does not hold yet."""
 
+import atexit
 import os
+import shutil
 import tempfile
 from collections.abc import Mapping
 from contextlib import closing
@@ -51,8 +53,9 @@ def run_study(
     )
     if scheduler is not None:
         import_extra("distributed", "cluster")
-    temporary = tempfile.TemporaryDirectory(prefix="qipm-") if out is None else None
-    folder = Path(temporary.name if temporary else out or ".")
+    folder = Path(tempfile.mkdtemp(prefix="qipm-") if out is None else out)
+    if out is None:
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
     with open_store(folder, writing=True) as store:
         store.begin(source, runs, threads)
         stored, again = store.statuses(), (None, "error", "crashed") if retry else (None,)
@@ -67,7 +70,6 @@ def run_study(
                 store.put(run.key, outcome)
                 bar.advance(counter)
     result = StudyResult(folder)
-    result._temporary = temporary
     if out is not None:
         (write_report if report else export)(result)
     return result

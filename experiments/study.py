@@ -49,7 +49,7 @@ class Study:
         if not path.is_file() and not path.suffix:
             path = BUNDLED / f"{arguments.choice('study', str(study), bundled())}.toml"
         try:
-            text = read_text(path)
+            text = read_text(path, latin=False)
             return cls(
                 {"name": path.stem, **tomllib.loads(text)}, str(study), text, path.resolve().parent
             )

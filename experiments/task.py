@@ -94,8 +94,8 @@ def _score(task: Task, instance: Instance, row: dict[str, Any]) -> dict[str, Any
     if optimum is not None:
         rtol = task.instance.get("rtol", max(1e-6, 100 * task.solver.get("tol", 0)))
         right = claimed in ("optimal", "inaccurate") and error <= rtol
-    elif truth in ("primal_infeasible", "dual_infeasible"):
-        right = claimed == truth
+    elif truth in ("primal_infeasible", "dual_infeasible", "weakly_infeasible", "duality_gap"):
+        right = claimed == truth.replace("weakly", "primal")  # no status is right for a gap
     else:  # nothing to compare with: only the recomputed errors can vouch for it
         right = certain = certain and row["status"] == claimed
     return {

@@ -168,8 +168,8 @@ class Mehrotra:
         reach = min(primal, dual)
         power = self.power or (3 if linear else max(1, 3 * reach**2))
         sigma = min(1.0, max(1e-6, predicted / newton.mu) ** power)
-        margin = min(0.01, 1e-6 + (1 - reach) / 10) if linear else 0.1 - 0.09 * reach
-        fraction = self.fraction or 1 - margin
+        margin = 0.1 - 0.09 * reach
+        fraction = self.fraction or 1 - (min(margin, 1.00001 - reach) / 10 if linear else margin)
 
         gap, residual = newton.errors.gap, max(newton.errors[1:])
         in_step = newton.variant == "infeasible" and not (linear or gap < min(1, residual))

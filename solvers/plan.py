@@ -46,6 +46,7 @@ def plan(instance: Instance, **options: Any) -> Plan:
         seed = arguments.integer("seed", seed)
     if isinstance(start, Point):
         given["start"] = start = starts.checked(problem, start)
+    given["interior_known"] = instance.interior is not None
     backend = traits = None
     if given["backend"] is not None:
         backend = make_backend(given["backend"], given["backend_options"], seed)

@@ -65,6 +65,9 @@ def linear_algebra(
     direction = _optional("direction", given["direction"], DIRECTIONS)
     system = _optional("system", given["system"], SYSTEMS)
     preconditioner = _optional("preconditioner", given["preconditioner"], PRECONDITIONERS)
+    # A model from outside is usually degenerate, and then only a basis keeps κ within reach.
+    if quantum and not (system or preconditioner or given["interior_known"] or len(cone.free)):
+        preconditioner = "basis" if cone.polyhedral else None
     if system is None and quantum:
         system = "mnes" if preconditioner == "basis" else "oss"
     elif system is None:
@@ -154,7 +157,7 @@ def beginnings(
             "variant='feasible' needs a feasible start, and this run has none; "
             "use variant='infeasible', or start='central' to compute one"
         )
-    options = arguments.keywords(f"option of start={start!r}:", STARTS.get(start, ()), options)
+    options = arguments.keywords(f"{start}-start option", STARTS.get(start, ()), options)
     options = {k: arguments.number(k, v, closed=k == "centrality") for k, v in options.items()}
     variant = variant or ("feasible" if feasible else "infeasible")
     return [{"variant": variant, "start": start, "start_options": options}]

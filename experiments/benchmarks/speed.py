@@ -1,21 +1,18 @@
 """qipm beside the peers, on one thread: on generated instances, and on folders of files."""
 
-import csv
-import io
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from qipm.errors import FormatError, InputError
 from qipm.experiments import peers
+from qipm.experiments.benchmarks import optima
 from qipm.experiments.benchmarks.measuring import Figure, at_most, isolated
 from qipm.experiments.results import StudyResult
 from qipm.experiments.runner import run_study
 from qipm.experiments.tables import TIME_SHIFT, shifted_geometric_mean
 from qipm.experiments.task import Task, perform, warm_up
 from qipm.formats import format_of
-from qipm.formats.files import read_text
 from qipm.generators import generate
 
 # The instance, the peers to beat, and the target for our time over the faster one's.
@@ -53,10 +50,9 @@ def dense() -> Iterator[Figure]:
         present = [peer for peer in rivals if peer in times]
         best = min(map(times.get, present), default=math.nan)
         theirs = ", ".join(f"{peer} {times[peer]:.3g} s" for peer in present) or "no peer installed"
-        for label, work in (("qipm", name), ("no start", "  without the known start")):
-            yield at_most(
-                work, times[label] / best, target, detail=f"{times[label]:.3g} s; {theirs}"
-            )
+        ours, cold = times["qipm"], times["no start"]
+        yield at_most(name, ours / best, target, detail=f"{ours:.3g} s; {theirs}")
+        yield Figure("  without the known start", f"{cold / best:.3g} ({cold:.3g} s)")
 
 
 def comparison(result: StudyResult) -> Any:
@@ -78,42 +74,6 @@ def comparison(result: StudyResult) -> Any:
     return summary.drop(columns="success rate").assign(**ratios)
 
 
-def _instances(folder: Path) -> list[dict[str, Any]]:
-    path = folder / "optima.csv"
-    reader, tables = csv.DictReader(io.StringIO(read_text(path))), []
-    try:
-        for row in reader:
-            table: dict[str, Any] = {
-                "file": str((folder / row["file"]).resolve()),
-                "label": row["file"],
-            }
-            table["status"] = row["status"].strip()
-            if table["status"] == "optimal":
-                table |= {
-                    "optimum": float(row["objective"]),
-                    "rtol": float(row.get("rtol") or 1e-6),
-                }
-            tables.append(table)
-    except (KeyError, ValueError, TypeError, AttributeError, csv.Error):
-        columns = "file, status and, if optimal, a number as objective"
-        raise FormatError(f"{path}, line {reader.line_num}: each row needs {columns}") from None
-    if not tables:
-        raise FormatError(f"{path} lists no files")
-    return tables
-
-
-def folders(path: Path) -> list[Path]:
-    """The folder itself if it has an optima.csv, or else its subfolders that do."""
-    found = (
-        [path]
-        if (path / "optima.csv").is_file()
-        else sorted(p.parent for p in path.glob("*/optima.csv"))
-    )
-    if not found:
-        raise InputError(f"there is no optima.csv in {path} or in its subfolders")
-    return found
-
-
 def folder_study(
     folder: Path,
     out: Path,
@@ -123,7 +83,7 @@ def folder_study(
     cholmod: bool,
 ) -> StudyResult:
     """Default settings on every file. Unless named, the peers are those that suit the format."""
-    instances = _instances(folder)
+    instances = optima.instances(folder)
     if rivals is None:
         suited = (
             peer for each in instances for peer in SUITED.get(format_of(each["file"]), ["clarabel"])

@@ -29,7 +29,7 @@ def _conclude(result: Any) -> None:
 
 
 def demo(out: Out = None) -> None:
-    """Solve an LO, a SOCO and an SDO with direct, iterative and quantum backends.
+    """Compare direct, iterative and quantum backends.
 
     \b
     Example:
@@ -119,7 +119,7 @@ def benchmark(
     workers: Annotated[int, option("Processes (1); more disturb each other's times.")] = 1,
     cholmod: Annotated[bool, option("Also run qipm with CHOLMOD.", "--cholmod")] = False,
 ) -> None:
-    """Measure qipm beside its peers, on a folder of files or a built-in suite.
+    """Measure qipm beside its peers, on files or a suite.
 
     \b
     Examples:
@@ -127,14 +127,14 @@ def benchmark(
       qipm benchmark --suite dense
     """
     from qipm.arguments import choice
-    from qipm.experiments.benchmarks import SUITES, speed
+    from qipm.experiments.benchmarks import SUITES, optima, speed
     from qipm.experiments.peers import installed
 
     suites = [choice("suite", name, SUITES) for name in items(suite) or ()]
     if folder is None and not suites:
         raise InputError("name a folder that has an optima.csv, or a --suite")
     rivals = {"all": installed(), "none": []}.get(peers or "", items(peers))
-    for each in speed.folders(folder) if folder else ():
+    for each in optima.folders(folder) if folder else ():
         place = out if out and each == folder else (out or Path("results")) / each.resolve().name
         result = speed.folder_study(each, place, rivals, time_limit, workers, cholmod)
         print(f"\n{each}")

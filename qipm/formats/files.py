@@ -41,8 +41,8 @@ def read_bytes(path: Path) -> bytes:
         raise FormatError(f"{path}: {error.strerror}") from None
 
 
-def read_text(path: Path) -> str:
-    """UTF-16, UTF-8 or Latin-1, with any line ending."""
+def read_text(path: Path, *, latin: bool = True) -> str:
+    """UTF-16, UTF-8 or, if `latin`, Latin-1, with any line ending."""
     data = read_bytes(path)
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         encoding = "utf-16"
@@ -52,7 +52,10 @@ def read_text(path: Path) -> str:
         encoding = "utf-8-sig"
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if not latin:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise FormatError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
         text = data.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
