@@ -98,7 +98,8 @@ def _draw(result: StudyResult, spec: Mapping[str, Any], notes: list[str]) -> Fig
     figure = Figure(layout="constrained")
     groups = list(style.series(table, panels)) if panels else [(0, "", table)]
     for ax, (_, name, group) in zip(panel_grid(figure, len(groups)), groups):
-        ax.set_title(name, fontsize="medium", parse_math=False)
+        plain = panels in (None, "instance", "solver") or "=" in name
+        ax.set_title(name if plain else f"{panels}: {name}", fontsize="medium", parse_math=False)
         getattr(plots, kind)(group, **options, ax=ax)
     if kind == "sweep" and not panels:
         figure.set_size_inches(8.5, 3.6)

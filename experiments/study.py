@@ -1,11 +1,13 @@
 """A study: its file, read and checked as a whole, and the runs that it stands for."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from glob import escape, glob
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from qipm.errors import InputError, QipmError
 from qipm.experiments import grid, keys, validation
 from qipm.experiments.task import Task
 from qipm.formats.files import read_text
+from qipm.instance import Instance
 from qipm.plugins import search_path
 
 BUNDLED = Path(__file__).parent / "studies"
@@ -60,27 +63,26 @@ class Study:
     def name(self) -> str:
         return str(self.spec.get("name", "study"))
 
+    def _line(self, section: str, number: int, error: Exception) -> int:
+        """The line in a table whose key or value the error mentions; else the table's first."""
+        lines = [line.partition("#")[0].replace(" ", "") for line in self.text.split("\n")]
+        heads = [k for k, line in enumerate(lines, 1) if line == f"[[{section}]]"]
+        head = heads[number] if number < len(heads) else 0
+        mentioned = set(re.findall(r"[\w.:-]+", str(error).partition(";")[0]))
+        body = takewhile(lambda line: not line.startswith("[["), lines[head:])
+        for k, line in enumerate(body, head + 1):
+            key, _, value = line.partition("=")
+            if mentioned & {key, key.rpartition(".")[2], value.strip('"')}:
+                return k
+        return max(head, 1)
+
     @contextmanager
     def _at(self, section: str = "", number: int = 0) -> Iterator[None]:
         """Errors name the table they come from, and the line of the key they mention."""
         try:
             yield
         except QipmError as error:
-            lines = [line.partition("#")[0].replace(" ", "") for line in self.text.split("\n")]
-            heads = [k for k, line in enumerate(lines) if line == f"[[{section}]]"]
-            line = start = heads[number] if number < len(heads) else 0
-            cause = str(error).partition(";")[0]
-            for k in range(start + bool(section), len(lines)):
-                if lines[k].startswith("[["):
-                    break
-                key, equals, value = lines[k].partition("=")
-                if equals and any(
-                    word in cause.replace("'", " ").replace("=", " ").split()
-                    for word in (key, value.strip('"'))
-                ):
-                    line = k
-                    break
-            place = [self.source, f"line {line + 1}"] if self.text else []
+            place = [self.source, f"line {self._line(section, number, error)}"] * bool(self.text)
             place += [f"{section} table {number + 1}"] * bool(section)
             raise type(error)(f"{', '.join(place)}: {error}" if place else error) from None
 
@@ -115,6 +117,29 @@ class Study:
         grid.check_count(count := arguments.integer("seeds", seeds, 1))
         return list(range(count))
 
+    def _instances(self, seed: int) -> tuple[list[dict[str, Any]], list[Instance | None]]:
+        """Each setting, and an instance like it to check the solvers against."""
+        instances, samples = [], []
+        for number, table in enumerate(self._tables("instances")):
+            with self._at("instances", number):
+                settings = [each for setting in grid.expand(table) for each in self._files(setting)]
+                samples += [validation.sample(each, self.folder, seed) for each in settings]
+                instances += settings
+        return instances, samples
+
+    def _solvers(self, samples: list[Instance | None], seeds: int) -> list[dict[str, Any]]:
+        solvers: list[dict[str, Any]] = []
+        for number, table in enumerate(self._tables("solvers")):
+            with self._at("solvers", number):
+                settings = [each for each in grid.expand(table) if validation.available(each)]
+                solvers += settings
+                grid.check_count(len(samples) * seeds * len(solvers))
+                for setting in settings:
+                    validation.check_solver(setting, samples)
+        if not solvers:
+            raise InputError("none of this study's solvers is installed")
+        return solvers
+
     def runs(self) -> list[Run]:
         """Check everything, and list the runs instance by instance."""
         with self._at():
@@ -122,28 +147,15 @@ class Study:
             seeds, limit = self._seeds(), self.spec.get("time_limit")
             limit = None if limit is None else arguments.number("time_limit", limit)
             threads = arguments.integer("threads", self.spec.get("threads", 1), 1)
-        instances, samples, solvers = list[dict[str, Any]](), [], list[dict[str, Any]]()
-        for number, table in enumerate(self._tables("instances")):
-            with self._at("instances", number):
-                settings = [each for setting in grid.expand(table) for each in self._files(setting)]
-                samples += [validation.sample(each, self.folder, seeds[0]) for each in settings]
-                instances += settings
+        instances, samples = self._instances(seeds[0])
         with search_path(self.folder):
-            for number, table in enumerate(self._tables("solvers")):
-                with self._at("solvers", number):
-                    settings = [each for each in grid.expand(table) if validation.available(each)]
-                    grid.check_count(len(instances) * len(seeds) * (len(solvers) + len(settings)))
-                    for setting in settings:
-                        validation.check_solver(setting, samples)
-                    solvers += settings
+            solvers = self._solvers(samples, len(seeds))
             prints = [keys.fingerprint(each, self.folder) for each in (*instances, *solvers)]
         axes = {key for each in (*instances, *solvers) for key in grid.flatten(each)}
         for number, table in enumerate(self._tables("plots")):
             with self._at("plots", number):
                 validation.check_plot(table, axes)
 
-        if not solvers:
-            raise InputError("none of this study's solvers is installed")
         runs: dict[str, Run] = {}
         sides = [*zip(solvers, grid.labels(solvers, "default"), prints[len(instances) :])]
         for instance, name, instance_print in zip(

@@ -113,11 +113,9 @@ def _deal(
     matrices = largest[(cone.kinds[block[largest]] == "psd") & ~cone.scalar[block[largest]]]
     if counts.get("R") and fits["R"].any():
         classes[largest[fits["R"][largest]][0]] = "R"
-    if counts["B"] and counts["N"] and len(matrices):
-        spare = fits["T"].sum() - counts.get("T", 0)
-        classes[matrices[block[matrices] == block[matrices[0]]][: 2 * (spare >= 2)]] = ["B", "N"][
-            : 2 * (spare >= 2)
-        ]
+    room = fits["T"].sum() - counts.get("T", 0) >= 2
+    if counts["B"] and counts["N"] and len(matrices) and room:
+        classes[matrices[block[matrices] == block[matrices[0]]][:2]] = "B", "N"
     for name in ("R", "T2", "T3", "T1", "T", "B", "N"):
         count = counts.get(name, 0) - int(np.sum(classes == name))
         free = order[(fits[name] & (classes == ""))[order]]

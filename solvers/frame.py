@@ -54,6 +54,7 @@ class Frame:
         self.b, self.c = problem.b, problem.c
         self.plain = not equilibrate
         self.b_unit: Array | float = 1.0
+        self.unit: Any = 1.0  # the gap by which outer refinement has divided x and s
         self.x_unit = self.y_unit = self.s_unit = self.y_origin = np.ones(1)
         if equilibrate:
             rows, columns = _ruiz(problem)
@@ -79,10 +80,10 @@ class Frame:
     def _measure(self) -> None:
         self.b_size, self.c_size = norm(self.b) or 1.0, norm(self.c) or 1.0
 
-    def residual_problem(self, point: Point, gap: float) -> "Frame":
+    def residual_problem(self, point: Point) -> "Frame":
         """The frame with its y origin at `point`, magnified by 1/gap: its cost is about s/gap."""
-        frame, factor = copy.copy(self), _power_of_two(gap)
-        frame.plain = False
+        frame, unit = copy.copy(self), _power_of_two(point.x.dot(point.s) * self.unit**2)
+        frame.plain, frame.unit, factor = False, unit, unit / self.unit
         frame.y_origin = self.y_origin + self.y_unit * point.y
         frame.c = self.c - self.AT @ point.y
         frame._rescale(factor, factor)

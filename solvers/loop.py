@@ -58,6 +58,8 @@ class Rounds:
             return newton
         self.goal = self.factor * error
         recorder.labels["round"] += 1
-        point, gap = newton._frame.restore(newton.point), newton.mu * newton.rank
-        frame = newton._frame.residual_problem(newton.point, gap)
+        point, frame = (
+            newton._frame.restore(newton.point),
+            newton._frame.residual_problem(newton.point),
+        )
         return Newton._begin(frame.enter(point), frame, newton._linear)

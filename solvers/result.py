@@ -80,7 +80,10 @@ class Result(Tabular):
             ("errors", ", ".join(f"{k} {v:.1e}" for k, v in self.errors._asdict().items())),
         ] * (self.certificate is None)
         rows += [
-            ("iterations", f"{self.iterations} in {self.seconds:.3g} s"),
+            (
+                "iterations",
+                f"{self.iterations} in {self.seconds:.3g} s, {cost.get('solves', 0)} linear solves",
+            ),
             ("method", "{method}, {variant}, {direction}, start: {start}".format(**settings)),
             (
                 "linear algebra",
