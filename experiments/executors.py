@@ -25,8 +25,12 @@ def locally(runs: Sequence[Run], workers: int) -> Outcomes:
 
     def drive(worker: Worker) -> None:
         try:
-            while not stopped.is_set() and (run := next(waiting, None)):
-                finished.put((run, worker.run(run.task)))
+            ahead, quick = None, False
+            while not stopped.is_set() and (run := ahead or next(waiting, None)):
+                ahead = next(waiting, None) if quick else None
+                outcome = worker.run(run.task, ahead.task if ahead else None)
+                quick = outcome.row.get("seconds", 1) < 0.1
+                finished.put((run, outcome))
         except Exception as error:
             finished.put(error)
         finally:

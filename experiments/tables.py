@@ -56,7 +56,7 @@ def traces_table(store: Store, keys: set[str] | None = None) -> pd.DataFrame:
 
 
 def write_traces(store: Store, path: Path) -> None:
-    """A few hundred runs at a time, so that memory does not grow with the study."""
+    """A few runs at a time, so that memory does not grow with the study."""
     import pyarrow.parquet as pq
 
     names, traces = store.trace_columns(), store.traces()
@@ -64,8 +64,13 @@ def write_traces(store: Store, path: Path) -> None:
         replacing(path) as temporary,
         pq.ParquetWriter(temporary, _arrow([], names).schema) as writer,
     ):
-        while chunk := list(islice(traces, 300)):
-            writer.write_table(_arrow(chunk, names))
+        chunk, rows = [], 0
+        for trace in traces:
+            chunk.append(trace)
+            if (rows := rows + len(trace[1]["iteration"])) >= 20_000:
+                writer.write_table(_arrow(chunk, names))
+                chunk, rows = [], 0
+        writer.write_table(_arrow(chunk, names))
 
 
 def summary(runs: pd.DataFrame, time_limit: float | None = None) -> pd.DataFrame:

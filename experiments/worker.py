@@ -47,6 +47,7 @@ class Worker:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.process: Any = None
+        self.ahead: Task | None = None
 
     def _start(self) -> None:
         command, environment = python_command(
@@ -60,7 +61,8 @@ class Worker:
             start_new_session=True,  # Ctrl-C reaches the study alone, which then ends this process
         )
 
-    def run(self, task: Task) -> Outcome:
+    def run(self, task: Task, following: Task | None = None) -> Outcome:
+        """`following` is sent ahead, so that the worker need not wait for us between short runs."""
         if self.process is None:
             self._start()
         process, expired = self.process, threading.Event()
@@ -72,7 +74,9 @@ class Worker:
         # A solver is asked to stop at the limit; this is for one that does not.
         timer = threading.Timer(min(1.2 * (task.limit or 0) + 2, threading.TIMEOUT_MAX), expire)
         try:
-            _send(process.stdin, (task.folder, cloudpickle.dumps(task)))
+            for each in filter(None, (None if task is self.ahead else task, following)):
+                _send(process.stdin, (each.folder, cloudpickle.dumps(each)))
+            self.ahead = following
             pickle.load(process.stdout)  # the instance is ready
             if task.limit is not None:
                 timer.start()
@@ -90,7 +94,7 @@ class Worker:
         return failed(task, "crashed", f"the worker process died with exit status {code}")
 
     def stop(self) -> int | None:
-        process, self.process = self.process, None
+        process, self.process, self.ahead = self.process, None, None
         if process is None:
             return None
         process.kill()

@@ -43,7 +43,7 @@ def _nondegenerate(cone: Cone, m: int, rng: np.random.Generator) -> Array:
 
     For a generic A the optimum is then unique. Eigenvalues move from N to B in random order.
     """
-    group = np.where(cone.scalar[cone.owner], np.arange(cone.rank), cone.rank_starts[cone.owner])
+    group = cone.leader
     order = rng.permutation(cone.rank)
     moved = np.empty(cone.rank, dtype=int)  # how many of its cone went before each
     moved[np.argsort(group[order], kind="stable")] = ragged_range(np.bincount(group))

@@ -49,7 +49,7 @@ def number(
 
 def flag(name: str, value: Any) -> bool:
     """True or False, and nothing that merely converts to them."""
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return bool(value)
 
@@ -93,9 +93,11 @@ def parameters(function: Callable[..., Any]) -> list[str]:
 
 def keywords(name: str, known: Collection[str], options: Any) -> dict[str, Any]:
     """A mapping whose keys are all known."""
-    if not isinstance(options, Mapping | None):
+    if options is None:
+        return {}
+    if not isinstance(options, dict | Mapping):
         raise InputError(f"{name}s must be a table of names and values, not {options!r}")
-    return {choice(name, key, known): value for key, value in (options or {}).items()}
+    return {choice(name, key, known): value for key, value in options.items()}
 
 
 def construct(name: str, kind: Any, options: Any, **offered: Any) -> Any:

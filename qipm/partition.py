@@ -1,7 +1,7 @@
 """The optimal partition: a label B, T or N on each direction of a frame."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class Witnesses(NamedTuple):
     d: Array
 
 
+@lru_cache(maxsize=8)
 def members(cone: Cone) -> tuple[Array, Array]:
     """The first and last eigenvalue of each member: a variable, a whole cone or a direction."""
     position = np.arange(cone.rank)
@@ -46,8 +47,8 @@ def members(cone: Cone) -> tuple[Array, Array]:
 
 def sort_labels(cone: Cone, labels: Array) -> Array:
     """Labels in the order B, T, N within each cone, as the eigenvalues of x* fall."""
-    group = np.where(cone.scalar[cone.owner], np.arange(cone.rank), cone.rank_starts[cone.owner])
-    return labels[np.lexsort((-labels, group))]
+    order = np.lexsort((-labels, np.broadcast_to(cone.leader, labels.shape)))
+    return np.take_along_axis(labels, order, axis=-1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

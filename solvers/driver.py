@@ -116,7 +116,7 @@ def _solve_without_cone(instance: Instance, options: dict[str, Any]) -> Result:
         point=point,
         certificate=proof,
         instance=instance,
-        _earlier=None,
+        _history=None,
     )
 
 

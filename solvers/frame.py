@@ -1,9 +1,13 @@
 """The problem that the loop works on: the user's, rescaled and shifted, with the way back."""
 
 import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import blas
 
 from qipm.linalg import Array, Matrix, largest_entry, norm
 from qipm.problem import Point, Problem
@@ -45,6 +49,13 @@ def _ruiz(problem: Problem) -> tuple[Array, Array]:
     return _power_of_two(rows), _power_of_two(columns[group])
 
 
+def _products(A: Matrix) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    """v ↦ Av and y ↦ Aᵀy. Large dense ones use scipy's BLAS, whose threads also factor."""
+    if isinstance(A, np.ndarray) and A.size > 1e6 and A.flags.c_contiguous:
+        return partial(blas.dgemv, 1.0, A.T, trans=1), partial(blas.dgemv, 1.0, A.T)
+    return A.dot, A.T.dot
+
+
 class Frame:
     """Data for the variables x̄ = x / x_unit, ȳ = (y − y_origin) / y_unit and s̄ = s / s_unit."""
 
@@ -69,7 +80,7 @@ class Frame:
             self.b_unit = 1 / rows
             self._rescale(*(_power_of_two(largest_entry(v)) for v in (self.b, self.c)))
         self.y_origin = np.zeros(problem.m)
-        self.AT: Matrix = self.A.T
+        self.times, self.transposed = _products(self.A)
         self._measure()
 
     def _rescale(self, primal: Array, dual: Array) -> None:
@@ -85,7 +96,7 @@ class Frame:
         frame, unit = copy.copy(self), _power_of_two(point.x.dot(point.s) * self.unit**2)
         frame.plain, frame.unit, factor = False, unit, unit / self.unit
         frame.y_origin = self.y_origin + self.y_unit * point.y
-        frame.c = self.c - self.AT @ point.y
+        frame.c = self.c - self.transposed(point.y)
         frame._rescale(factor, factor)
         frame._measure()
         return frame

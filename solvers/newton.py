@@ -39,7 +39,10 @@ class Newton:
         self._scaling = cone.scaling(point.x, point.s, linear.settings.direction)
         self._inner, self._tau = self._split(point)
         b, c = (frame.b, frame.c) if self._tau == 1 else (self._tau * frame.b, self._tau * frame.c)
-        self._Ax, self._ATy_s = frame.A.dot(self._inner.x), frame.AT.dot(point.y) + self._inner.s
+        self._Ax, self._ATy_s = (
+            frame.times(self._inner.x),
+            frame.transposed(point.y) + self._inner.s,
+        )
         self._residuals = b - self._Ax, c - self._ATy_s
 
     def direction(

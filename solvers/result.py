@@ -39,7 +39,7 @@ class Result(Tabular):
     cost: dict[str, Any]
     instance: Instance
     _recorder: Recorder = field(kw_only=True)
-    _earlier: Point | None = field(kw_only=True)
+    _history: tuple[list[tuple[float, Point]], float] | None = field(kw_only=True)
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
@@ -51,9 +51,9 @@ class Result(Tabular):
     @cached_property
     def partition(self) -> Partition | None:
         """The partition that the iterates show; None if there is no optimum to have one."""
-        if self._earlier is None:
+        if self._history is None:
             return None
-        return identify(self.instance.problem._cone, self.point, self._earlier)
+        return identify(self.instance.problem._cone, self.point, *self._history)
 
     @cached_property
     def solution(self) -> Solution:

@@ -26,7 +26,7 @@ from qipm.solvers.trace import Iterate, Recorder
 class Outcome(NamedTuple):
     ending: Ending
     best: Measured
-    earlier: Point
+    history: tuple[list[tuple[float, Point]], float]  # what `identify` needs
     settings: Settings
     exhausted: bool  # it gave up, rather than being stopped by the user's limits or the backend
 
@@ -74,16 +74,14 @@ class Run:
             recorder.cost,
             recorder.instance,
             _recorder=recorder,
-            _earlier=outcome.earlier if proof is None else None,
+            _history=outcome.history if proof is None else None,
         )
 
     def _status(self, outcome: Outcome) -> Status:
         return self.form.status(outcome.ending.status) if self.form else outcome.ending.status
 
     def _second_opinion(self, outcome: Outcome, settings: Settings) -> Outcome:
-        # Within 100 times the tolerance, an SDO run has met double precision, not its variant.
-        near = outcome.best.merit <= 100 and self.problem.kind in ("sdo", "mixed")
-        if outcome.exhausted and not near:
+        if outcome.exhausted:
             second = self._attempt(self.problem, settings)
             if second.ending.status.conclusive or second.best.merit < outcome.best.merit:
                 outcome = second
@@ -112,7 +110,7 @@ class Run:
         exhausted = ending.status in (Status.STALLED, Status.INACCURATE)
         if ending.status == Status.ITERATION_LIMIT:
             exhausted = self.default_limit and recorder.iteration >= limits.max_iter
-        return Outcome(ending, judge.best, recorder.earlier(judge.best.point), settings, exhausted)
+        return Outcome(ending, judge.best, (recorder.ladder, recorder.first), settings, exhausted)
 
     def _iterate(self, frame: Frame, settings: Settings, judge: Judge) -> Ending:
         linear = Linear(frame, settings, self.plan.backend)

@@ -185,7 +185,7 @@ def switches(
         "keep_iterates": False,
     }
     found: dict[str, Any] = {
-        name: arguments.flag(name, default if given[name] is None else given[name])
+        name: bool(default) if given[name] is None else arguments.flag(name, given[name])
         for name, default in defaults.items()
     }
     if found["regularize"] and not traits.exact:

@@ -71,7 +71,7 @@ class Judge:
         gap = relative_gap(value, float(self.problem.b.dot(point.y)), product, self.offset)
         errors = Errors(gap, *residuals)
         merit = max(errors.gap / self.settings.tol, max(residuals) / self.feasibility)
-        if merit <= 1:
+        if merit <= 1 and point is not inner:  # confirm on the original data
             merit = max(merit, max(self.problem.errors(point)[1:]) / self.feasibility)
         measured = Measured(
             point, errors, merit if math.isfinite(sum(errors)) else math.inf, value, product
@@ -145,7 +145,7 @@ class Judge:
         A, b, _ = self.entry_sizes
         n, m = np.zeros(problem.n), np.zeros(problem.m)
         if ratios[0] <= 1e-3:
-            image = frame.AT @ point.y
+            image = frame.transposed(point.y)
             s = frame.cone.apply(lambda values: np.maximum(values, 0), -image)
             if norm(image + s) / A * b <= CERTIFICATE * (frame.b @ point.y):
                 y, s = point.y * frame.y_unit, s * frame.s_unit

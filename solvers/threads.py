@@ -24,5 +24,8 @@ def suitable_threads(problem: Problem) -> AbstractContextManager[Any]:
     threaded, so they need no limit.
     """
     work = problem.m**2 * problem.n
-    large, tiny = work > 2e9 and not sp.issparse(problem.A), work < 1e5 and problem.n < 1000
-    return nullcontext() if large or tiny else _controller().limit(limits=1)
+    if work < 1e5 and problem.n < 1000:
+        return nullcontext()
+    order = problem._cone.sizes[problem._cone.kinds == "psd"].max(initial=0)
+    large = order >= 600 or (work > 2e9 and not sp.issparse(problem.A))
+    return nullcontext() if large else _controller().limit(limits=1)

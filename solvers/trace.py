@@ -121,21 +121,13 @@ class Recorder:
             self.first = mu
         self.ladder.append((mu, point))
         if len(self.ladder) % (4 if len(point.x) > 10_000 else 64) == 0:
-            del self.ladder[: self._reference(len(self.ladder))]
+            del self.ladder[: identify.earlier(self.ladder, self.first)]
         if self.settings.keep_iterates:
             self.iterates.append(point)
         if self.compare:
             self.pending.append(point)
-            if len(self.pending) * len(point.x) > BATCH:
+            if len(self.pending) * max(len(point.x), 5000) > BATCH:
                 self.flush()
-
-    def _reference(self, count: int) -> int:
-        return identify.reference(np.array([mu for mu, _ in self.ladder[:count]]), self.first)
-
-    def earlier(self, point: Point) -> Point:
-        """The iterate to compare `point` with, to identify the partition."""
-        count = next((k for k, (_, each) in enumerate(self.ladder, 1) if each is point), 1)
-        return self.ladder[self._reference(count)][1]
 
     def _off_the_clock(self, function: Callable[[Any], Any], argument: Any) -> Any:
         start = time.perf_counter()

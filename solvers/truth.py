@@ -39,11 +39,11 @@ class Comparison:
         self.instance, self.cone, self.keep_spectra = instance, instance.problem._cone, keep_spectra
         self.columns: dict[str, list[float]] = {}
         self.spectra: list[tuple[Array, Array]] = []
-        self.mus: list[float] = []
-        self.ratios: dict[int, Array] = {}
+        self.first = 0.0  # x·s at the start; then come the iterates that may yet be compared with
+        self.mus, self.ratios = np.zeros(0), np.zeros((0, self.cone.rank))
 
-    def _add(self, name: str, values: Array | list[float]) -> None:
-        self.columns.setdefault(name, []).extend(values)
+    def _add(self, name: str, values: Array) -> None:
+        self.columns.setdefault(name, []).extend(values.tolist())
 
     def add(self, points: Sequence[Point]) -> None:
         instance, cone = self.instance, self.cone
@@ -59,8 +59,8 @@ class Comparison:
             self.spectra += [spectra] * self.keep_spectra
         if known is None:
             return
-        for mu, ratios in zip(np.sum(x * s, axis=1), identify.log_ratios(*spectra)):
-            self._add("partition_correct", [self._share(mu, ratios, known.labels)])
+        shares = self._shares(np.sum(x * s, axis=1), identify.log_ratios(*spectra), known.labels)
+        self._add("partition_correct", shares)
         if not cone.polyhedral:
             for name, side, v, e in (("angle_B", B, x, known.e_B), ("angle_N", N, -s, known.e_N)):
                 seen = cone.compose(
@@ -69,11 +69,11 @@ class Comparison:
                 sines = np.abs(cone.eigenvalues(seen - e)).max(axis=-1)
                 self._add(name, np.arcsin(np.minimum(sines, 1)))
 
-    def _share(self, mu: float, ratios: Array, true: Array) -> float:
-        self.ratios[len(self.mus)] = ratios
-        self.mus.append(mu)
-        kept = list(self.ratios)
-        k = kept[identify.reference(np.take(self.mus, kept), self.mus[0])]
-        self.ratios = {j: each for j, each in self.ratios.items() if j >= k}
-        found = identify.labels(self.cone, ratios, self.ratios[k], self.mus[k] / mu)
+    def _shares(self, mus: Array, ratios: Array, true: Array) -> Array:
+        count, self.first = len(mus), self.first or mus[0]
+        mus, ratios = np.concatenate([self.mus, mus]), np.concatenate([self.ratios, ratios])
+        earlier = identify.references(mus, count, self.first)
+        self.mus, self.ratios = mus[earlier[-1] :], ratios[earlier[-1] :]
+        fall = (mus[earlier] / mus[-count:])[:, None]
+        found = identify.labels(self.cone, ratios[-count:], ratios[earlier], fall)
         return identify.share_correct(self.cone, found, true)

@@ -144,42 +144,31 @@ def generators() -> Iterator[Figure]:
         yield Figure(f"ten times the {name}: time over that", f"{ratio:.3g}", "about 10")
 
 
-def _study(seeds: int, method: str, workers: int) -> list[float]:
-    """Seconds in all, then in generating and solving, then in comparing traces with the truth."""
+EXAMPLE = {"method": "long-step", "backend": ["cholesky", "cg"]}
+
+
+def _study(seeds: int, solvers: dict[str, Any], workers: int) -> list[float]:
+    """Seconds in all, with the report; and in generating and solving alone."""
     from qipm.experiments.runner import run_study
 
-    study = {
-        "seeds": seeds,
-        "instances": {"kind": "lo", "m": 20, "n": 40},
-        "solvers": {"method": method},
-    }
+    study = {"seeds": seeds, "instances": {"kind": "lo", "m": 20, "n": 40}, "solvers": solvers}
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         runs = run_study(study, folder, workers=workers, progress=False).runs
-        total = time.perf_counter() - start
-    return [total, (runs["setup_seconds"] + runs["seconds"]).sum(), runs["trace_seconds"].sum()]
+        return [time.perf_counter() - start, (runs["setup_seconds"] + runs["seconds"]).sum()]
 
 
 def studies() -> Iterator[Figure]:
-    (total, working, tracing), _ = isolated(_study, 10_000, "mehrotra", 1)
-    detail = (
-        f"{100 * tracing / total:.2g}% is comparing traces with the truth; {total:.0f} s in all"
-    )
-    yield at_most(
-        "10,000 runs of LO 20 × 40: time outside generating and solving",
-        100 * (1 - working / total),
-        20,
-        "%",
-        detail,
-    )
-    yield at_least(
-        "the same: speed of two workers over one",
-        total / isolated(_study, 10_000, "mehrotra", 2)[0][0],
-        1.6,
-    )
-    few, many = (isolated(_study, seeds, "short-step", 2)[1] for seeds in (300, 1200))
-    yield Figure(
-        "peak memory with 140,000 and with 550,000 rows of traces",
-        f"{few:.2f} GB and {many:.2f} GB",
-        "no growth",
-    )
+    """Comparing the traces with the truth counts as time outside solving."""
+    for name, seeds, solvers in (
+        ("long-step, Cholesky and CG", 5000, EXAMPLE),
+        ("Mehrotra", 10_000, {}),
+    ):
+        (total, working), _ = isolated(_study, seeds, solvers, 1)
+        work = f"10,000 runs of LO 20 × 40, {name}: time outside generating and solving"
+        yield at_most(work, 100 * (1 - working / total), 20, "%", f"of {total:.0f} s")
+        both = isolated(_study, seeds, solvers, 2)[0][0]
+        yield at_least("  speed of two workers over one", total / both, 1.6)
+    few, many = (isolated(_study, seeds, {"method": "short-step"}, 2)[1] for seeds in (600, 1800))
+    work = "peak memory with 600 and with 1,800 traces of about 450 rows"
+    yield Figure(work, f"{few:.2f} GB and {many:.2f} GB", "no growth")

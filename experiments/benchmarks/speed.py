@@ -35,11 +35,13 @@ def _best_times(name: str) -> dict[str, float]:
     options, rivals, _ = DENSE[name]
     solvers: dict[str, Any] = {"qipm": {}, "no start": {"variant": "infeasible"}}
     solvers |= {peer: {"peer": peer} for peer in rivals if peer in peers.installed()}
-    instance, times = generate(**options, seed=0), {}
-    for label, solver in solvers.items():
-        warm_up(task := Task(options, solver, 0, None, 1, ""))
-        rows = [perform(task, instance).row for _ in range(3)]
-        times[label] = min((row["seconds"] for row in rows if row["solved"]), default=math.inf)
+    tasks = {label: Task(options, solver, 0, None, 1, "") for label, solver in solvers.items()}
+    instance, times = generate(**options, seed=0), dict.fromkeys(tasks, math.inf)
+    for task in tasks.values():
+        warm_up(task)
+    for label, task in [*tasks.items()] * 3:  # in turns, so that a slow spell hits all alike
+        if (row := perform(task, instance).row)["solved"]:
+            times[label] = min(times[label], row["seconds"])
     return times
 
 

@@ -184,6 +184,11 @@ class Cone(Product):
         return np.repeat(np.arange(len(self.ranks)), self.ranks)
 
     @cached_property
+    def leader(self) -> Array:
+        """The first eigenvalue of the same irreducible cone, for each eigenvalue."""
+        return np.where(self.scalar[self.owner], np.arange(self.rank), self.rank_starts[self.owner])
+
+    @cached_property
     def reversal(self) -> Array:
         """The permutation that makes each block's falling eigenvalues rise."""
         place = ragged_range(self.ranks)

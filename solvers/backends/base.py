@@ -46,8 +46,8 @@ class Traits(NamedTuple):
 
     @classmethod
     def of(cls, backend: Backend) -> "Traits":
-        defaults = cls(type(backend).__name__)._asdict()
-        return cls._make(getattr(backend, key, value) for key, value in defaults.items())
+        name = getattr(backend, "name", type(backend).__name__)
+        return cls._make([name, *(getattr(backend, *pair) for pair in cls._field_defaults.items())])
 
 
 class Function:

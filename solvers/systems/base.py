@@ -30,7 +30,7 @@ class System(ABC):
     """A formulation, with whatever it can work out once from A."""
 
     def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
-        self.A, self.AT, self.cone = frame.A, frame.AT, frame.cone
+        self.A, self.cone = frame.A, frame.cone
         self.m, self.n = self.A.shape
         self.preconditioner = preconditioner
         self.direction = direction
@@ -87,10 +87,10 @@ class Equations(ABC):
         return None
 
     def residual(self, d: Point, target: Target) -> Array:
-        primal = less(target.primal, self.system.A.dot(d.x)) / self.frame.b_size
+        primal = less(target.primal, self.frame.times(d.x)) / self.frame.b_size
         if not len(self.harmed):
             return primal
-        dual = less(target.dual, self.system.AT @ d.y + d.s)[self.harmed] / self.frame.c_size
+        dual = less(target.dual, self.frame.transposed(d.y) + d.s)[self.harmed] / self.frame.c_size
         return np.concatenate([primal, dual])
 
     def size(self, rhs: Array) -> float:

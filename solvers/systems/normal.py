@@ -112,7 +112,7 @@ class NormalEquations(Equations):
         from scipy.sparse.linalg import LinearOperator
 
         def times(v: Array) -> Array:
-            return self.system.A @ self.H(self.system.AT @ v.ravel())
+            return self.frame.times(self.H(self.frame.transposed(v.ravel())))
 
         if self.symmetric and not self.system.bordered:
             return LinearOperator((self.system.m,) * 2, times, times, dtype=float)
@@ -132,18 +132,18 @@ class NormalEquations(Equations):
                 self._last = dual, self.H(dual)
             v = less(v, self._last[1])
         if not system.bordered:
-            return less(primal, np.zeros(system.m) if v is None else system.A.dot(v))
+            return less(primal, np.zeros(system.m) if v is None else self.frame.times(v))
         rhs = np.zeros(system.schur.size)
         if v is not None:
             v = v.copy()
             rhs[system.m : system.m + len(self.kept)] = -v[self.kept] / self.border
             v[self.kept] = 0
-        rhs[: system.m] = less(primal, rhs[: system.m] if v is None else system.A @ v)
+        rhs[: system.m] = less(primal, rhs[: system.m] if v is None else self.frame.times(v))
         return rhs
 
     def expand(self, z: Array, target: Target) -> Point:
         m, dy = self.system.m, z[: self.system.m]
-        ds = less(target.dual, self.system.AT.dot(dy))
+        ds = less(target.dual, self.frame.transposed(dy))
         dx = less(target.centring, self.H(ds))
         if len(self.kept):
             dx[self.kept] = z[m : m + len(self.kept)]

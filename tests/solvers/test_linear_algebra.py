@@ -84,7 +84,7 @@ def test_noise_leaves_oss_and_mnes_feasible_but_not_normal(kind, system):
 
 
 def test_inexact_solves_are_cheaper_than_exact_ones():
-    instance = qipm.generate("lo", 40, 100, seed=0)
+    instance = qipm.generate("lo", 100, 400, degeneracy="dual", seed=0)  # CG converges linearly
     loose, tight = (
         qipm.solve(instance, method="long-step", backend="cg", inexact=flag)
         for flag in (True, False)
