@@ -70,7 +70,8 @@ def array(name: str, value: Any) -> Any:
 
 def vector(name: str, value: Any, size: int | None = None) -> Any:
     """A finite vector of the given length; a single row or column will do."""
-    clean = array(name, value.toarray() if sp.issparse(value) else value)
+    flat = sp.issparse(value) and (value.ndim == 1 or min(value.shape) <= 1)
+    clean = array(name, value.toarray() if flat else value)
     if sum(length > 1 for length in clean.shape) > 1 or size not in (None, clean.size):
         wanted = "a vector" if size is None else f"a vector of length {size}"
         raise InputError(f"{name} must be {wanted}, but has shape {clean.shape}")

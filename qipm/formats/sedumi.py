@@ -1,28 +1,26 @@
 """SeDuMi .mat files: A or At, b, c and the cone K."""
 
 import io
-import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.io import loadmat, savemat, whosmat
+from scipy.io import savemat
 
 from qipm import arguments
 from qipm.cones import Blocks, block_dimension
 from qipm.cones.psd import triangle
 from qipm.errors import FormatError, InputError
+from qipm.formats import matlab
 from qipm.formats.entries import without_constant
-from qipm.formats.files import MAX_SIZE, check_bytes, read_bytes
+from qipm.formats.files import MAX_SIZE
 from qipm.instance import Instance
 from qipm.linalg import Matrix
 from qipm.model import Model
 from qipm.problem import Problem
 
 FIELDS = {"f": "free", "l": "nonneg", "q": "soc", "r": "rsoc", "s": "psd"}
-NAMES = ("A", "At", "b", "c", "K")
 
 
 def _folding(blocks: Blocks) -> Matrix:
@@ -38,52 +36,36 @@ def _folding(blocks: Blocks) -> Matrix:
     return sp.csr_array((np.concatenate(values), places), shape=(full, packed))
 
 
-def _load(path: Path) -> dict[str, Any]:
-    data = read_bytes(path)
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise FormatError(f"{path}: version 7.3 (HDF5) files are not supported; save with -v7")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            for name, shape, kind in whosmat(io.BytesIO(data)):
-                if name in NAMES:
-                    check_bytes(path, 8 * (max(shape) if kind == "sparse" else math.prod(shape)))
-            found = loadmat(io.BytesIO(data), variable_names=NAMES, spmatrix=False)
-        for value in filter(sp.issparse, found.values()):
-            value.tocsc().check_format(full_check=True)
-    except FormatError:
-        raise
-    except Exception as error:  # scipy raises many kinds on a damaged file
-        raise FormatError(f"{path}: not a readable MATLAB file ({error})") from None
-    return found
+def _real(name: str, value: Any) -> Any:
+    if value is None:
+        raise InputError(f"the variable {name} is missing, or is not numeric")
+    if np.iscomplexobj(value):
+        raise InputError(f"complex data ({name}) are not supported")
+    return value
 
 
 def _blocks(K: Any) -> list[tuple[str, int]]:
-    if not (getattr(K, "dtype", None) is not None and K.dtype.names and K.size == 1):
+    if not isinstance(K, dict):
         raise InputError("K must be a structure with fields f, l, q, r or s")
-    blocks = []
-    for name in sorted(K.dtype.names, key="flqrs".find):
-        if name in FIELDS or name.endswith("complex"):
-            sizes = arguments.vector(f"K.{name}", K[name].item()).tolist()
-            if name not in FIELDS and any(sizes):
-                raise InputError(f"complex data (K.{name}) are not supported")
-            low = 1 + (name == "r")
-            blocks += [(FIELDS[name], arguments.integer(f"K.{name}", k, low)) for k in sizes if k]
-    return blocks
+    for name in K:
+        if name.endswith("complex") and np.any(K[name]):
+            raise InputError(f"complex data (K.{name}) are not supported")
+    return [
+        (kind, arguments.integer(f"K.{name}", size, 1 + (name == "r")))
+        for name, kind in FIELDS.items()
+        for size in arguments.vector(f"K.{name}", K.get(name, [])).tolist()
+        if size
+    ]
 
 
 def _model(data: dict[str, Any]) -> Model:
-    name = "A" if "A" in data else "At"
-    for key in (name, "b", "c", "K"):
-        if key not in data:
-            raise InputError(f"the variable {'A or At' if key == 'At' else key} is missing")
-        if data[key].dtype.kind == "c":
-            raise InputError(f"complex data ({key}) are not supported")
-    A, b = arguments.array(name, data[name]), arguments.vector("b", data["b"])
-    blocks = _blocks(data["K"])
+    name = "At" if "At" in data and "A" not in data else "A"
+    A, b, c = (_real(key, data.get(key)) for key in (name, "b", "c"))
+    A, b, blocks = arguments.array(name, A), arguments.vector("b", b), _blocks(data.get("K"))
     full = sum(size * size if kind == "psd" else size for kind, size in blocks)
     if not 0 < full <= 2 * MAX_SIZE:
         raise InputError(f"K holds {full:,} variables, but must hold 1 to {2 * MAX_SIZE:,}")
-    c = arguments.vector("c", data["c"], full)
+    c = arguments.vector("c", c, full)
     if (name == "At") if len(b) == full else A.shape == (full, len(b)):
         A = A.T
     if A.shape != (len(b), full):
@@ -100,7 +82,7 @@ def _model(data: dict[str, Any]) -> Model:
 
 
 def read(path: Path, relax: bool) -> Model:
-    data = _load(path)
+    data = matlab.load(path)
     try:
         return _model(data)
     except InputError as error:

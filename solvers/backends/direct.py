@@ -66,8 +66,12 @@ class LDL:
 
     name, needs, takes, exact = "ldl", "symmetric", "upper", True
 
-    def __init__(self) -> None:
+    def __init__(self, *, cholmod: bool = False) -> None:
+        """With `cholmod`, CHOLMOD takes the sparse matrices instead (extra `cholmod`)."""
         self._pattern: Any = None
+        self.cholmod = arguments.flag("cholmod", cholmod)
+        if cholmod:
+            import_extra("cvxopt.cholmod", "cholmod")
 
     def prepare(self, matrix: Matrix) -> Solve:
         inverse = self._dense(matrix) if isinstance(matrix, np.ndarray) else self._sparse(matrix)
@@ -83,7 +87,33 @@ class LDL:
         known, self._pattern = self._pattern, (upper.indptr, upper.indices)
         return known is not None and all(map(np.array_equal, known, self._pattern))
 
+    def _by_cholmod(self, upper: Matrix) -> Inverse:
+        from cvxopt import cholmod, matrix, spmatrix
+
+        if not self._same_pattern(upper):
+            places = (matrix(each.astype(np.int64)) for each in upper.tocoo().coords)
+            self._matrix = spmatrix(matrix(upper.data), *places, upper.shape)
+            # Its supernodes are for definite matrices only. The options are global, so put back.
+            before, cholmod.options = cholmod.options, {"supernodal": int(self.needs == "definite")}
+            try:
+                self._factor = cholmod.symbolic(self._matrix, uplo="U")
+            finally:
+                cholmod.options = before
+        self._matrix.V = matrix(upper.data)
+        try:
+            cholmod.numeric(self._matrix, self._factor)
+        except ArithmeticError:
+            raise LinAlgError("a pivot is zero or has the wrong sign") from None
+
+        def inverse(rhs: Array) -> Array:
+            cholmod.solve(self._factor, x := matrix(rhs))
+            return np.asarray(x)[:, 0]
+
+        return inverse
+
     def _sparse(self, upper: Matrix) -> Inverse:
+        if self.cholmod:
+            return self._by_cholmod(upper)
         if not self._same_pattern(upper):
             self._analyse(upper)
         elif self._kernel == "qdldl":
@@ -118,18 +148,9 @@ class LDL:
 
 
 class Cholesky(LDL):
-    """Cholesky's factorisation; the sparse one is the root-free form that `ldl` uses.
-
-    `cholmod=True` takes CHOLMOD for sparse matrices instead (extra `cholmod`).
-    """
+    """Cholesky's factorisation; the sparse one is the root-free form that `ldl` uses."""
 
     name, needs = "cholesky", "definite"
-
-    def __init__(self, *, cholmod: bool = False) -> None:
-        super().__init__()
-        self.cholmod = arguments.flag("cholmod", cholmod)
-        if cholmod:
-            import_extra("cvxopt.cholmod", "cholmod")
 
     def _dense(self, upper: Array) -> Inverse:
         single = upper.itemsize == 4
@@ -138,24 +159,3 @@ class Cholesky(LDL):
             raise LinAlgError("the matrix is not positive definite")
         trsv = blas.strsv if single else blas.dtrsv
         return lambda rhs: trsv(L, trsv(L, rhs, lower=1), lower=1, trans=1)
-
-    def _sparse(self, upper: Matrix) -> Inverse:
-        if not self.cholmod:
-            return super()._sparse(upper)
-        from cvxopt import cholmod, matrix, spmatrix
-
-        if not self._same_pattern(upper):
-            places = (matrix(each.astype(np.int64)) for each in upper.tocoo().coords)
-            self._matrix = spmatrix(matrix(upper.data), *places, upper.shape)
-            self._factor = cholmod.symbolic(self._matrix, uplo="U")
-        self._matrix.V = matrix(upper.data)
-        try:
-            cholmod.numeric(self._matrix, self._factor)
-        except ArithmeticError:
-            raise LinAlgError("the matrix is not positive definite") from None
-
-        def inverse(rhs: Array) -> Array:
-            cholmod.solve(self._factor, x := matrix(rhs))
-            return np.asarray(x)[:, 0]
-
-        return inverse

@@ -294,9 +294,10 @@ def test_mutated_files_open_or_are_refused_cleanly(tmp_path, path):
     scraps = [b"", b"\n", b" ", b"-", b"0", b"7", b"1e999", b"x", b"\xff", b"999999999999"]
     for _ in range(300):
         at = rng.integers(len(original))
-        tail = original[at + rng.integers(4) :] if rng.random() < 0.9 else b""
+        scrap = scraps[rng.integers(len(scraps))]
+        tail = original[at + rng.choice([len(scrap), rng.integers(4)]) :] * (rng.random() < 0.9)
         try:
-            opened(tmp_path, path.name, original[:at] + scraps[rng.integers(len(scraps))] + tail)
+            opened(tmp_path, path.name, original[:at] + scrap + tail)
         except qipm.FormatError as error:
             assert path.name in str(error)
             refused += 1
