@@ -181,8 +181,10 @@ class Linearisation:
         if error > allowed:
             calls = self.cost["solves"]
             d, error = self._refine(d, residual, target, allowed)
-            if self.equations.single and self.cost["solves"] - calls > 2 + len(rhs) / 150:
-                self.linear.single, self.linear.shift = False, 0.0  # refining costs what it saves
+            # Refining now costs what single precision saves, or after a shift soon will.
+            slow = self.cost["solves"] - calls > 2 + len(rhs) / 150 or self.linear.shift > 0
+            if self.equations.single and slow:
+                self.linear.single, self.linear.shift = False, 0.0
             if self.equations.single and error > allowed:
                 self._in_double()
                 return self.solve(target)
