@@ -10,6 +10,7 @@ import platform
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -137,9 +138,10 @@ class Store:
         self, keys: set[str] | None = None
     ) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
         """Each run's labels and columns, one at a time."""
+        parsed = cache(json.loads)  # most runs have the same columns
         for key, cells, names, blob in self._select("key, cells, columns, trace"):
             if blob and (keys is None or key in keys):
-                names = json.loads(names)
+                names = parsed(names)
                 values = np.frombuffer(blob, "<f8").reshape(len(names), -1)
                 yield {"run": key, **json.loads(cells)}, dict(zip(names, values))
 

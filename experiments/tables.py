@@ -44,8 +44,11 @@ def _arrow(traces: Iterable[tuple[dict[str, Any], dict[str, Any]]], names: list[
     for name in LABELS:
         kind = pa.int64() if name == "seed" else pa.string()
         arrays[name] = pa.array([cells[name] for cells, _ in traces], kind).take(owner)
+    missing = np.full(lengths.max(initial=0), np.nan)
     for name in names or ["iteration"]:
-        pieces = [each.get(name, np.full(k, np.nan)) for (_, each), k in zip(traces, lengths)]
+        pieces = [
+            each[name] if name in each else missing[:k] for (_, each), k in zip(traces, lengths)
+        ]
         kind = {"iteration": pa.int64(), "cond_estimated": pa.bool_()}.get(name, pa.float64())
         arrays[name] = pa.array(np.concatenate([np.zeros(0), *pieces]), from_pandas=True).cast(kind)
     return pa.table(arrays)
