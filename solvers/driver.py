@@ -128,7 +128,8 @@ def newton_system(
     The point defaults to the known interior one, and `options` are those of `solve`.
     """
     instance = as_instance(instance)
-    chosen = plan(instance, **({} if point is None else {"start": point}), **options)
+    options = {"mixed_precision": False, **options} | ({} if point is None else {"start": point})
+    chosen = plan(instance, **options)
     frame = Frame(instance.problem)
     linear = Linear(frame, chosen.attempts[0], chosen.backend)
     newton = Newton._begin(chosen.start or starts.identity(frame), frame, linear)

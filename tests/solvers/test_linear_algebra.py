@@ -185,3 +185,13 @@ def test_each_schur_formula_agrees_with_the_definition(blocks, direction, full_r
         assert_allclose(
             dense(symmetric(M) if schur.symmetric else M), A @ scaling.H(A).T, atol=1e-9
         )
+
+
+def test_single_precision_is_recorded_can_be_switched_off_and_stays_inside_the_run():
+    instance = qipm.generate("lo", 330, 500, seed=0)
+    mixed, double = (qipm.solve(instance, mixed_precision=flag) for flag in (None, False))
+    assert_solved(mixed, instance)
+    assert mixed.trace["single_precision"][1] == 1 and mixed.trace["backend_error"][1] > 1e-9
+    assert "single_precision" not in double.trace and double.trace["backend_error"][1] < 1e-12
+    A, start = instance.problem.A, instance.interior
+    assert_allclose(qipm.newton_system(instance)[0], A * start.x / start.s @ A.T, atol=1e-13)
