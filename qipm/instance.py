@@ -42,11 +42,13 @@ class Instance(Tabular):
     @property
     def objective(self) -> float | None:
         """The known optimal value."""
-        if self.optimal is None:
-            return None
+        return None if self.optimal is None else self._value(self.optimal)
+
+    def _value(self, point: Point) -> float:
+        """The objective at a point, in the model's terms if there is a model."""
         if self.model is not None:
-            return self.model._form.objective(self.optimal)
-        return float(self.problem.c @ self.optimal.x)
+            return self.model._form.objective(point)
+        return float(self.problem.c @ point.x)
 
     def verify(self) -> Verification:
         """Measure every claim that the instance makes."""

@@ -108,11 +108,10 @@ def _solve_without_cone(instance: Instance, options: dict[str, Any]) -> Result:
     )
     assert point is not None
     form = instance.model._form if instance.model else None
-    value = form.objective(point) if form else float(problem.c @ point.x)
     return replace(
         result,
         status=form.status(result.status) if form else result.status,
-        objective=value if proof is None else math.nan,
+        objective=instance._value(point) if proof is None else math.nan,
         point=point,
         certificate=proof,
         instance=instance,

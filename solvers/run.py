@@ -59,13 +59,11 @@ class Run:
         for settings in self.plan.attempts[1:]:
             outcome = self._second_opinion(outcome, settings)
         (_, message, proof), best, recorder = outcome.ending, outcome.best, self.recorder
-        form, point = self.form, best.point
-        objective = form.objective(point) if form else float(self.problem.c @ point.x)
         return Result(
             self._status(outcome),
             message,
-            objective if proof is None else math.nan,
-            point,
+            recorder.instance._value(best.point) if proof is None else math.nan,
+            best.point,
             best.errors,
             proof,
             recorder.iteration,

@@ -30,22 +30,26 @@ def _solved(problem: Any, **options: Any) -> Result:
     return result
 
 
+def _clock(owner: Any, name: str, spent: list[float]) -> None:
+    """From now on, add the seconds of each call of this function or method to `spent`."""
+    function = getattr(owner, name)
+
+    def call(*args: Any, **options: Any) -> Any:
+        start = time.perf_counter()
+        answer = function(*args, **options)
+        spent.append(time.perf_counter() - start)
+        return answer
+
+    setattr(owner, name, call)
+
+
 def _large_lo() -> list[float]:
     """Seconds, and the share in BLAS and LAPACK."""
-    instance, inside = generate("lo", 2000, 4000, seed=0), []
-
-    def clocked(routine: Any) -> Any:
-        def call(*args: Any, **options: Any) -> Any:
-            start = time.perf_counter()
-            answer = routine(*args, **options)
-            inside.append(time.perf_counter() - start)
-            return answer
-
-        return call
+    instance, inside = generate("lo", 2000, 4000, seed=0), list[float]()
 
     for library, names in ((la.blas, ("syrk", "trsv")), (la.lapack, ("potrf",))):
         for name in (precision + each for precision in "sd" for each in names):
-            setattr(library, name, clocked(getattr(library, name)))
+            _clock(library, name, inside)
     times = [_solved(instance).seconds for _ in range(3)]
     return [min(times), sum(inside) / sum(times)]
 
@@ -70,22 +74,16 @@ def _trace_share(kind: str, m: int, n: int) -> list[float]:
     """The shares of a solve spent on recording, and on the comparisons made when they are read."""
     from qipm.solvers.trace import Recorder
 
-    instance, spent = generate(kind, m, n, seed=0), [0.0]
-
-    def clocked(method: Any) -> Any:
-        def call(*args: Any) -> Any:
-            start = time.perf_counter()
-            answer = method(*args)
-            spent[0] += time.perf_counter() - start
-            return answer
-
-        return call
+    instance, spent = generate(kind, m, n, seed=0), list[float]()
 
     for name in ("record", "stepped"):
-        setattr(Recorder, name, clocked(getattr(Recorder, name)))
+        _clock(Recorder, name, spent)
     results = [_solved(instance) for _ in range(20 if m < 100 else 3)]
     total = sum(result.seconds for result in results)
-    return [spent[0] / total, best_of(1, lambda: [r._recorder.columns() for r in results]) / total]
+    return [
+        sum(spent) / total,
+        best_of(1, lambda: [r._recorder.columns() for r in results]) / total,
+    ]
 
 
 def scaling() -> Iterator[Figure]:
