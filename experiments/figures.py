@@ -87,7 +87,7 @@ def _draw(result: StudyResult, spec: Mapping[str, Any], notes: list[str]) -> Fig
         if len(shown) > shown.groupby(split, observed=True).ngroups:
             how = "the first is bold" if kind == "curves" else "lines are medians"
             notes.append(f"Up to {MAX_CURVES} runs of each kind are used, and {how}.")
-        traces = result._traces(set(shown["run"]))
+        traces = result.traces_of(set(shown["run"]))
         table = traces.assign(
             **{c: traces["run"].map(shown.set_index("run")[c]).astype(runs[c].dtype) for c in split}
         )

@@ -56,7 +56,7 @@ def _point(T: Matrix, x: Any, y: Any, s: Any) -> Point:
 def _highs(job: Job) -> Answer:
     import highspy
 
-    form = job.form or Model._from_problem(job.problem)._form
+    form = job.form or Model.from_problem(job.problem).form
     model, lp, solver = form.model, highspy.HighsLp(), highspy.Highs()
     A, (m, n) = sp.csc_array(model.A), model.A.shape
     lp.num_row_, lp.num_col_, lp.col_cost_ = m, n, model.sense * model.c
@@ -174,7 +174,7 @@ def _split_free(problem: Problem) -> tuple[Matrix, dict[str, Any]]:
 
 def _primal_form(job: Job, T: Matrix, x: Any, y: Any, s: Any) -> Point:
     point = _point(T, x, y, s)
-    point.s[job.problem._cone.free] = 0
+    point.s[job.problem.cone.free] = 0
     return point
 
 
@@ -249,7 +249,7 @@ def run(instance: Instance, setting: Mapping[str, Any], limit: float | None) -> 
         }
     if model is not None and peer.dualised not in (None, model.dualised):
         model = replace(model, dualised=bool(peer.dualised))
-    form = model._form if model else None
+    form = model.form if model else None
     problem, threads = form.problem if form else problem, int(os.environ.get("OMP_NUM_THREADS", 1))
     answer = peer.solve(Job(problem, form, dict(setting.get("options", {})), limit or 1e9, threads))
     claimed = answer.status or (
@@ -257,7 +257,7 @@ def run(instance: Instance, setting: Mapping[str, Any], limit: float | None) -> 
     )
     status, point, row = claimed, answer.point, {"objective": math.nan}
     if point is not None and claimed not in (PRIMAL, DUAL) and np.isfinite(point.x @ point.s):
-        errors, cone = problem.errors(point), problem._cone
+        errors, cone = problem.errors(point), problem.cone
         row["objective"] = form.objective(point) if form else float(problem.c @ point.x)
         outside = max(
             cone.violation(point.x) / (1 + norm(problem.b)),

@@ -20,9 +20,9 @@ class StudyResult:
 
     @cached_property
     def traces(self) -> pd.DataFrame:
-        return self._traces(None)
+        return self.traces_of(None)
 
-    def _traces(self, keys: set[str] | None) -> pd.DataFrame:
+    def traces_of(self, keys: set[str] | None) -> pd.DataFrame:
         with open_store(self.folder) as store:
             return tables.traces_table(store, keys)
 

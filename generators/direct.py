@@ -34,7 +34,7 @@ def around(
     else:
         A, multipliers = matrix(request, rows, nulls, rng)
         known = {"proved": not has_T}
-    return A, multipliers, Partition._from_frame(cone, best.labels, best.frame, **known)
+    return A, multipliers, Partition.from_frame(cone, best.labels, best.frame, **known)
 
 
 def _degenerate(

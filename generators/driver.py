@@ -102,7 +102,7 @@ def generate(
 
 
 def _confirm_start(problem: Problem, start: Point, centrality: float) -> None:
-    if not abs(problem._cone.centrality(start.x, start.s) - centrality) <= 5e-7 * (1 + centrality):
+    if not abs(problem.cone.centrality(start.x, start.s) - centrality) <= 5e-7 * (1 + centrality):
         raise InputError(
             "double precision cannot place the start this near the optimum; "
             "raise mu, or lower spread or the norms"

@@ -133,5 +133,5 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
     x0, s0 = np.where(basic, products / lead, lead), np.where(basic, lead, products / lead)
     optimal = np.where(basic, x0 - dx, 0), np.where(basic, 0, s0 - ds)
     y = given.get("y_star", rng.standard_normal(request.m))
-    partition = Partition._from_frame(cone, labels, [None], proved=True)
+    partition = Partition.from_frame(cone, labels, [None], proved=True)
     return Parts(A, cone.blocks, (optimal[0], y, optimal[1]), (x0, y - dy, s0), partition)

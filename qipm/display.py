@@ -17,19 +17,19 @@ def show(value: Any) -> str:
 class Tabular:
     """Prints as a titled table, in text and in HTML."""
 
-    def _table(self) -> tuple[str, Sequence[Sequence[Any]]]:
+    def tabulate(self) -> tuple[str, Sequence[Sequence[Any]]]:
         """The title and the rows."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        title, rows = self._table()
+        title, rows = self.tabulate()
         cells = [[show(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*cells)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
         return "\n".join([title, *lines])
 
     def _repr_html_(self) -> str:
-        title, rows = self._table()
+        title, rows = self.tabulate()
         cell = '<td style="text-align:left">{}</td>'
         body = "".join(
             "<tr>" + "".join(cell.format(html.escape(show(each))) for each in row) + "</tr>"

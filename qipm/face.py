@@ -31,7 +31,7 @@ class Face:
     """
 
     def __init__(self, problem: Problem, partition: Partition) -> None:
-        cone, A = problem._cone, dense(problem.A)
+        cone, A = problem.cone, dense(problem.A)
         if cone.polyhedral:
             inside = partition.e_B > 0.5
             inside[cone.free] = True
@@ -54,7 +54,7 @@ class Face:
 
 def _span_of_B(problem: Problem, partition: Partition) -> Array:
     """An orthonormal basis of the range of the projection Q(e_B), plus the free variables."""
-    cone = problem._cone
+    cone = problem.cone
     counts = np.bincount(cone.owner, partition.labels > 0, len(cone.ranks)).astype(int)
     sizes = np.where(cone.kinds == "psd", counts * (counts + 1) // 2, counts)
     size = np.where(counts == cone.ranks, cone.dims, sizes).sum()

@@ -37,17 +37,17 @@ class Instance(Tabular):
             raise InputError(f"problem must be a Problem, not {type(self.problem).__name__}")
         for name in ("interior", "optimal"):
             if (point := getattr(self, name)) is not None:
-                object.__setattr__(self, name, self.problem._checked(name, point))
+                object.__setattr__(self, name, self.problem.checked(name, point))
 
     @property
     def objective(self) -> float | None:
         """The known optimal value."""
-        return None if self.optimal is None else self._value(self.optimal)
+        return None if self.optimal is None else self.objective_at(self.optimal)
 
-    def _value(self, point: Point) -> float:
+    def objective_at(self, point: Point) -> float:
         """The objective at a point, in the model's terms if there is a model."""
         if self.model is not None:
-            return self.model._form.objective(point)
+            return self.model.form.objective(point)
         return float(self.problem.c @ point.x)
 
     def verify(self) -> Verification:
@@ -55,7 +55,7 @@ class Instance(Tabular):
         return verify(self)
 
     @cached_property
-    def _face(self) -> Face | None:
+    def face(self) -> Face | None:
         """The optimal face, if the partition is proved and the size allows."""
         if self.partition is None or not self.partition.proved:
             return None
@@ -63,11 +63,11 @@ class Instance(Tabular):
             return None
         return Face(self.problem, self.partition)
 
-    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
-        title, rows = self.problem._table()
+    def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
+        title, rows = self.problem.tabulate()
         if self.interior is not None:
             x, s = self.interior.x, self.interior.s
-            centrality = round(float(self.problem._cone.centrality(x, s)), 6)
+            centrality = round(float(self.problem.cone.centrality(x, s)), 6)
             rows += [("interior point", f"μ = {x @ s / self.problem.rank:.4g}, {centrality = :g}")]
         if self.optimal is not None:
             rows += [("optimal value", f"{self.objective:.10g}")]

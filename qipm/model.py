@@ -26,7 +26,7 @@ class Solution(Tabular):
     duals: dict[str, float]
     reduced_costs: dict[str, float]
 
-    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+    def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         rows: list[tuple[str, Any]] = list(self.variables.items())
         return f"Solution with {len(rows)} variables", rows[:20] + [("…", "")] * (len(rows) > 20)
 
@@ -53,8 +53,8 @@ class Model:
     row_names: list[str] | None = None
 
     @classmethod
-    def _from_problem(cls, problem: Problem) -> "Model":
-        cone = problem._cone
+    def from_problem(cls, problem: Problem) -> "Model":
+        cone = problem.cone
         lower = np.zeros(problem.n)
         lower[cone.free] = -np.inf
         cones = [
@@ -66,10 +66,10 @@ class Model:
         return cls(sp.csr_array(problem.A), problem.c, np.r_[lower, problem.b], upper, cones)
 
     @cached_property
-    def _form(self) -> "StandardForm":
+    def form(self) -> "StandardForm":
         return StandardForm(self)
 
-    def _dual_is_smaller(self) -> bool:
+    def dual_is_smaller(self) -> bool:
         """Whether the dualised form has fewer equations and free variables."""
         m, n = self.A.shape
         free = np.isinf(self.lower) & np.isinf(self.upper)

@@ -68,7 +68,7 @@ class Partition(Tabular):
     witnesses: Witnesses | None = None
 
     @classmethod
-    def _from_frame(cls, cone: Cone, labels: Array, frame: Any, **known: Any) -> "Partition":
+    def from_frame(cls, cone: Cone, labels: Array, frame: Any, **known: Any) -> "Partition":
         e_B, e_N = (cone.compose((labels == side).astype(float), frame) for side in (B, N))
         return cls(list(cone.blocks), sort_labels(cone, labels).astype(np.int8), e_B, e_N, **known)
 
@@ -104,5 +104,5 @@ class Partition(Tabular):
         values, Q = np.linalg.eigh(smat((self.e_B - self.e_N)[start : start + cone.dims[block]]))
         return Q[:, np.rint(values) == label]
 
-    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+    def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         return f"Partition ({'proved' if self.proved else 'not proved'})", [*self.counts.items()]

@@ -108,7 +108,7 @@ class Problem(Tabular):
         object.__setattr__(self, "blocks", blocks)
 
     @cached_property
-    def _cone(self) -> Cone:
+    def cone(self) -> Cone:
         return cone_of(self.blocks)
 
     @property
@@ -124,16 +124,16 @@ class Problem(Tabular):
     @property
     def rank(self) -> int:
         """The cone's rank r, so that μ = x·s / r."""
-        return self._cone.rank
+        return self.cone.rank
 
     @property
     def kind(self) -> str:
         """One of "lo", "soco", "sdo" and "mixed"."""
-        return self._cone.kind
+        return self.cone.kind
 
     def unpack(self, v: Array) -> list[Array]:
         """A vector such as x, s, c or a row of A, block by block, with PSD blocks as matrices."""
-        pieces = np.split(arguments.vector("the vector", v, self.n), self._cone.starts[1:])
+        pieces = np.split(arguments.vector("the vector", v, self.n), self.cone.starts[1:])
         return [smat(p) if kind == "psd" else p for (kind, _), p in zip(self.blocks, pieces)]
 
     def errors(self, point: Point) -> Errors:
@@ -145,14 +145,14 @@ class Problem(Tabular):
             norm(self.c - self.A.T @ y - s) / (1 + norm(self.c)),
         )
 
-    def _checked(self, name: str, point: Any) -> Point:
+    def checked(self, name: str, point: Any) -> Point:
         """A finite point of this problem's shape."""
         if not isinstance(point, Point):
             raise InputError(f"{name} must be a Point, not {type(point).__name__}")
         sizes = {"x": self.n, "y": self.m, "s": self.n}
         return Point(*(arguments.vector(f"{name}.{k}", getattr(point, k), sizes[k]) for k in sizes))
 
-    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+    def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         counts = Counter(f"{kind}({size})" for kind, size in self.blocks if kind in ("soc", "psd"))
         words = [
             f"{kind}({total})"

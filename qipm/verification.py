@@ -46,7 +46,7 @@ class Verification(Tabular):
     def __bool__(self) -> bool:
         return self.ok
 
-    def _table(self) -> tuple[str, list[tuple[Any, ...]]]:
+    def tabulate(self) -> tuple[str, list[tuple[Any, ...]]]:
         verdicts = {True: "ok", False: "FAILED", None: ""}
         held = sum(check.ok is True for check in self.checks)
         title = f"{held} claims hold, {len(self.failures)} fail"
@@ -85,7 +85,7 @@ def verify(instance: Any) -> Verification:
             checks += _partition(problem, instance.optimal, instance.partition)
             checks += _shape(instance, asked)
         if instance.interior is not None and "shared_frame" in asked:
-            checks.append(_frames(problem._cone, instance.interior, instance.optimal, asked))
+            checks.append(_frames(problem.cone, instance.interior, instance.optimal, asked))
     if isinstance(instance.certificate, Reformulation):
         claims = exact_claims(problem, instance.status, instance.certificate)
         checks += [
@@ -124,7 +124,7 @@ def _feasible(name: str, problem: Problem, point: Point) -> Iterator[Check]:
 
 
 def _interior(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator[Check]:
-    cone = problem._cone
+    cone = problem.cone
     yield from _feasible("interior", problem, point)
     yield _positive("interior: least eigenvalue of x", cone.eigenvalues(point.x).min())
     yield _positive("interior: least eigenvalue of s", cone.eigenvalues(point.s).min())
@@ -136,7 +136,7 @@ def _interior(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator
 
 
 def _optimal(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator[Check]:
-    cone, x, s = problem._cone, point.x, point.s
+    cone, x, s = problem.cone, point.x, point.s
     yield from _feasible("optimal", problem, point)
     yield _small("optimal: x in the cone", _relative(cone.violation(x), norm(x)))
     yield _small("optimal: s in the cone", _relative(cone.violation(s, dual=True), norm(s)))
@@ -158,7 +158,7 @@ def _least_on(cone: Cone, e: Array, v: Array) -> float:
 
 
 def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator[Check]:
-    cone, e_B, e_N = problem._cone, partition.e_B, partition.e_N
+    cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
     e_T = cone.identity() - e_B - e_N
     faults = [cone.product(e, e) - e for e in (e_B, e_N)] + [cone.product(e_B, e_N)]
     faults.append(cone.eigenvalues(e_B - e_N) - partition.labels)
@@ -189,7 +189,7 @@ def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator
 
 def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
     """The spread of the solution, and whether it is unique."""
-    cone, labels = instance.problem._cone, instance.partition.labels
+    cone, labels = instance.problem.cone, instance.partition.labels
     x, s = cone.eigenvalues(instance.optimal.x), cone.eigenvalues(instance.optimal.s)
     for name, values in (("x*", x[labels == B]), ("s*", s[cone.reversal][labels == N])):
         if len(values) > 1 and values.min() > 0:
@@ -197,7 +197,7 @@ def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
             yield _equal(
                 f"spread of {name}", spread, asked.get("spread"), 1e-6 + 100 * EPS * spread
             )
-    if (face := instance._face) is not None:
+    if (face := instance.face) is not None:
         found = DEGENERACIES[bool(face.dual.size) + 2 * bool(face.primal.size)]
         yield Check(
             "dimensions of the optimal sets", f"{face.primal.shape[1]}, {face.dual.shape[1]}"
@@ -207,7 +207,7 @@ def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
 
 
 def _farkas(problem: Problem, ray: Point, status: str) -> Iterator[Check]:
-    cone, size = problem._cone, frobenius(problem.A)
+    cone, size = problem.cone, frobenius(problem.A)
     if status == "primal_infeasible":
         residual = problem.A.T @ ray.y + ray.s
         yield _positive("certificate: b·y", problem.b.dot(ray.y))

@@ -107,11 +107,11 @@ def _solve_without_cone(instance: Instance, options: dict[str, Any]) -> Result:
         p and Point(p.x[:-1], p.y, p.s[:-1]) for p in (result.point, result.certificate)
     )
     assert point is not None
-    form = instance.model._form if instance.model else None
+    form = instance.model.form if instance.model else None
     return replace(
         result,
         status=form.status(result.status) if form else result.status,
-        objective=instance._value(point) if proof is None else math.nan,
+        objective=instance.objective_at(point) if proof is None else math.nan,
         point=point,
         certificate=proof,
         instance=instance,

@@ -26,7 +26,7 @@ def _largest(size: int, owner: Array, values: Array) -> Array:
 
 def _ruiz(problem: Problem) -> tuple[Array, Array]:
     """Row and column factors that bring each largest entry near 1. A cone shares one factor."""
-    A, cone, (m, n) = problem.A, problem._cone, problem.A.shape
+    A, cone, (m, n) = problem.A, problem.cone, problem.A.shape
     separate = np.repeat(cone.scalar | (cone.kinds == "free"), cone.dims)
     group = np.where(separate, np.arange(n), np.repeat(cone.starts, cone.dims))
     rows, columns = np.ones(m), np.ones(n)
@@ -60,7 +60,7 @@ class Frame:
     """Data for the variables x̄ = x / x_unit, ȳ = (y − y_origin) / y_unit and s̄ = s / s_unit."""
 
     def __init__(self, problem: Problem, equilibrate: bool = False) -> None:
-        self.original, self.cone = problem, problem._cone
+        self.original, self.cone = problem, problem.cone
         self.A: Matrix = problem.A
         self.b, self.c = problem.b, problem.c
         self.plain = not equilibrate

@@ -64,4 +64,4 @@ def identify(
     found = labels(cone, now, before, (old.x @ old.s) / (point.x @ point.s))
     sizes = [np.abs(v).max(initial=0) or 1.0 for v in (point.x, point.s)]
     frame = cone.decompose(point.x / sizes[0] - point.s / sizes[1])[1]
-    return Partition._from_frame(cone, found, frame)
+    return Partition.from_frame(cone, found, frame)

@@ -68,7 +68,7 @@ def central_point(
 ) -> Point:
     """A feasible point with x·s/r = mu, at distance `centrality` from the central path."""
     instance, rng = as_instance(instance), arguments.generator(seed)
-    mu, cone = arguments.number("mu", mu), instance.problem._cone
+    mu, cone = arguments.number("mu", mu), instance.problem.cone
     weights = cone.random_products(arguments.number("centrality", centrality, closed=True), rng)
     with np.errstate(all="ignore"):
         newton = _reach(_newton_at_start(instance), mu, np.ones(cone.rank), rng)

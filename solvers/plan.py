@@ -32,7 +32,7 @@ def _correctors(instance: Instance, traits: Traits) -> int:
     """Gondzio's correctors pay where a sparse factorisation costs much more than a solve."""
     problem = instance.problem
     large = sp.issparse(problem.A) and problem.m >= 1000
-    return 2 * (traits.exact and problem._cone.polyhedral and large)
+    return 2 * (traits.exact and problem.cone.polyhedral and large)
 
 
 def plan(instance: Instance, **options: Any) -> Plan:

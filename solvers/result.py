@@ -53,14 +53,14 @@ class Result(Tabular):
         """The partition that the iterates show; None if there is no optimum to have one."""
         if self._history is None:
             return None
-        return identify(self.instance.problem._cone, self.point, *self._history)
+        return identify(self.instance.problem.cone, self.point, *self._history)
 
     @cached_property
     def solution(self) -> Solution:
         """The point, or the certificate, by the names and in the terms of the file."""
-        model = self.instance.model or Model._from_problem(self.instance.problem)
+        model = self.instance.model or Model.from_problem(self.instance.problem)
         ray = self.certificate is not None
-        return model._form.solution(self.certificate or self.point, ray=ray)
+        return model.form.solution(self.certificate or self.point, ray=ray)
 
     @property
     def iterates(self) -> list[Point]:
@@ -72,7 +72,7 @@ class Result(Tabular):
         """What the trace's `distance_to_optimum` measures the distance to."""
         return distance_kind(self.instance)
 
-    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+    def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         settings, cost = self.settings, self.cost
         engine = f" on {cost['engine']}" if "engine" in cost else ""
         rows = [

@@ -43,7 +43,7 @@ class Run:
         began: float,
     ) -> None:
         first, self.plan, self.default_limit = plan.attempts[0], plan, default_limit
-        self.problem, self.form = instance.problem, instance.model._form if instance.model else None
+        self.problem, self.form = instance.problem, instance.model.form if instance.model else None
         self.start = plan.start
         if first.start == "central":  # preparing the experiment is no part of its time
             known = Instance(self.problem, instance.interior)
@@ -62,7 +62,7 @@ class Run:
         return Result(
             self._status(outcome),
             message,
-            recorder.instance._value(best.point) if proof is None else math.nan,
+            recorder.instance.objective_at(best.point) if proof is None else math.nan,
             best.point,
             best.errors,
             proof,

@@ -52,7 +52,7 @@ def _optional(name: str, value: Any, options: Any) -> Any:
 
 
 def _kind_of_matrix(system: str, direction: str, problem: Problem) -> str:
-    if system == "oss" or (direction == "aho" and not problem._cone.polyhedral):
+    if system == "oss" or (direction == "aho" and not problem.cone.polyhedral):
         return "any"
     return "symmetric" if system in ("augmented", "bordered") else "definite"
 
@@ -61,7 +61,7 @@ def linear_algebra(
     problem: Problem, traits: Traits | None, given: dict[str, Any]
 ) -> dict[str, str]:
     """The direction, system, preconditioner and backend. `traits` is None for the default."""
-    cone, quantum = problem._cone, bool(traits and traits.quantum)
+    cone, quantum = problem.cone, bool(traits and traits.quantum)
     direction = _optional("direction", given["direction"], DIRECTIONS)
     system = _optional("system", given["system"], SYSTEMS)
     preconditioner = _optional("preconditioner", given["preconditioner"], PRECONDITIONERS)
@@ -133,7 +133,7 @@ def beginnings(
     if start is None and variant != "feasible":
         # Sparse SDO often lacks an interior, and then does better from a large identity.
         heuristic = method == "mehrotra" and not (
-            "psd" in problem._cone.kinds and sp.issparse(problem.A)
+            "psd" in problem.cone.kinds and sp.issparse(problem.A)
         )
         attempts = [
             {"variant": "infeasible", "start": "mehrotra" if heuristic else "identity"},

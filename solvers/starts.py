@@ -36,7 +36,7 @@ def mehrotra(newton: Newton) -> Point:
 
 def checked(problem: Problem, point: Point) -> Point:
     """A user's point, which must be strictly inside the cone."""
-    point, cone = problem._checked("start", point), problem._cone
+    point, cone = problem.checked("start", point), problem.cone
     for part in "xs":
         if (least := cone.eigenvalues(getattr(point, part)).min(initial=1)) <= 0:
             raise InputError(

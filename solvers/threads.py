@@ -26,6 +26,6 @@ def suitable_threads(problem: Problem) -> AbstractContextManager[Any]:
     work = problem.m**2 * problem.n
     if work < 1e5 and problem.n < 1000:
         return nullcontext()
-    order = problem._cone.sizes[problem._cone.kinds == "psd"].max(initial=0)
+    order = problem.cone.sizes[problem.cone.kinds == "psd"].max(initial=0)
     large = order >= 600 or (work > 2e9 and not sp.issparse(problem.A))
     return nullcontext() if large else _controller().limit(limits=1)

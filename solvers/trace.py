@@ -68,7 +68,7 @@ class Recorder:
         began: float,
     ) -> None:
         self.instance, self.settings, self.callback = instance, settings, callback
-        self.full, cone = settings.trace == "full", instance.problem._cone
+        self.full, cone = settings.trace == "full", instance.problem.cone
         self.began, self.iteration = began, 0
         self.rows: list[dict[str, Any]] = []
         self.labels: dict[str, Any] = {"round": 0} if settings.refine else {}
@@ -96,7 +96,7 @@ class Recorder:
         """Add a row, and say whether the callback asks to stop."""
         point, problem, model = measured.point, self.instance.problem, self.instance.model
         mu = measured.complementarity / problem.rank
-        value = measured.value if model is None else model._form.objective(point)
+        value = measured.value if model is None else model.form.objective(point)
         row = self.arrival
         row.update(
             self.labels, iteration=self.iteration, mu=mu, objective=value, seconds=self.seconds

@@ -18,15 +18,15 @@ def distance_kind(instance: Instance) -> str | None:
     """What `distance_to_optimum` is the distance to."""
     if instance.optimal is None:
         return None
-    if instance._face is None:
+    if instance.face is None:
         return "a known optimum"
-    return "the unique optimum" if instance._face.unique else "the optimal face"
+    return "the unique optimum" if instance.face.unique else "the optimal face"
 
 
 def distance(instance: Instance, optimal: Point, x: Array, s: Array) -> Array:
     """Of (x, s) from the affine hull of the optimal face, over max(1, ‖(x*, s*)‖)."""
     dx, ds = x - optimal.x, s - optimal.s
-    if (face := instance._face) is not None:
+    if (face := instance.face) is not None:
         dx, ds = dx - dx @ face.primal @ face.primal.T, ds - ds @ face.dual @ face.dual.T
     size = max(1, np.hypot(norm(optimal.x), norm(optimal.s)))
     return np.sqrt(np.sum(dx**2 + ds**2, axis=-1)) / size
@@ -36,7 +36,7 @@ class Comparison:
     """Takes the iterates in batches, in order, and adds to `columns`."""
 
     def __init__(self, instance: Instance, keep_spectra: bool) -> None:
-        self.instance, self.cone, self.keep_spectra = instance, instance.problem._cone, keep_spectra
+        self.instance, self.cone, self.keep_spectra = instance, instance.problem.cone, keep_spectra
         self.columns: dict[str, list[float]] = {}
         self.spectra: list[tuple[Array, Array]] = []
         self.first = 0.0  # x·s at the start; then come the iterates that may yet be compared with

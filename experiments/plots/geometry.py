@@ -15,7 +15,7 @@ def path(results: Result | Mapping[str, Result], *, ax: Any = None) -> Any:
     named = {results.settings["method"]: results} if isinstance(results, Result) else results
     instance = next(iter(named.values())).instance
     problem = instance.problem
-    if problem.m != 2 or len(problem._cone.free) or not all(r.iterates for r in named.values()):
+    if problem.m != 2 or len(problem.cone.free) or not all(r.iterates for r in named.values()):
         raise InputError(
             "this plot needs m = 2, no free variables, and runs with keep_iterates=True"
         )
@@ -26,7 +26,7 @@ def path(results: Result | Mapping[str, Result], *, ax: Any = None) -> Any:
     margin = 0.35 * np.ptp(everything, axis=0).max()
     low, high = everything.min(axis=0) - margin, everything.max(axis=0) + margin
     Y = np.stack(np.meshgrid(*np.linspace(low, high, 200).T), axis=-1)
-    depth = np.array([problem._cone.eigenvalues(problem.c - row @ problem.A).min(-1) for row in Y])
+    depth = np.array([problem.cone.eigenvalues(problem.c - row @ problem.A).min(-1) for row in Y])
 
     ax = style.axes(ax)
     ax.grid(False)

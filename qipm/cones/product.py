@@ -76,7 +76,7 @@ class Product(Algebra):
     def __init__(self, dim: int, parts: Sequence[Part]) -> None:
         self.dim, self.parts = dim, parts
         self.rank = sum(part.cone.rank for part in parts)
-        self._places = [part.place for part in parts]
+        self.places = [part.place for part in parts]
         # Usually one part is the whole, and splitting and joining cost as much as its own work.
         single = len(parts) == 1 and parts[0].cone.dim == dim
         self.in_order = single and isinstance(parts[0].place, slice)
@@ -86,12 +86,12 @@ class Product(Algebra):
 
     def split(self, *vectors: Array) -> list[list[Array]]:
         """For each part, its piece of each vector."""
-        return [[_take(v, place) for v in vectors] for place in self._places]
+        return [[_take(v, place) for v in vectors] for place in self.places]
 
     def join(self, pieces: Sequence[Array]) -> Array:
         if self._back is not None:
             return pieces[0].take(self._back, -1)
-        return pieces[0] if self.in_order else _scatter(self.dim, self._places, pieces)
+        return pieces[0] if self.in_order else _scatter(self.dim, self.places, pieces)
 
     def _join_ranks(self, pieces: Sequence[Array]) -> Array:
         return _scatter(self.rank, [part.ranks for part in self.parts], pieces)
@@ -218,7 +218,7 @@ def cone_of(blocks: Blocks) -> Cone:
 def _partwise(name: str) -> Callable[..., Array]:
     def method(self: "ProductScaling", *vectors: Array, **options: bool) -> Array:
         pieces = []
-        for part, place in zip(self.parts, self.cone._places):
+        for part, place in zip(self.parts, self.cone.places):
             pieces.append(getattr(part, name)(*[_take(v, place) for v in vectors], **options))
         return self.cone.join(pieces)
 
@@ -248,7 +248,7 @@ class ProductScaling(Scaling):
 
     def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
         primal = dual = np.inf
-        for part, place in zip(self.parts, self.cone._places):
+        for part, place in zip(self.parts, self.cone.places):
             steps = part.max_steps(_take(dx, place), _take(ds, place))
             primal, dual = min(primal, steps[0]), min(dual, steps[1])
         return primal, dual

@@ -42,7 +42,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False) -> Instance:
     if not isinstance(found, Model):
         return found
     try:
-        return Instance(found._form.problem, model=found)
+        return Instance(found.form.problem, model=found)
     except InputError as error:  # finite numbers whose sums overflow
         raise FormatError(f"{path}: {error}") from None
 

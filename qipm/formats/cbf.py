@@ -138,7 +138,7 @@ class _Reader:
         lower, upper = bounds.T - np.r_[np.zeros(n), b]
         cones = [cone for cone in cones if cone[1] > 1]
         model = Model(matrix[1:, 1:], top[1:], lower, upper, cones, self.sense, float(top[0]))
-        return replace(model, dualised=model._dual_is_smaller())
+        return replace(model, dualised=model.dual_is_smaller())
 
 
 def read(path: Path, relax: bool) -> Model:
@@ -165,7 +165,7 @@ def _one_sided(model: Model) -> Model:
 
 
 def write(instance: Instance) -> str:
-    model = _one_sided(instance.model or Model._from_problem(instance.problem))
+    model = _one_sided(instance.model or Model.from_problem(instance.problem))
     n, has_lower, has_upper = model.A.shape[1], np.isfinite(model.lower), np.isfinite(model.upper)
     kinds = np.array(["F", "L+", "L-", "L="])[has_lower + 2 * has_upper].tolist()
     cones = {start: (kind, size) for kind, size, start in model.cones}

@@ -53,7 +53,7 @@ def without_constant(instance: Instance, sign: int) -> Problem:
     problem = instance.problem
     if instance.model is None:
         return problem
-    form = instance.model._form
+    form = instance.model.form
     if form.sign != sign:
         converted("this format has one sense only: the written optimum is minus the model's")
     if not form.offset:

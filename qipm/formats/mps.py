@@ -226,7 +226,7 @@ def _names(given: list[str] | None, prefix: str, count: int) -> list[str]:
 
 
 def write(instance: Instance) -> str:
-    model = instance.model or Model._from_problem(instance.problem)
+    model = instance.model or Model.from_problem(instance.problem)
     if model.cones:
         raise FormatError("MPS holds only linear problems; write .cbf, .dat-s, .mat or .npz")
     m, n = model.A.shape

@@ -73,7 +73,7 @@ def _check(instance: Instance) -> Instance:
         for value, size in zip(partition.witnesses or (), (problem.n, problem.m, problem.n)):
             arguments.vector("a witness", value, size)
     if isinstance(instance.certificate, Point):
-        problem._checked("certificate", instance.certificate)
+        problem.checked("certificate", instance.certificate)
     return instance
 
 

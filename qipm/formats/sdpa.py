@@ -95,7 +95,7 @@ def _placed(kind: str, size: int, place: int, value: float) -> list[tuple[int, i
 
 def write(instance: Instance) -> str:
     problem = without_constant(instance, -1)
-    cone, blocks = problem._cone, problem.blocks
+    cone, blocks = problem.cone, problem.blocks
     if not problem.m:
         raise FormatError("SDPA needs at least one equation; write .cbf, .mat or .npz")
     if len(cone.free):

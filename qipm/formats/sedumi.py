@@ -94,7 +94,7 @@ def layout(problem: Problem, *, full: bool = True) -> tuple[Matrix, dict[str, An
 
     Unless `full`, PSD blocks stay triangles.
     """
-    cone = problem._cone
+    cone = problem.cone
     kinds = np.where(cone.scalar, "nonneg", cone.kinds)
     rank = np.array([list(FIELDS.values()).index(kind) for kind in kinds])
     order = np.argsort(np.repeat(rank, cone.dims), kind="stable")

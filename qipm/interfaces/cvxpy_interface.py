@@ -34,7 +34,7 @@ def _model(data: dict[str, Any]) -> Model:
     lower = np.r_[np.full(n, -np.inf), -data["b"]]
     upper = np.where(np.r_[np.zeros(n), np.arange(m) < dims.zero], lower, np.inf)
     model = Model(-sp.csr_array(data["A"]), data["c"], lower, upper, cones)
-    return replace(model, dualised=model._dual_is_smaller())
+    return replace(model, dualised=model.dual_is_smaller())
 
 
 @cache
@@ -73,7 +73,7 @@ def _solver_class() -> type:
             model = _model(data)
             options = {**self.options, **solver_opts}
             options.pop("use_quad_obj", None)
-            self.result = solve(Instance(model._form.problem, model=model), **_checked(options))
+            self.result = solve(Instance(model.form.problem, model=model), **_checked(options))
             if verbose:
                 print(self.result)
             return self.result
@@ -81,7 +81,7 @@ def _solver_class() -> type:
         def invert(self, result: Any, inverse_data: Any) -> Any:
             if result.status not in STATUSES:
                 raise cvxpy.SolverError(f"qipm ended with {result.status}: {result.message}")
-            variables, duals = result.instance.model._form.recover(result.point)
+            variables, duals = result.instance.model.form.recover(result.point)
             equations = inverse_data[self.DIMS].zero
             found = {
                 "status": STATUSES[result.status],

@@ -89,7 +89,7 @@ def linprog(
     display, _ = settings.pop("disp", False), settings.pop("presolve", None)
 
     def describe(point: Point, **more: Any) -> Any:
-        x, duals = model._form.recover(point)
+        x, duals = model.form.recover(point)
         reduced = cost - model.A.T @ duals
         parts = {
             "ineqlin": (h - G @ x, duals[: len(h)]),
@@ -102,7 +102,7 @@ def linprog(
 
     if callback is not None:
         settings["callback"] = lambda state: callback(describe(state.point, nit=state.iteration))
-    result = solve(Instance(model._form.problem, model=model), **settings)
+    result = solve(Instance(model.form.problem, model=model), **settings)
     code, message = CODES.get(result.status, 4), f"{result.status}: {result.message}"
     found = describe(result.point, status=code, success=code == 0, message=message)
     found.update(nit=result.iterations, result=result)

@@ -20,7 +20,7 @@ class LinearSolution(Tabular):
     cost: dict[str, Any] = field(default_factory=dict)
     residual: float = math.nan
 
-    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
+    def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         return "Linear solution", [("residual", self.residual), *self.cost.items()]
 
 

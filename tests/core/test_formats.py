@@ -151,8 +151,8 @@ def test_conversions_keep_the_optimum(tmp_path, source, suffix):
         assert not list(tmp_path.iterdir())
         return
     sign = {".dat-s": -1, ".mat": 1}.get(
-        suffix, instance.model._form.sign
-    ) * instance.model._form.sign
+        suffix, instance.model.form.sign
+    ) * instance.model.form.sign
     qipm.write(instance, tmp_path / f"out{suffix}")
     assert value(qipm.read(tmp_path / f"out{suffix}")) == sign * OPTIMA.get(source, 3.5)
 

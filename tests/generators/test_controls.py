@@ -67,7 +67,7 @@ def test_norms_start_and_spread(kind, wanted):
         "mu": start.x @ start.s / problem.rank,
     }
     measured["spread"] = max(v.max() / v.min() for v in positive)
-    measured["centrality"] = problem._cone.centrality(start.x, start.s)
+    measured["centrality"] = problem.cone.centrality(start.x, start.s)
     assert {name: measured[name] for name in wanted} == pytest.approx(wanted, rel=1e-6)
     assert instance.verify().ok
 

@@ -103,7 +103,7 @@ def test_algorithms_8_and_14_as_printed_claim_a_false_partition(algorithm):
     kind = ALGORITHMS[algorithm].kind
     base = qipm.generate(kind, **WITH_T[kind], algorithm=algorithm, seed=0)
     problem, partition, (x, y, s) = base.problem, base.partition, vars(base.optimal).values()
-    A, e_T = problem.A.copy(), problem._cone.identity() - partition.e_B - partition.e_N
+    A, e_T = problem.A.copy(), problem.cone.identity() - partition.e_B - partition.e_N
     A[0] = e_T + 0.3 * partition.e_N
     if kind == "soco":  # there the first row skips R and T2, and each T2 cone has a row of its own
         cones = np.repeat(partition.classes, 4)

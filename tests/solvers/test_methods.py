@@ -94,7 +94,7 @@ def test_a_users_own_step_rule():
 @pytest.mark.parametrize("kind", SMALL)
 def test_chosen_starts(kind):
     instance = small(kind)
-    e = instance.problem._cone.identity()
+    e = instance.problem.cone.identity()
     own = qipm.Point(2 * e, np.ones(instance.problem.m), 3 * e)
     for options, mu, centrality in (
         ({"start_options": {"omega": 5}}, 25, 0),
