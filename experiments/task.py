@@ -110,7 +110,7 @@ def _ours(task: Task, instance: Instance) -> Outcome:
     options = {"seed": task.seed, **without_label(task.solver), "time_limit": task.limit}
     result = solve(instance, **options)
     start = time.perf_counter()
-    columns = {k: v for k, v in result._recorder.columns().items() if k != "engine"}
+    columns = {k: v for k, v in result.record.columns().items() if k != "engine"}
     trace = np.array(list(columns.values()), dtype=float)
     last = dict(zip(columns, trace[:, -1].tolist()))
     row = {key: result.settings[key] for key in CHOSEN} | result.errors._asdict() | result.cost

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm import arguments
+from qipm.clock import Clock
 from qipm.errors import InputError, import_extra
 from qipm.experiments.peers import PEERS, installed
 from qipm.experiments.task import FILE_KEYS, MEASURES, without_label
@@ -17,9 +18,10 @@ from qipm.generators.request import CHOICES, checked
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
 from qipm.solvers import solve
-from qipm.solvers.plan import plan
+from qipm.solvers.options import Options
+from qipm.solvers.plan import Plan
+from qipm.solvers.record.trace import COLUMNS
 from qipm.solvers.settings import Settings
-from qipm.solvers.trace import COLUMNS
 
 PLOT_KINDS = ("curves", "sweep", "profile", "costs")
 PLOT_KEYS = ("kind", "name", "title", "x", "y", "by", "panels", "where", "fit", "reference")
@@ -72,18 +74,19 @@ def check_solver(setting: Mapping[str, Any], samples: Iterable[Instance | None])
     options = arguments.keywords(
         "key", [*arguments.parameters(solve)[1:], "label", "peer"], setting
     )
-    options = {key: value for key, value in without_label(options).items() if key != "callback"}
+    options = without_label(options)
     for instance in dict.fromkeys(samples):
         if instance is None and not isinstance(options.get("start"), Point):
             instance = generate("lo", 1, 2, seed=0)
         if instance is not None:
-            plan(instance, **options)
+            plan = Plan(instance, Options.checked(options), Clock())
+            plan.setup(instance.problem, plan.beginnings[0])
 
 
 def check_plot(table: Mapping[str, Any], axes: set[str]) -> None:
     arguments.keywords("key", PLOT_KEYS, table)
     kind = arguments.choice("plot kind", table.get("kind"), PLOT_KINDS)
-    of_runs = ["instance", "solver", "seed", *sorted(axes), *Settings._fields]
+    of_runs = ["instance", "solver", "seed", *sorted(axes), *Settings.__annotations__]
     of_runs += [*MEASURES, *COSTS, "solves", "inner_iterations"]
     of_traces = [*COLUMNS, *COSTS, "angle_B", "angle_N", "round"]
     for key in ("x", "y") if kind == "sweep" else table.keys() & {"x", "y"}:

@@ -50,6 +50,12 @@ class Instance(Tabular):
             return self.model.form.objective(point)
         return float(self.problem.c @ point.x)
 
+    def without_optimum(self) -> "Instance":
+        """What a solver may see: the problem, its model and the interior point."""
+        blind = Instance(self.problem, model=self.model)
+        vars(blind)["interior"] = self.interior  # it has been checked
+        return blind
+
     def verify(self) -> Verification:
         """Measure every claim that the instance makes."""
         return verify(self)

@@ -16,6 +16,7 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a two-dimensional array, dense or scipy-sparse
 
 EPS = float(np.finfo(float).eps)
+TINY = 1e-300  # stands in for zero in a divisor or a logarithm
 
 
 def norm(v: Array) -> float:

@@ -1,9 +1,10 @@
-"""Finding a user's backend or step rule by its import path."""
+"""Finding a user's own parts by their import paths."""
 
 import pkgutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,23 @@ def imported(what: str, path: str) -> Any:
         return pkgutil.resolve_name(path)
     except Exception as error:  # importing runs the user's module, which can raise anything
         raise InputError(f"cannot import the {what} {path!r}: {error}") from error
+
+
+def function_from(what: str, given: Any) -> Callable[..., Any]:
+    """A function, or the one that "module:name" stands for."""
+    function = imported(what, given) if is_path(given) else given
+    if not callable(function):
+        raise InputError(f'{what} must be a function or "module:name", not {given!r:.60}')
+    return function
+
+
+def name_of(part: Any) -> str:
+    """A short name for a function, an object or an import path."""
+    if isinstance(part, str):
+        return part.replace(":", ".").rpartition(".")[2]
+    if isinstance(part, partial):
+        return name_of(part.func)
+    return getattr(part, "__name__", type(part).__name__)
 
 
 @contextmanager

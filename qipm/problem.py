@@ -1,5 +1,6 @@
 """A conic problem in standard form, a point, and how far the one is from solving the other."""
 
+import copy
 from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
@@ -63,6 +64,9 @@ class Point:
             self.x + step * direction.x, self.y + dual * direction.y, self.s + dual * direction.s
         )
 
+    def over(self, divisor: float | Array) -> "Point":
+        return Point(self.x / divisor, self.y / divisor, self.s / divisor)
+
 
 class Errors(NamedTuple):
     """The three relative errors that define `optimal`."""
@@ -110,6 +114,12 @@ class Problem(Tabular):
     @cached_property
     def cone(self) -> Cone:
         return cone_of(self.blocks)
+
+    def with_data(self, A: Matrix, b: Array, c: Array) -> "Problem":
+        """Other data on the same cone. They are ours, so they are not checked again."""
+        changed = copy.copy(self)
+        vars(changed).update(A=A, b=b, c=c)
+        return changed
 
     @property
     def m(self) -> int:

@@ -8,14 +8,15 @@ import scipy.linalg as la
 from qipm.linalg import Array, Matrix, dense, norm
 from qipm.solvers.backends.direct import factor
 
-EXACT_SIZE = 300
+EXACT_SIZE = 300  # above it, all singular values cost more than the run
+POWER_STEPS = 10  # usually within 10%
 
 
 def _power_iteration(
     forward: Callable[[Array], Array], back: Callable[[Array], Array], size: int
 ) -> float:
     v = np.random.default_rng(0).standard_normal(size)
-    for _ in range(10):
+    for _ in range(POWER_STEPS):
         v = forward(v / norm(v))
         v = back(v / norm(v))
     return norm(v)

@@ -1,28 +1,28 @@
 """`solve`: from the arguments to a start, through the loop, to a result."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from qipm import arguments
-from qipm.errors import InputError
+from qipm.clock import Clock
 from qipm.instance import Instance, as_instance
 from qipm.linalg import Array, Matrix
 from qipm.problem import Point, Problem
 from qipm.solvers import starts
-from qipm.solvers.frame import Frame
-from qipm.solvers.linear import Linear
-from qipm.solvers.newton import Newton
-from qipm.solvers.plan import plan
+from qipm.solvers.ipm.attempts import Attempts
+from qipm.solvers.ipm.newton import Newton
+from qipm.solvers.ipm.state import State
+from qipm.solvers.kkt.solver import KKTSolver
+from qipm.solvers.options import Options
+from qipm.solvers.plan import Plan
+from qipm.solvers.record.metrics import Iterate
+from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.result import Result
-from qipm.solvers.run import Run
 from qipm.solvers.threads import suitable_threads
-from qipm.solvers.trace import Iterate
+from qipm.solvers.workspace import Workspace
 
 
 def solve(
@@ -50,10 +50,11 @@ def solve(
     equilibrate: bool | None = None,
     mixed_precision: bool | None = None,
     trace: str = "basic",
+    metrics: Any = None,
     costs: bool = False,
     keep_iterates: bool = False,
     seed: int | np.random.Generator | None = 0,
-    callback: Callable[[Iterate], Any] | None = None,
+    callback: Callable[[Iterate], Any] | str | None = None,
 ) -> Result:
     """Run an interior-point method. What is left as None gets the choice that suits the rest.
 
@@ -70,7 +71,7 @@ def solve(
     preconditioner: "none", "diagonal" or "basis".
     tol: the bound on the relative gap and residuals.
     max_iter: the most iterations.
-    time_limit: the most seconds, checked once an iteration.
+    time_limit: the most seconds, of solving; measuring and callbacks do not count.
     inexact: ask each solve for an error of eta·μ only. The default for all but factorisations.
     eta: the error allowed to an inexact solve, in units of μ.
     linear_refinement: the most extra solves on the residual of one Newton system.
@@ -81,41 +82,42 @@ def solve(
     mixed_precision: factor in single precision, and refine, for as long as that works. The
         default for large dense problems.
     trace: "basic", or "full" to add condition numbers.
+    metrics: more columns for the trace: built-in names, functions of an Iterate or "module:name",
+        as a list or a dict by column.
     costs: estimate what CG, Cholesky, HHL and QSVT would spend on each system.
     keep_iterates: keep every iterate in the result.
     seed: for whatever is random: shots, noise and starts off the central path.
     callback: called with each Iterate; returning True stops the run.
     """
-    options, began = dict(locals()), time.perf_counter()
-    instance = as_instance(options.pop("instance"))
-    if not (options.pop("callback") is None or callable(callback)):
-        raise InputError(f"callback must be a function, not {type(callback).__name__}")
-    if instance.problem.rank == 0:
-        return _solve_without_cone(instance, {**options, "callback": callback})
-    chosen = plan(instance, **options)
+    given = dict(locals())
+    subject, options = as_instance(given.pop("instance")), Options.checked(given)
+    return solve_on_clock(subject, options, Clock(options.time_limit))
+
+
+def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result:
+    """`solve`, for a caller that watches the clock."""
+    with clock.paused("loading the solver's parts"):
+        blind = instance.without_optimum()
+        plan = Plan(blind, options, clock)
+        recorder = Recorder(instance, plan, clock)
     with np.errstate(all="ignore"), suitable_threads(instance.problem):
-        return Run(instance, chosen, callback, max_iter is None, began).result()
-
-
-def _solve_without_cone(instance: Instance, options: dict[str, Any]) -> Result:
-    """With free variables alone there is no μ. An idle nonnegative variable supplies one."""
-    problem = instance.problem
-    A = sp.hstack([sp.csr_array(problem.A), sp.csr_array((problem.m, 1))])
-    padded = Problem(A, problem.b, np.r_[problem.c, 1], [*problem.blocks, ("nonneg", 1)])
-    result = solve(padded, **options)
-    point, proof = (
-        p and Point(p.x[:-1], p.y, p.s[:-1]) for p in (result.point, result.certificate)
-    )
-    assert point is not None
-    form = instance.model.form if instance.model else None
-    return replace(
-        result,
-        status=form.status(result.status) if form else result.status,
-        objective=instance.objective_at(point) if proof is None else math.nan,
-        point=point,
-        certificate=proof,
-        instance=instance,
-        _history=None,
+        attempts = Attempts(blind, plan, clock, recorder)
+        last = attempts.conclusion()
+    proof = last.ending.certificate
+    return Result(
+        attempts.status(last),
+        last.ending.message,
+        instance.objective_at(last.best.point) if proof is None else math.nan,
+        last.best.point,
+        last.best.errors,
+        proof,
+        recorder.iteration,
+        clock.seconds,
+        dict(vars(last.settings)),
+        recorder.cost,
+        instance,
+        record=recorder.trace,
+        _earlier=last.earlier,
     )
 
 
@@ -128,10 +130,12 @@ def newton_system(
     """
     instance = as_instance(instance)
     options = {"mixed_precision": False, **options} | ({} if point is None else {"start": point})
-    chosen = plan(instance, **options)
-    frame = Frame(instance.problem)
-    linear = Linear(frame, chosen.attempts[0], chosen.backend)
-    newton = Newton._begin(chosen.start or starts.identity(frame), frame, linear)
-    centring = newton._centring(arguments.number("sigma", sigma, 0, 1, closed=True))
-    solver = newton._solver
-    return solver.matrix, solver.preconditioned(solver.equations.rhs(newton._target(1, centring)))
+    clock, space = Clock(), Workspace(instance.problem)
+    plan = Plan(instance, Options.checked(options), clock)
+    settings, _, backend = plan.setup(instance.problem, plan.beginnings[0])
+    kkt = KKTSolver(space, settings, backend, clock)
+    state = State.at(plan.start or starts.identity(space), space, settings.direction)
+    newton = Newton(state, kkt, settings.variant)
+    target = newton.target(1, newton.centring(arguments.number("sigma", sigma, 0, 1, closed=True)))
+    system = kkt.system_at(state.inner_scaling, space)
+    return system.matrix, system.left(system.equations.rhs(target))

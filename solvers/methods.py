@@ -15,28 +15,33 @@ import numpy as np
 from qipm import arguments
 from qipm.errors import InputError
 from qipm.linalg import Array
-from qipm.plugins import imported, is_path
+from qipm.plugins import imported, is_path, name_of
 from qipm.problem import Point
-from qipm.solvers.newton import Newton, Step
-from qipm.solvers.settings import FEASIBLE
+from qipm.solvers.ipm.newton import Newton, Step
 
-JAM = 0.05  # a corrected step this short means that the iterate has lost its centring
+# A default iteration limit is the theory's count for a fall of ln μ by this much, and some more.
+SHORT_STEP_FALL, LONG_STEP_FALL, MTY_FALL, SPARE = 120, 60, 20, 200
 Rule: TypeAlias = Callable[[Newton], Step]
 
 
+def damped_length(newton: Newton, d: Point) -> float:
+    """A full Newton step, or most of the way to the boundary if that is nearer."""
+    return min(1.0, newton.tuning.damping * min(newton.max_steps(d)))
+
+
 def _damped(newton: Newton, sigma: float, reduce: float) -> Step:
-    """A full Newton step, or nine tenths of the way to the boundary if that is nearer."""
     d = newton.direction(sigma, reduce=reduce)
-    return Step(d, min(1.0, 0.9 * min(newton.max_steps(d))), sigma=sigma)
+    return Step(d, damped_length(newton, d), sigma=sigma)
 
 
 def _longest(newton: Newton, d: Point, acceptable: Callable[[Point, float], bool]) -> float:
     """The longest acceptable step up to 1, to 1% of itself and of what it falls short by."""
-    top = min(1.0, (1 - 1e-6) * min(newton.max_steps(d)))
+    tuning = newton.tuning
+    top = min(1.0, (1 - tuning.boundary_margin) * min(newton.max_steps(d)))
     if acceptable(newton.point.moved(d, top), top):
         return top
-    low, high, best = -20.0, 14.0, 0.0
-    while high - low > 0.01:
+    (low, high), best = tuning.search_range, 0.0
+    while high - low > tuning.search_resolution:
         middle = (low + high) / 2
         length = top / (1 + math.exp(-middle))
         if acceptable(newton.point.moved(d, length), length):
@@ -67,7 +72,7 @@ class ShortStep:
         _check_fractions(self, "theta", "delta")
 
     def iteration_limit(self, rank: int) -> int:
-        return 200 + math.ceil(120 * math.sqrt(rank + 1) / self.theta)
+        return SPARE + math.ceil(SHORT_STEP_FALL * math.sqrt(rank + 1) / self.theta)
 
     def __call__(self, newton: Newton) -> Step:
         if newton.centrality(newton.point) > self.delta:
@@ -91,11 +96,11 @@ class LongStep:
         _check_fractions(self, "sigma", "gamma")
 
     def iteration_limit(self, rank: int) -> int:
-        return 400 + math.ceil(60 / (1 - self.sigma))
+        return 2 * SPARE + math.ceil(LONG_STEP_FALL / (1 - self.sigma))
 
     def __call__(self, newton: Newton) -> Step:
         gamma = min(self.gamma, newton.products(newton.point).min() / newton.mu)
-        decrease = min(0.01, (1 - self.sigma) / 2)
+        decrease = min(newton.tuning.least_decrease, (1 - self.sigma) / 2)
 
         def acceptable(point: Point, length: float) -> bool:
             products = newton.products(point)
@@ -122,7 +127,7 @@ class MizunoToddYe:
         arguments.number("beta", self.beta, 0, 0.5)
 
     def iteration_limit(self, rank: int) -> int:
-        return 400 + math.ceil(20 * math.sqrt(rank / self.beta))
+        return 2 * SPARE + math.ceil(MTY_FALL * math.sqrt(rank / self.beta))
 
     def __call__(self, newton: Newton) -> Step:
         if newton.centrality(newton.point) > self.beta:
@@ -158,40 +163,52 @@ class Mehrotra:
             arguments.number("power", self.power)
 
     def iteration_limit(self, rank: int) -> int:
-        return 200
+        return SPARE
 
     def __call__(self, newton: Newton) -> Step:
-        (x, s), linear = (newton.point.x, newton.point.s), newton._frame.cone.polyhedral
+        tuning = newton.tuning
         predictor = newton.direction(0.0, rough=True)
-        primal, dual = _lengths(newton, predictor, 1.0)
-        predicted = float((x + primal * predictor.x).dot(s + dual * predictor.s)) / newton.rank
-        reach = min(primal, dual)
-        power = self.power or (3 if linear else max(1, 3 * reach**2))
-        sigma = min(1.0, max(1e-6, predicted / newton.mu) ** power)
-        margin = 0.1 - 0.09 * reach
-        fraction = self.fraction or 1 - (min(margin, 1.00001 - reach) / 10 if linear else margin)
+        sigma, fraction = self._after(newton, predictor)
 
         gap, residual = newton.errors.gap, max(newton.errors[1:])
-        in_step = newton.variant == "infeasible" and not (linear or gap < min(1, residual))
-        reduce, correction = 1 - sigma if in_step else None, newton.second_order(predictor)
-        d = newton.direction(sigma, reduce=reduce, correction=correction)
+        residuals_lag = gap < min(1, residual)
+        in_step = newton.variant == "infeasible" and not newton.polyhedral and not residuals_lag
+        aim = partial(newton.direction, reduce=1 - sigma if in_step else None)
+        correction = newton.second_order(predictor)
+        d = aim(sigma, correction=correction)
         steps = _lengths(newton, d, fraction)
-        if min(steps) < JAM and residual <= FEASIBLE:
-            safe = newton.direction(max(sigma, 0.5), reduce=reduce)
-            if min(longer := _lengths(newton, safe, fraction)) > 2 * min(steps):
-                return Step(safe, *longer, max(sigma, 0.5))
+
+        if min(steps) < tuning.jam and residual <= tuning.feasible:
+            safe_sigma = max(sigma, tuning.rescue_sigma)
+            safe = aim(safe_sigma)
+            if min(longer := _lengths(newton, safe, fraction)) > tuning.rescue_gain * min(steps):
+                return Step(safe, *longer, safe_sigma)
 
         for _ in range(self.correctors):
-            if min(steps) > 0.9:
+            if min(steps) > tuning.corrected_enough:
                 break
-            trial = newton.point.moved(d, *(min(1.0, 1.5 * step + 0.3) for step in steps))
-            correction = correction + newton.recentring(trial, partial(_boxed, sigma * newton.mu))
-            corrected = newton.direction(sigma, reduce=reduce, correction=correction)
+            correction = correction + _gondzio(newton, d, steps, sigma)
+            corrected = aim(sigma, correction=correction)
             longer = _lengths(newton, corrected, fraction)
-            if not (sum(longer) > 1.01 * sum(steps) and min(longer) > 0.9 * min(steps)):
+            gains = sum(longer) > tuning.corrector_gain * sum(steps)
+            if not (gains and min(longer) > tuning.corrector_loss * min(steps)):
                 break
             d, steps = corrected, longer
         return Step(d, *steps, sigma)
+
+    def _after(self, newton: Newton, predictor: Point) -> tuple[float, float]:
+        """σ, and the fraction of the way to the boundary."""
+        tuning, x, s = newton.tuning, newton.point.x, newton.point.s
+        primal, dual = _lengths(newton, predictor, 1.0)
+        predicted = float((x + primal * predictor.x).dot(s + dual * predictor.s)) / newton.rank
+        reach = min(primal, dual)
+        power, margin = tuning.centring_power, tuning.widest_margin - tuning.margin_slope * reach
+        if newton.polyhedral:
+            margin = min(margin, tuning.orthant_reach - reach) / tuning.orthant_closeness
+        else:
+            power = max(1, power * reach**2)
+        fall = max(tuning.least_prediction, predicted / newton.mu)
+        return min(1.0, fall ** (self.power or power)), self.fraction or 1 - margin
 
 
 def _lengths(newton: Newton, d: Point, fraction: float) -> tuple[float, float]:
@@ -199,9 +216,16 @@ def _lengths(newton: Newton, d: Point, fraction: float) -> tuple[float, float]:
     return min(1.0, fraction * primal), min(1.0, fraction * dual)
 
 
-def _boxed(mu: float, products: Array) -> Array:
-    """Products brought into [μ/10, 10μ], but never lowered by more than 10μ."""
-    return np.maximum(np.clip(products, mu / 10, 10 * mu), products - 10 * mu)
+def _gondzio(newton: Newton, d: Point, steps: tuple[float, float], sigma: float) -> Array:
+    """The correction that brings the products at a longer step into a box around σμ."""
+    tuning, mu = newton.tuning, sigma * newton.mu
+    longer = (min(1.0, tuning.corrector_stretch * step + tuning.corrector_reach) for step in steps)
+    low, high = mu / tuning.corrector_box, tuning.corrector_box * mu
+
+    def boxed(products: Array) -> Array:  # a huge product is lowered only a little
+        return np.maximum(np.clip(products, low, high), products - high)
+
+    return newton.recentring(newton.point.moved(d, *longer), boxed)
 
 
 METHODS: dict[str, Any] = {
@@ -214,7 +238,7 @@ METHODS: dict[str, Any] = {
 
 def make_rule(method: Any, options: Any) -> tuple[str, Rule]:
     """The name and the rule, from a name, an import path, a class or a function."""
-    name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+    name = method if isinstance(method, str) else name_of(method)
     if is_path(method):
         method = imported("method", method)
     elif isinstance(method, str):

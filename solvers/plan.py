@@ -1,78 +1,119 @@
-"""From the arguments of `solve` to a checked plan. No numerical work is done here."""
+"""From the options of `solve` to the parts and settings of its attempts. Nothing is solved here."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, TypeVar
 
-import numpy as np
 import scipy.sparse as sp
 
-from qipm import arguments
+from qipm.clock import Clock
+from qipm.errors import InputError
 from qipm.instance import Instance
-from qipm.problem import Point
-from qipm.solvers import settings as rules, starts
+from qipm.plugins import function_from
+from qipm.problem import Point, Problem
+from qipm.solvers import starts
 from qipm.solvers.backends.base import Backend, Traits
 from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.methods import Rule, make_rule
-from qipm.solvers.settings import Settings
+from qipm.solvers.options import Options
+from qipm.solvers.record.metrics import metrics_from
+from qipm.solvers.settings import Beginning, Settings, beginnings, linear_algebra, mixed_precision
+from qipm.solvers.tuning import TUNING
 
-DEFAULTS = {
-    **dict.fromkeys(Settings._fields),
-    **{"tol": 1e-8, "eta": 0.1, "refine_tol": 1e-2, "seed": 0, "trace": "basic"},
-}
+T = TypeVar("T")
 
 
-class Plan(NamedTuple):
-    attempts: list[Settings]
+class Setup(NamedTuple):
+    """What one attempt runs with."""
+
+    settings: Settings
     rule: Rule
     backend: Backend
-    start: Point | None
 
 
-def _correctors(instance: Instance, traits: Traits) -> int:
-    """Gondzio's correctors pay where a sparse factorisation costs much more than a solve."""
-    problem = instance.problem
-    large = sp.issparse(problem.A) and problem.m >= 1000
-    return 2 * (traits.exact and problem.cone.polyhedral and large)
+def _or(given: T | None, default: T) -> T:
+    return default if given is None else given
 
 
-def plan(instance: Instance, **options: Any) -> Plan:
-    """Only the problem and the interior point are read, never the optimum."""
-    problem = instance.problem
-    given = {**DEFAULTS, **options}
-    if len(given) > len(DEFAULTS):
-        arguments.keywords("argument", DEFAULTS, options)
-    seed, start = given["seed"], given["start"]
-    if not isinstance(seed, np.random.Generator | None):
-        seed = arguments.integer("seed", seed)
-    if isinstance(start, Point):
-        given["start"] = start = starts.checked(problem, start)
-    given["interior_known"] = instance.interior is not None
-    backend = traits = None
-    if given["backend"] is not None:
-        backend = make_backend(given["backend"], given["backend_options"], seed)
+class Plan:
+    """The user's parts are loaded at once. Only the problem and the interior point are read."""
+
+    def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
+        if isinstance(options.start, Point):
+            start = starts.checked(instance.problem, options.start)
+            options = dataclasses.replace(options, start=start)
+        self.options, self._clock = options, clock
+        self._interior_known = instance.interior is not None
+        self._backends: dict[str, Backend] = {}
+        self._traits = None
+        if options.backend is not None:
+            backend = make_backend(options.backend, options.backend_options, options.seed, clock)
+            self._traits = Traits.of(backend)
+            self._backends[self._traits.name] = backend
+        quantum = self._traits is not None and self._traits.quantum
+        method = _or(options.method, "long-step" if quantum else "mehrotra")
+        self._method, self._rule = make_rule(method, options.method_options)
+        self._own_correctors = method == "mehrotra" and not (
+            isinstance(options.method_options, Mapping) and "correctors" in options.method_options
+        )
+        self.callback = options.callback
+        if self.callback is not None:
+            self.callback = function_from("callback", self.callback)
+        self.metrics = metrics_from(options.metrics)
+        self.beginnings = beginnings(instance.problem, instance.interior, self._method, options)
+        self.start = options.start if isinstance(options.start, Point) else None
+        if self.beginnings[0].start == "interior":
+            self.start = instance.interior
+
+    def _backend(self, name: str) -> Backend:
+        """The attempts share a backend, and with it the analysis of a sparse pattern."""
+        if name not in self._backends:
+            options = self.options
+            backend = make_backend(name, options.backend_options, options.seed, self._clock)
+            self._backends[name] = backend
+        return self._backends[name]
+
+    def _rule_for(self, problem: Problem, traits: Traits) -> Rule:
+        """Gondzio's correctors pay where a sparse factorisation costs much more than a solve."""
+        large = sp.issparse(problem.A) and problem.m >= TUNING.corrector_rows
+        if self._own_correctors and large and traits.exact and problem.cone.polyhedral:
+            given = {"correctors": TUNING.correctors, **(self.options.method_options or {})}
+            return make_rule("mehrotra", given)[1]
+        return self._rule
+
+    def setup(self, problem: Problem, beginning: Beginning) -> Setup:
+        options = self.options
+        algebra = linear_algebra(problem, self._traits, options, self._interior_known)
+        backend = self._backend(algebra.backend)
         traits = Traits.of(backend)
-    common: dict[str, Any] = rules.linear_algebra(problem, traits, given)
-    if backend is None or traits is None:
-        backend = make_backend(common["backend"], given["backend_options"], seed)
-        traits = Traits.of(backend)
-
-    method, options = given["method"], given["method_options"]
-    if method is None:
-        method = "long-step" if traits.quantum else "mehrotra"
-    if method == "mehrotra" and isinstance(options, dict | None):
-        options = {"correctors": _correctors(instance, traits), **(options or {})}
-    common["method"], rule = make_rule(method, options)
-    common["method_options"] = dict(vars(rule)) if dataclasses.is_dataclass(rule) else {}
-    common["backend_options"] = dict(given["backend_options"] or {})
-    common["seed"] = seed
-    limit = given["max_iter"]
-    if limit is None:
-        limit = getattr(rule, "iteration_limit", lambda rank: 1000)(problem.rank)
-    common["max_iter"] = arguments.integer("max_iter", limit)
-
-    attempts = [
-        Settings(**common, **attempt, **rules.switches(problem, traits, common | attempt, given))
-        for attempt in rules.beginnings(problem, instance.interior, common["method"], given)
-    ]
-    start = instance.interior if attempts[0].start == "interior" else start
-    return Plan(attempts, rule, backend, start if isinstance(start, Point) else None)
+        rule = self._rule_for(problem, traits)
+        if options.regularize and not traits.exact:
+            raise InputError(
+                f"regularize=True is for factorisations, and {traits.name!r} is not one"
+            )
+        chosen_start = options.start is not None or bool(options.start_options)
+        rounds = TUNING.exact_refinements if traits.exact else TUNING.inexact_refinements
+        limit = getattr(rule, "iteration_limit", lambda rank: TUNING.own_rule_iterations)
+        settings = Settings(
+            method=self._method,
+            method_options=dict(vars(rule)) if dataclasses.is_dataclass(rule) else {},
+            **beginning._asdict(),
+            **algebra._asdict(),
+            backend_options=dict(options.backend_options or {}),
+            inexact=_or(options.inexact, not traits.exact),
+            eta=options.eta,
+            linear_refinement=_or(options.linear_refinement, rounds),
+            regularize=_or(options.regularize, bool(traits.exact)),
+            equilibrate=_or(options.equilibrate, not chosen_start and self.start is None),
+            mixed_precision=mixed_precision(problem, algebra, options),
+            refine=options.refine,
+            refine_tol=options.refine_tol,
+            tol=options.tol,
+            max_iter=int(limit(problem.rank)) if options.max_iter is None else options.max_iter,
+            time_limit=options.time_limit,
+            seed=options.seed,
+            trace=options.trace,
+            costs=options.costs,
+            keep_iterates=options.keep_iterates,
+        )
+        return Setup(settings, rule, backend)

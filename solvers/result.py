@@ -1,5 +1,6 @@
 """What `solve` returns."""
 
+import pickle
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,24 @@ from qipm.instance import Instance
 from qipm.model import Model, Solution
 from qipm.partition import Partition
 from qipm.problem import Errors, Point, Status
+from qipm.solvers.backends.base import Cost
 from qipm.solvers.identify import identify
-from qipm.solvers.trace import Recorder
+from qipm.solvers.record.trace import Trace
 from qipm.solvers.truth import distance_kind
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def _portable(value: Any) -> Any:
+    """An option that cannot be pickled, such as a lambda, travels as its text."""
+    if isinstance(value, dict):
+        return {key: _portable(each) for key, each in value.items()}
+    try:
+        pickle.dumps(value)
+    except Exception:  # a user's object can raise anything
+        return repr(value)
+    return value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,24 +49,27 @@ class Result(Tabular):
     iterations: int
     seconds: float
     settings: dict[str, Any]
-    cost: dict[str, Any]
+    cost: Cost
     instance: Instance
-    _recorder: Recorder = field(kw_only=True)
-    _history: tuple[list[tuple[float, Point]], float] | None = field(kw_only=True)
+    record: Trace = field(kw_only=True)
+    _earlier: Point = field(kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "settings": _portable(self.settings)}
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
         """One row for each iterate, from the start on."""
         import pandas as pd
 
-        return pd.DataFrame(self._recorder.columns())
+        return pd.DataFrame(self.record.columns())
 
     @cached_property
     def partition(self) -> Partition | None:
         """The partition that the iterates show; None if there is no optimum to have one."""
-        if self._history is None:
+        if self.certificate is not None or not self.instance.problem.rank:
             return None
-        return identify(self.instance.problem.cone, self.point, *self._history)
+        return identify(self.instance.problem.cone, self.point, self._earlier)
 
     @cached_property
     def solution(self) -> Solution:
@@ -65,7 +81,7 @@ class Result(Tabular):
     @property
     def iterates(self) -> list[Point]:
         """Every iterate, if the run had `keep_iterates=True`."""
-        return self._recorder.iterates
+        return self.record.iterates
 
     @property
     def distance_to(self) -> str | None:
@@ -75,10 +91,10 @@ class Result(Tabular):
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         settings, cost = self.settings, self.cost
         engine = f" on {cost['engine']}" if "engine" in cost else ""
-        rows = [
-            ("objective", f"{self.objective:.10g}"),
-            ("errors", ", ".join(f"{k} {v:.1e}" for k, v in self.errors._asdict().items())),
-        ] * (self.certificate is None)
+        rows = []
+        if self.certificate is None:
+            errors = ", ".join(f"{k} {v:.1e}" for k, v in self.errors._asdict().items())
+            rows += [("objective", f"{self.objective:.10g}"), ("errors", errors)]
         rows += [
             (
                 "iterations",
@@ -91,6 +107,6 @@ class Result(Tabular):
                 f"preconditioner: {settings['preconditioner']}",
             ),
         ]
-        if "qubits" in cost:
+        if isinstance(cost.get("shots"), int | float) and "qubits" in cost:
             rows.append(("quantum cost", f"{cost['qubits']} qubits, {cost['shots']:.3g} shots"))
         return f"{self.status}: {self.message}", rows

@@ -1,5 +1,6 @@
-"""The choices of a run: checking them, filling in the rest, and refusing what makes no sense."""
+"""The choices of an attempt: filling in what was left open, and refusing what makes no sense."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import scipy.sparse as sp
@@ -8,16 +9,15 @@ from qipm import arguments
 from qipm.errors import InputError
 from qipm.problem import Point, Problem
 from qipm.solvers.backends.base import Traits
-from qipm.solvers.systems import SYSTEMS, wants_border
+from qipm.solvers.options import STARTS, Options
+from qipm.solvers.systems import wants_border
+from qipm.solvers.tuning import TUNING
 
-VARIANTS = ("feasible", "infeasible", "homogeneous")
-DIRECTIONS = ("nt", "hkm", "aho")
-PRECONDITIONERS = ("none", "diagonal", "basis")
-STARTS = {"interior": (), "identity": ("omega",), "mehrotra": (), "central": ("mu", "centrality")}
-FEASIBLE = 1e-8  # the residual up to which a start counts as feasible
+FACTORISATIONS = {"definite": "cholesky", "symmetric": "ldl", "any": "lu"}
 
 
-class Settings(NamedTuple):
+@dataclass(frozen=True)
+class Settings:
     """Every choice, with nothing left open. `solve` describes them."""
 
     method: str
@@ -47,8 +47,53 @@ class Settings(NamedTuple):
     keep_iterates: bool
 
 
-def _optional(name: str, value: Any, options: Any) -> Any:
-    return None if value is None else arguments.choice(name, value, options)
+class Beginning(NamedTuple):
+    """The variant of an attempt, and where it starts."""
+
+    variant: str
+    start: str
+    start_options: dict[str, float]
+
+
+class LinearAlgebra(NamedTuple):
+    direction: str
+    system: str
+    preconditioner: str
+    backend: str
+
+
+def _preconditioner(
+    problem: Problem, traits: Traits | None, options: Options, interior_known: bool
+) -> str:
+    if options.preconditioner is not None:
+        return options.preconditioner
+    if traits is None:
+        return "none"
+    # A model from outside is usually degenerate, and then only a basis keeps κ within reach.
+    has_basis = problem.cone.polyhedral and not len(problem.cone.free)
+    if traits.quantum and has_basis and not (options.system or interior_known):
+        return "basis"
+    return "diagonal" if traits.quantum or traits.takes == "operator" else "none"
+
+
+def _system(problem: Problem, traits: Traits | None, options: Options, preconditioner: str) -> str:
+    if options.system is not None:
+        return options.system
+    if traits is not None and traits.quantum:
+        return "mnes" if preconditioner == "basis" else "oss"
+    plain = options.direction in (None, "nt") and preconditioner != "basis"
+    indefinite_allowed = traits is None or traits.name == "ldl"
+    if plain and indefinite_allowed and wants_border(problem.A, problem.cone):
+        return "bordered"
+    return "normal"
+
+
+def _direction(problem: Problem, traits: Traits | None, options: Options, system: str) -> str:
+    if options.direction is not None or problem.cone.polyhedral:
+        return options.direction or "nt"
+    if system == "oss" and traits is not None and not traits.exact:
+        return "aho"
+    return "hkm" if problem.kind == "sdo" and sp.issparse(problem.A) else "nt"
 
 
 def _kind_of_matrix(system: str, direction: str, problem: Problem) -> str:
@@ -57,151 +102,109 @@ def _kind_of_matrix(system: str, direction: str, problem: Problem) -> str:
     return "symmetric" if system in ("augmented", "bordered") else "definite"
 
 
-def linear_algebra(
-    problem: Problem, traits: Traits | None, given: dict[str, Any]
-) -> dict[str, str]:
-    """The direction, system, preconditioner and backend. `traits` is None for the default."""
-    cone, quantum = problem.cone, bool(traits and traits.quantum)
-    direction = _optional("direction", given["direction"], DIRECTIONS)
-    system = _optional("system", given["system"], SYSTEMS)
-    preconditioner = _optional("preconditioner", given["preconditioner"], PRECONDITIONERS)
-    # A model from outside is usually degenerate, and then only a basis keeps κ within reach.
-    if quantum and not (system or preconditioner or given["interior_known"] or len(cone.free)):
-        preconditioner = "basis" if cone.polyhedral else None
-    if system is None and quantum:
-        system = "mnes" if preconditioner == "basis" else "oss"
-    elif system is None:
-        plain = direction in (None, "nt") and preconditioner != "basis"
-        free_to_choose = plain and (traits is None or traits.name == "ldl")
-        system = "bordered" if free_to_choose and wants_border(problem.A, cone) else "normal"
-    if direction is None and not cone.polyhedral:
-        if system == "oss" and not (traits is None or traits.exact):
-            direction = "aho"
-        elif cone.kind == "sdo" and sp.issparse(problem.A):
-            direction = "hkm"
-    direction = direction or "nt"
-    if preconditioner is None:
-        iterative = quantum or (traits is not None and traits.takes == "operator")
-        preconditioner = "diagonal" if iterative else "none"
+def _require_basis(problem: Problem, system: str) -> None:
+    what = "system='mnes'" if system == "mnes" else "preconditioner='basis'"
+    if not problem.cone.polyhedral or len(problem.cone.free):
+        raise InputError(
+            f"{what} needs a basis of columns, so it is for LO without free variables; "
+            "use system='oss' or 'normal' with preconditioner='diagonal'"
+        )
+    if system in ("augmented", "bordered"):
+        raise InputError(f"{what} does not apply to system={system!r}; use 'normal' or 'mnes'")
 
+
+def _require_fit(traits: Traits, kind: str, system: str) -> None:
+    if traits.needs in ("any", kind) or kind == "definite":
+        return
+    needed = "positive definite" if traits.needs == "definite" else traits.needs
+    given, iterative = ("a nonsymmetric", "lsqr") if kind == "any" else ("an indefinite", "minres")
+    if kind == "any" and system != "oss":
+        cause, cure = "direction='aho'", "direction='nt'"
+    else:
+        cause, cure = f"{system=}", "system='normal'"
+    raise InputError(
+        f"backend={traits.name!r} needs a {needed} matrix, and {cause} gives {given} one; "
+        f"use backend={FACTORISATIONS[kind] if traits.exact else iterative!r} or {cure}"
+    )
+
+
+def linear_algebra(
+    problem: Problem, traits: Traits | None, options: Options, interior_known: bool
+) -> LinearAlgebra:
+    """`traits` are those of the user's backend, or None if the choice is ours."""
+    preconditioner = _preconditioner(problem, traits, options, interior_known)
+    system = _system(problem, traits, options, preconditioner)
+    direction = _direction(problem, traits, options, system)
     if system == "mnes" or preconditioner == "basis":
-        what = "system='mnes'" if system == "mnes" else "preconditioner='basis'"
-        if not cone.polyhedral or len(cone.free):
-            raise InputError(
-                f"{what} needs a basis of columns, so it is for LO without free variables; "
-                "use system='oss' or 'normal' with preconditioner='diagonal'"
-            )
-        if system in ("augmented", "bordered"):
-            raise InputError(f"{what} does not apply to system={system!r}; use 'normal' or 'mnes'")
+        _require_basis(problem, system)
     kind = _kind_of_matrix(system, direction, problem)
     if system == "bordered" and kind == "any":
         raise InputError(
             "system='bordered' must be symmetric; use direction='nt' or system='normal'"
         )
-    direct = {"definite": "cholesky", "symmetric": "ldl", "any": "lu"}[kind]
-    if traits is not None and traits.needs not in ("any", kind) and kind != "definite":
-        needed = "positive definite" if traits.needs == "definite" else traits.needs
-        iterative_name = "lsqr" if kind == "any" else "minres"
-        cause = "direction='aho'" if kind == "any" and system != "oss" else f"{system=}"
-        cure = "direction='nt'" if "aho" in cause else "system='normal'"
-        raise InputError(
-            f"backend={traits.name!r} needs a {needed} matrix, "
-            f"and {cause} gives {'a nonsymmetric' if kind == 'any' else 'an indefinite'} one; "
-            f"use backend={direct if traits.exact else iterative_name!r} or {cure}"
-        )
-    chosen = {"direction": direction, "system": system, "preconditioner": preconditioner}
-    return {**chosen, "backend": direct if traits is None else traits.name}
+    if traits is None:
+        return LinearAlgebra(direction, system, preconditioner, FACTORISATIONS[kind])
+    _require_fit(traits, kind, system)
+    return LinearAlgebra(direction, system, preconditioner, traits.name)
+
+
+def _own_beginnings(problem: Problem, method: str, options: Options) -> list[Beginning]:
+    """The infeasible variant goes first, as it is faster, and the homogeneous one follows."""
+    # Sparse SDO often lacks an interior, and then does better from a large identity.
+    sparse_sdo = "psd" in problem.cone.kinds and sp.issparse(problem.A)
+    start = "mehrotra" if method == "mehrotra" and not sparse_sdo else "identity"
+    infeasible = Beginning("infeasible", start, {})
+    homogeneous = Beginning("homogeneous", "identity", {})
+    if options.variant == "homogeneous":
+        return [homogeneous]
+    return [infeasible] if options.variant or options.refine else [infeasible, homogeneous]
 
 
 def beginnings(
-    problem: Problem, interior: Point | None, method: str, given: dict[str, Any]
-) -> list[dict[str, Any]]:
-    """The variant and start of each attempt.
-
-    With nothing known or chosen, the infeasible variant goes first, as it is faster, and the
-    homogeneous one follows if that ends without a conclusion.
-    """
-    variant, start = _optional("variant", given["variant"], VARIANTS), given["start"]
-    options = given["start_options"]
-    if variant == "homogeneous" and given["refine"]:
+    problem: Problem, interior: Point | None, method: str, options: Options
+) -> list[Beginning]:
+    """One for each attempt that may be made."""
+    variant, start = options.variant, options.start
+    if variant == "homogeneous" and options.refine:
         raise InputError("refine=True needs variant='feasible' or 'infeasible', not 'homogeneous'")
-    if start is None and options:
-        keys = arguments.keywords("start option", ("omega", "mu", "centrality"), options)
+    if start is None and options.start_options:
+        known = ("omega", "mu", "centrality")
+        keys = arguments.keywords("start option", known, options.start_options)
         start = "identity" if "omega" in keys else "central"
     if start is None and interior is not None and variant in (None, "feasible"):
         start = "interior"
     if start is None and variant != "feasible":
-        # Sparse SDO often lacks an interior, and then does better from a large identity.
-        heuristic = method == "mehrotra" and not (
-            "psd" in problem.cone.kinds and sp.issparse(problem.A)
-        )
-        attempts = [
-            {"variant": "infeasible", "start": "mehrotra" if heuristic else "identity"},
-            {"variant": "homogeneous", "start": "identity"},
-        ]
-        wanted = [variant] if variant else ["infeasible"] if given["refine"] else VARIANTS
-        return [{**each, "start_options": {}} for each in attempts if each["variant"] in wanted]
+        return _own_beginnings(problem, method, options)
 
+    feasible = start in ("interior", "central")
     if isinstance(start, Point):
-        feasible, start = max(problem.errors(start)[1:]) <= FEASIBLE, "point"
-    elif start is not None:
-        if not isinstance(start, str):
-            raise InputError(f"start must be a name or a Point, not {type(start).__name__}")
-        feasible = arguments.choice("start", start, STARTS) in ("interior", "central")
+        feasible, start = max(problem.errors(start)[1:]) <= TUNING.feasible, "point"
     if start == "interior" and interior is None:
         raise InputError(
             "no interior point is known; use start='central', 'identity' or 'mehrotra'"
         )
-    if variant == "feasible" and (start is None or not feasible):
+    if start is None or (variant == "feasible" and not feasible):
         raise InputError(
             "variant='feasible' needs a feasible start, and this run has none; "
             "use variant='infeasible', or start='central' to compute one"
         )
-    options = arguments.keywords(f"{start}-start option", STARTS.get(start, ()), options)
-    options = {k: arguments.number(k, v, closed=k == "centrality") for k, v in options.items()}
-    variant = variant or ("feasible" if feasible else "infeasible")
-    return [{"variant": variant, "start": start, "start_options": options}]
+    given = arguments.keywords(
+        f"{start}-start option", STARTS.get(start, ()), options.start_options
+    )
+    values = {key: arguments.number(key, v, closed=key == "centrality") for key, v in given.items()}
+    return [Beginning(variant or ("feasible" if feasible else "infeasible"), start, values)]
 
 
-def switches(
-    problem: Problem, traits: Traits, attempt: dict[str, Any], given: dict[str, Any]
-) -> dict[str, Any]:
-    """Tolerances, limits and safeguards."""
-    own_start = given["start"] is None and not given["start_options"]
-    plain = [attempt[key] for key in ("backend", "system", "preconditioner")] == [
-        "cholesky",
-        "normal",
-        "none",
-    ]
-    plain &= not (sp.issparse(problem.A) or given["costs"])
-    large = problem.m**2 * problem.n >= 5e7 and given["linear_refinement"] is None
-    defaults = {
-        "mixed_precision": plain and large,
-        "inexact": not traits.exact,
-        "regularize": traits.exact,
-        "equilibrate": own_start and attempt["start"] != "interior",
-        "refine": False,
-        "costs": False,
-        "keep_iterates": False,
-    }
-    found: dict[str, Any] = {
-        name: bool(default) if given[name] is None else arguments.flag(name, given[name])
-        for name, default in defaults.items()
-    }
-    if found["regularize"] and not traits.exact:
-        raise InputError(f"regularize=True is for factorisations, and {traits.name!r} is not one")
-    if found["mixed_precision"] and not plain:
+def mixed_precision(problem: Problem, algebra: LinearAlgebra, options: Options) -> bool:
+    possible = algebra[1:] == ("normal", "none", "cholesky")
+    if sp.issparse(problem.A) or options.costs:
+        possible = False
+    if options.mixed_precision is None:
+        large = problem.m**2 * problem.n >= TUNING.single_precision_work
+        return possible and large and options.linear_refinement is None
+    if options.mixed_precision and not possible:
         raise InputError(
             "mixed_precision=True is for dense data; use it with backend='cholesky', "
             "system='normal', no preconditioner and no costs"
         )
-    for name in ("tol", "eta", "refine_tol"):
-        found[name] = arguments.number(name, given[name], 0, 1)
-    rounds, limit = given["linear_refinement"], given["time_limit"]
-    rounds = (20 if traits.exact else 40) if rounds is None else rounds
-    found["linear_refinement"] = arguments.integer("linear_refinement", rounds)
-    found["time_limit"] = (
-        None if limit is None else arguments.number("time_limit", limit, closed=True)
-    )
-    found["trace"] = arguments.choice("trace", given["trace"], ("basic", "full"))
-    return found
+    return options.mixed_precision

@@ -3,34 +3,39 @@
 import numpy as np
 
 from qipm.errors import InputError
-from qipm.linalg import largest_entry
+from qipm.linalg import Array, largest_entry
 from qipm.problem import Point, Problem
-from qipm.solvers.frame import Frame
-from qipm.solvers.newton import Newton
+from qipm.solvers.ipm.state import State
+from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.systems import Target
+from qipm.solvers.workspace import Workspace
 
 
-def identity(frame: Frame, omega: float | None = None) -> Point:
-    """x = s = ωe and y = 0. Without ω, each gets 1,000 times the size that the data suggest."""
-    e, y = frame.cone.identity(), np.zeros(len(frame.b))
+def identity(space: Workspace, omega: float | None = None) -> Point:
+    """x = s = ωe and y = 0. Without ω, each is far larger than the data suggest."""
+    e, y = space.cone.identity(), np.zeros(len(space.b))
     if omega is not None:
         return Point(omega * e, y, omega * e)
-    A, b, c = map(largest_entry, (frame.A, frame.b, frame.c))
-    return Point(1e3 * b / A * e, y, 1e3 * c * e)
+    A, b, c = map(largest_entry, (space.A, space.b, space.c))
+    return Point(space.tuning.identity_size * b / A * e, y, space.tuning.identity_size * c * e)
 
 
-def mehrotra(newton: Newton) -> Point:
+def mehrotra(unit: State, kkt: KKTSolver) -> Point:
     """The least-squares solutions of Ax = b and Aᵀy + s = c, pushed into the cone along e.
 
-    `newton` is at x = s = e, where the Newton system is that of least squares. So the heuristic
+    `unit` is at x = s = e, where the Newton system is that of least squares. So the heuristic
     uses the run's own backend, and its cost is in the trace.
     """
-    frame, cone = newton._frame, newton._frame.cone
-    e = cone.identity()
-    x = newton._solver.solve(Target(primal=frame.b), rough=True).x
-    dual = newton._solver.solve(Target(dual=frame.c), rough=True)
-    x, s = (v + max(0, -1.5 * cone.eigenvalues(v).min()) * e for v in (x, dual.s))
-    x, s = (v + (1e-6 * np.abs(v).max() if np.abs(v).max() > 1e-10 else 1) * e for v in (x, s))
+    space, tuning, e = unit.space, unit.space.tuning, unit.cone.identity()
+
+    def inside(v: Array) -> Array:
+        v = v + max(0, -tuning.start_overshoot * unit.cone.eigenvalues(v).min()) * e
+        size = np.abs(v).max()
+        return v + (tuning.start_margin * size if size > tuning.start_zero else 1) * e
+
+    primal = kkt.solve(unit.inner_scaling, space, Target(primal=space.b), rough=True)
+    dual = kkt.solve(unit.inner_scaling, space, Target(dual=space.c), rough=True)
+    x, s = inside(primal.x), inside(dual.s)
     return Point(x + x @ s / (2 * e @ s) * e, dual.y, s + x @ s / (2 * e @ x) * e)
 
 

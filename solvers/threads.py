@@ -8,6 +8,9 @@ import scipy.sparse as sp
 
 from qipm.problem import Problem
 
+TINY_WORK, TINY_SIZE = 1e5, 1000  # m²n and n below which no call is threaded anyway
+LARGE_WORK, LARGE_ORDER = 2e9, 600  # dense m²n, and the PSD order, from which threads pay
+
 
 @cache
 def _controller() -> Any:
@@ -24,8 +27,8 @@ def suitable_threads(problem: Problem) -> AbstractContextManager[Any]:
     threaded, so they need no limit.
     """
     work = problem.m**2 * problem.n
-    if work < 1e5 and problem.n < 1000:
+    if work < TINY_WORK and problem.n < TINY_SIZE:
         return nullcontext()
     order = problem.cone.sizes[problem.cone.kinds == "psd"].max(initial=0)
-    large = order >= 600 or (work > 2e9 and not sp.issparse(problem.A))
+    large = order >= LARGE_ORDER or (work > LARGE_WORK and not sp.issparse(problem.A))
     return nullcontext() if large else _controller().limit(limits=1)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qipm.cones import Cone
 from qipm.instance import Instance
 from qipm.linalg import Array, norm
 from qipm.partition import B, N
@@ -45,10 +46,12 @@ class Comparison:
     def _add(self, name: str, values: Array) -> None:
         self.columns.setdefault(name, []).extend(values.tolist())
 
-    def add(self, points: Sequence[Point]) -> None:
+    def add(self, own_cone: Cone, own: Sequence[Point], points: Sequence[Point]) -> None:
+        """The iterates as they are in their `own` cone, and as `points` of the instance."""
+        x, s = np.array([p.x for p in own]), np.array([p.s for p in own])
+        self._add("centrality", own_cone.centrality(x, s))
         instance, cone = self.instance, self.cone
         x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
-        self._add("centrality", cone.centrality(x, s))
         if (optimal := instance.optimal) is not None:
             c = instance.problem.c
             self._add("objective_error", np.abs((x - optimal.x) @ c) / max(1, abs(c @ optimal.x)))
@@ -56,7 +59,8 @@ class Comparison:
         known = instance.partition if instance.partition and instance.partition.proved else None
         if known is not None or self.keep_spectra:
             spectra = identify.spectra(cone, x, s)
-            self.spectra += [spectra] * self.keep_spectra
+            if self.keep_spectra:
+                self.spectra.append(spectra)
         if known is None:
             return
         shares = self._shares(np.sum(x * s, axis=1), identify.log_ratios(*spectra), known.labels)

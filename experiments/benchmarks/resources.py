@@ -72,17 +72,17 @@ def _banded(m: int) -> float:
 
 def _trace_share(kind: str, m: int, n: int) -> list[float]:
     """The shares of a solve spent on recording, and on the comparisons made when they are read."""
-    from qipm.solvers.trace import Recorder
+    from qipm.solvers.record.recorder import Recorder
 
     instance, spent = generate(kind, m, n, seed=0), list[float]()
 
-    for name in ("record", "stepped"):
+    for name in ("arrived", "spent", "stepped"):
         _clock(Recorder, name, spent)
     results = [_solved(instance) for _ in range(20 if m < 100 else 3)]
     total = sum(result.seconds for result in results)
     return [
         sum(spent) / total,
-        best_of(1, lambda: [r._recorder.columns() for r in results]) / total,
+        best_of(1, lambda: [r.record.columns() for r in results]) / total,
     ]
 
 

@@ -106,7 +106,7 @@ def condition(data: Any, *, x: str = "iteration", by: str = "solver", ax: Any = 
 
 def partition(result: Result, *, ax: Any = None) -> Any:
     """The eigenvalues of x (solid) and s (dashed) against μ, coloured by their true class."""
-    known, comparison = result.instance.partition, result._recorder.comparison
+    known, comparison = result.instance.partition, result.record.comparison
     mu = result.trace["mu"].to_numpy()
     if known is None or not comparison.spectra:
         raise InputError("this plot needs a known partition, and a run with trace='full'")

@@ -9,7 +9,7 @@ import typer
 
 import qipm
 from qipm.cli.instances import Relax, refuse_overwriting
-from qipm.cli.text import option, table
+from qipm.cli.text import items, option, table
 from qipm.errors import InputError
 
 Options = list[str] | None
@@ -79,6 +79,7 @@ def solve(
     equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
     mixed_precision: Annotated[bool | None, option("Factor in single precision at first.")] = None,
     trace: Annotated[str, option("basic, or full to add condition numbers.")] = "basic",
+    metrics: Annotated[str | None, option("More columns, like cond_frobenius,mine:f.")] = None,
     costs: Annotated[bool, option("Estimate classical and quantum costs.", "--costs")] = False,
     seed: Annotated[int, option("For shots, noise and random starts (0).")] = 0,
     relax: Relax = False,
@@ -110,6 +111,9 @@ def solve(
         refuse_overwriting(file, path)
     for name in ("method_options", "start_options", "backend_options"):
         options[name] = table(f"--{name.replace('_', '-')}", options[name])
+    options["metrics"] = (
+        table("--metrics", [metrics]) if metrics and "=" in metrics else items(metrics)
+    )
     instance = qipm.read(file, relax=relax)
     with search_path(Path.cwd()):
         result = qipm.solve(instance, **options, callback=None if as_json else _log)

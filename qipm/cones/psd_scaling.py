@@ -12,6 +12,11 @@ from qipm.cones.psd import Semidefinite, triangle
 from qipm.linalg import Array, Matrix, least, norm
 
 LARGE_ORDER = 120  # from here on, Lanczos and sparse products beat their dense counterparts
+SPARSE_SHARE = 0.05  # of the entries, up to which a sparse product is faster
+LANCZOS_STEPS = 60  # the most; the error bound covers what is left
+LANCZOS_FIRST, LANCZOS_EVERY = 10, 5  # the steps after which convergence is tested
+LANCZOS_ERROR = 5e-3  # a step length needs no more digits
+LANCZOS_BREAKDOWN = 1e-10  # a new vector this short means that the space is exhausted
 
 
 def _cholesky(M: Array) -> Array:
@@ -36,7 +41,7 @@ def _sparse(cone: Semidefinite, v: Array) -> Matrix | None:
     if v.ndim > 1 or cone.count > 1 or cone.order < LARGE_ORDER:
         return None
     present = v != 0
-    if np.count_nonzero(present) > 0.05 * len(v):
+    if np.count_nonzero(present) > SPARSE_SHARE * len(v):
         return None
     layout, where = triangle(cone.order), np.flatnonzero(present)
     r, c, values = layout.row[where], layout.column[where], v[where] / layout.weight[where]
@@ -66,7 +71,7 @@ def _least_eigenvalue(M: Array) -> float:
 
 def _lanczos_bound(L: Array, D: Array) -> float:
     """The smallest eigenvalue of L⁻¹DL⁻ᵀ, less the error bound of the Lanczos estimate."""
-    steps, U = 60, L.T
+    steps, U = LANCZOS_STEPS, L.T
     basis, alpha, beta = np.empty((steps + 1, len(D))), np.empty(steps), np.empty(steps)
     start = np.random.default_rng(0).standard_normal(len(D))
     basis[0] = start / norm(start)
@@ -76,11 +81,11 @@ def _lanczos_bound(L: Array, D: Array) -> float:
         v -= weights @ basis[: k + 1]
         v -= (basis[: k + 1] @ v) @ basis[: k + 1]
         alpha[k], beta[k] = weights[k], norm(v)
-        exhausted = beta[k] <= 1e-10 * np.abs(alpha[: k + 1]).max()
-        if exhausted or (k >= 9 and k % 5 == 4):
+        exhausted = beta[k] <= LANCZOS_BREAKDOWN * np.abs(alpha[: k + 1]).max()
+        if exhausted or (k + 1 >= LANCZOS_FIRST and (k + 1) % LANCZOS_EVERY == 0):
             values, vectors, _ = lapack.dstev(alpha[: k + 1], beta[: max(k, 1)])
             error = beta[k] * abs(vectors[k, 0])
-            if exhausted or error <= 5e-3 * max(1, abs(values[0])):
+            if exhausted or error <= LANCZOS_ERROR * max(1, abs(values[0])):
                 break
         basis[k + 1] = v / beta[k]
     return float(values[0] - error)

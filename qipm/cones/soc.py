@@ -9,11 +9,12 @@ from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
 from qipm.linalg import Array, least
 
 ROOT2 = math.sqrt(2)
+FEW_NUMBERS = 1000  # up to which vecdot's lower overhead beats einsum's speed
 
 
 def _dot(u: Array, v: Array) -> Array:
     """The inner product within each cone."""
-    if u.size <= 1000 >= v.size:  # less overhead than einsum, which is faster on many cones
+    if u.size <= FEW_NUMBERS and v.size <= FEW_NUMBERS:
         return np.vecdot(u.mT, v.mT)[..., None, :]
     return np.einsum("...dk,...dk->...k", u, v)[..., None, :]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -10,6 +11,9 @@ import numpy as np
 from qipm.display import Tabular
 from qipm.errors import BackendLimit
 from qipm.linalg import Array, Matrix
+from qipm.plugins import name_of
+
+Cost: TypeAlias = dict[str, Any]  # by name: a number or, like the engine, a word
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,7 +21,7 @@ class LinearSolution(Tabular):
     """A backend's answer and what it cost. `residual` is measured by qipm, not by the backend."""
 
     x: Array
-    cost: dict[str, Any] = field(default_factory=dict)
+    cost: Cost = field(default_factory=dict)
     residual: float = math.nan
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
@@ -47,7 +51,8 @@ class Traits(NamedTuple):
     @classmethod
     def of(cls, backend: Backend) -> "Traits":
         name = getattr(backend, "name", type(backend).__name__)
-        return cls._make([name, *(getattr(backend, *pair) for pair in cls._field_defaults.items())])
+        stated = {key: getattr(backend, key) for key in cls._fields[1:] if hasattr(backend, key)}
+        return cls(name, **stated)
 
 
 class Function:
@@ -55,23 +60,32 @@ class Function:
 
     def __init__(self, function: Callable[[Array, Array], Array]) -> None:
         self.function = function
-        self.name = getattr(function, "__name__", type(function).__name__)
+        self.name = name_of(function)
 
     def prepare(self, matrix: Matrix) -> Solve:
         return lambda rhs, tol: self.function(matrix.copy(), rhs.copy())
 
 
-class NotFinite(BackendLimit):
-    """An answer with NaN or infinity in it."""
+class Breakdown(BackendLimit):
+    """A LinAlgError, or an answer with NaN or infinity in it. A larger shift may mend it."""
 
 
-def failure(name: str, error: Exception) -> BackendLimit:
+def _failure(name: str, error: Exception) -> BackendLimit:
     if isinstance(error, BackendLimit):
         return error
-    return BackendLimit(f"backend {name} raised {type(error).__name__}: {error}")
+    kind = Breakdown if isinstance(error, np.linalg.LinAlgError) else BackendLimit
+    return kind(f"backend {name} raised {type(error).__name__}: {error}")
 
 
-def call(name: str, solve: Solve, rhs: Array, tol: float, cost: dict[str, Any]) -> Array:
+def prepare(name: str, backend: Backend, matrix: Matrix) -> Solve:
+    """A checked call of a backend's `prepare`."""
+    try:
+        return backend.prepare(matrix)
+    except Exception as error:
+        raise _failure(name, error) from error
+
+
+def call(name: str, solve: Solve, rhs: Array, tol: float, cost: Cost) -> Array:
     """One checked call of a backend; what it reports is added to `cost`."""
     try:
         answer = solve(rhs, tol)
@@ -80,11 +94,11 @@ def call(name: str, solve: Solve, rhs: Array, tol: float, cost: dict[str, Any]) 
             answer = answer.x
         x = np.asarray(answer).astype(float, casting="same_kind", copy=False).ravel()
     except Exception as error:  # whatever a user's backend raises ends the run, not the program
-        raise failure(name, error) from error
+        raise _failure(name, error) from error
     if x.shape != rhs.shape:
         raise BackendLimit(f"backend {name} returned {x.size} numbers instead of {rhs.size}")
     if not math.isfinite(x.dot(x)):
-        raise NotFinite(f"backend {name} returned NaN or infinity")
+        raise Breakdown(f"backend {name} returned NaN or infinity")
     return x
 
 
@@ -102,10 +116,20 @@ _PEAKS = (
 )
 
 
-def add_cost(total: dict[str, Any], cost: dict[str, Any]) -> None:
-    """Counts add up; sizes keep their largest value, and a probability its smallest."""
+def add_cost(total: Cost, cost: Cost) -> None:
+    """Counts add up; sizes keep their largest value, and a probability its smallest.
+
+    Whatever is not a number is kept as text, and the last one stands.
+    """
     for key, value in cost.items():
-        if key not in total or isinstance(value, str):
+        if isinstance(value, np.generic | np.ndarray) and value.size == 1:
+            value = value.item()
+        if value is None:
+            continue
+        key = str(key)
+        if not isinstance(value, int | float | Real):
+            total[key] = str(value)
+        elif isinstance(total.get(key, ""), str):
             total[key] = value
         elif key == "success_probability":
             total[key] = min(total[key], value)

@@ -13,9 +13,12 @@ from qipm.errors import import_extra
 from qipm.linalg import Array, Matrix, dense, symmetric
 from qipm.solvers.backends.base import Solve
 
-Inverse = Callable[
-    ..., Array
-]  # of a right-hand side; those of `factor` also take "T", to transpose
+# Of a right-hand side. Those of `factor` also take "T", to transpose.
+Inverse = Callable[..., Array]
+# Measured rates for each second: multiplications, and entries copied to and from the kernel.
+QDLDL_RATE, SUPERLU_RATE, DENSE_RATE = 1.2e9, 4e9, 16e9
+SUPERLU_COPIES, DENSE_COPIES = 1.5e7, 1e8
+BLOCK = 64  # LAPACK's block size, for its work space
 
 
 def _superlu(matrix: Matrix, **options: Any) -> Inverse:
@@ -40,9 +43,9 @@ def factor(matrix: Matrix) -> Inverse:
 def _fastest_kernel(size: float, work: float, entries: int) -> str:
     """By a model of the time, not by the clock, so that results can be reproduced."""
     times = {
-        "qdldl": work / 1.2e9,
-        "superlu": work / 4e9 + entries / 1.5e7,
-        "dense": size**3 / 6 / 16e9 + size**2 / 1e8,
+        "qdldl": work / QDLDL_RATE,
+        "superlu": work / SUPERLU_RATE + entries / SUPERLU_COPIES,
+        "dense": size**3 / 6 / DENSE_RATE + size**2 / DENSE_COPIES,
     }
     return min(times, key=times.__getitem__)
 
@@ -78,7 +81,7 @@ class LDL:
         return lambda rhs, tol: inverse(rhs)
 
     def _dense(self, upper: Array) -> Inverse:
-        factors, pivots, singular = lapack.dsytrf(upper.T, lower=1, lwork=64 * len(upper))
+        factors, pivots, singular = lapack.dsytrf(upper.T, lower=1, lwork=BLOCK * len(upper))
         if singular:
             raise LinAlgError("the matrix is singular")
         return lambda rhs: lapack.dsytrs(factors, pivots, rhs, lower=1)[0]

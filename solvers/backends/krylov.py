@@ -1,37 +1,58 @@
 """Krylov methods. They touch the matrix through products alone, and report how many."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from qipm import arguments
 from qipm.linalg import Array, Matrix, norm
 from qipm.solvers.backends.base import LinearSolution
+
+STEPS_PER_ROW, EXTRA_STEPS = 20, 100  # rounding delays convergence far beyond the n steps of theory
+CHECK_EVERY = 10  # steps of MINRES, for each product that is spent on the true residual
 
 
 class _Converged(Exception):
     """Carries an iterate out of a scipy routine."""
 
 
-class _Krylov:
+class _Found(NamedTuple):
+    x: Array
+    steps: int
+    products: int
+
+
+class _Krylov(ABC):
     takes = "operator"
 
-    def __init__(self, *, max_iter: int | None = None) -> None:
+    def __init__(
+        self, *, max_iter: int | None = None, interrupt: Callable[[], None] = lambda: None
+    ) -> None:
         """`max_iter` limits one call; the default is 20 times the size, plus 100."""
         self.max_iter = None if max_iter is None else arguments.integer("max_iter", max_iter, 1)
+        self._interrupt = interrupt
 
     def prepare(self, matrix: Matrix) -> Callable[[Array, float], LinearSolution]:
         from scipy.sparse import linalg
 
-        limit = self.max_iter or 20 * matrix.shape[0] + 100
+        limit = self.max_iter or STEPS_PER_ROW * matrix.shape[0] + EXTRA_STEPS
+        inner = linalg.aslinearoperator(matrix)
+        product = inner.matvec if inner is matrix else matrix.dot
+
+        def times(v: Array) -> Array:
+            self._interrupt()
+            return product(v)
+
+        operator = linalg.LinearOperator(matrix.shape, times, inner.rmatvec, dtype=float)
 
         def solve(rhs: Array, tol: float) -> LinearSolution:
-            x, iterations, products = self._run(linalg, matrix, rhs, tol, limit)
-            return LinearSolution(x, {"inner_iterations": iterations, "products": products})
+            x, steps, products = self._run(linalg, operator, rhs, tol, limit)
+            return LinearSolution(x, {"inner_iterations": steps, "products": products})
 
         return solve
 
-    def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> tuple[Any, ...]:
-        raise NotImplementedError
+    @abstractmethod
+    def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> _Found: ...
 
 
 class CG(_Krylov):
@@ -39,31 +60,31 @@ class CG(_Krylov):
 
     name, needs = "cg", "definite"
 
-    def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> tuple[Any, ...]:
+    def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> _Found:
         steps: list[Array] = []
         x, _ = linalg.cg(M, b, rtol=tol, maxiter=limit, callback=steps.append)
-        return x, len(steps), len(steps)
+        return _Found(x, len(steps), len(steps))
 
 
 class MINRES(_Krylov):
-    """The minimum-residual method. Every tenth step spends a product on the true residual."""
+    """The minimum-residual method."""
 
     name, needs = "minres", "symmetric"
 
-    def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> tuple[Any, ...]:
+    def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> _Found:
         steps, allowed = 0, tol * norm(b)
 
         def check(x: Array) -> None:  # scipy's own test is relative to ‖M‖‖x‖, which is too weak
             nonlocal steps
             steps += 1
-            if steps % 10 == 0 and norm(b - M @ x) <= allowed:
+            if steps % CHECK_EVERY == 0 and norm(b - M @ x) <= allowed:
                 raise _Converged(x)
 
         try:
             x, _ = linalg.minres(M, b, rtol=0.0, maxiter=limit, callback=check)
         except _Converged as stop:
             x = stop.args[0]
-        return x, steps, steps + steps // 10
+        return _Found(x, steps, steps + steps // CHECK_EVERY)
 
 
 class LSQR(_Krylov):
@@ -71,6 +92,6 @@ class LSQR(_Krylov):
 
     name = "lsqr"
 
-    def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> tuple[Any, ...]:
+    def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> _Found:
         x, _, steps, *_ = linalg.lsqr(M, b, atol=0, btol=tol, conlim=0, iter_lim=limit)
-        return x, steps, 2 * steps + 1
+        return _Found(x, steps, 2 * steps + 1)

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from qipm import arguments
+from qipm.clock import Clock
 from qipm.errors import InputError
 from qipm.plugins import imported, is_path
 from qipm.solvers.backends.base import Backend, Function
@@ -30,12 +31,16 @@ def _builtin(name: str) -> Any:
     )
 
 
-def make_backend(backend: Any, options: Any, seed: Any) -> Backend:
-    """From a name, import path, class, object or function. A class can take the run's `seed`."""
+def make_backend(backend: Any, options: Any, seed: Any, clock: Clock | None = None) -> Backend:
+    """From a name, import path, class, object or function.
+
+    A class can take the run's `seed`, and `interrupt`, which ends the run if its time is up.
+    """
     if isinstance(backend, str):
         backend = imported("backend", backend) if is_path(backend) else _builtin(backend)
     if isinstance(backend, type):
-        backend = arguments.construct("backend", backend, options, seed=seed)
+        interrupt = (clock or Clock()).check
+        backend = arguments.construct("backend", backend, options, seed=seed, interrupt=interrupt)
     elif options:
         raise InputError("backend_options go with a backend's name or class, not with an object")
     if hasattr(backend, "prepare"):

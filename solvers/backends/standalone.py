@@ -9,9 +9,15 @@ import scipy.sparse as sp
 from qipm import arguments
 from qipm.errors import BackendLimit, InputError
 from qipm.linalg import Array, Matrix, dense, norm
-from qipm.solvers.backends.base import Backend, LinearSolution, Solve, Traits, call, failure
+from qipm.solvers.backends.base import Backend, LinearSolution, Solve, Traits, call, prepare
 from qipm.solvers.backends.registry import make_backend
+from qipm.solvers.tuning import TUNING
 from qipm.verification import Check, Verification
+
+ASYMMETRY = 1e-10  # relative; up to this, it is rounding
+CHECK_CALLS = 10  # enough for a coarse solver, and too few for one that does nothing
+CHECK_COND = 8  # of the test matrices: small enough for a simulated circuit
+CHECK_SCALE = 1e12  # finds absolute tolerances
 
 
 def checked_system(matrix: Any, rhs: Any) -> tuple[Matrix, Array]:
@@ -23,16 +29,13 @@ def checked_system(matrix: Any, rhs: Any) -> tuple[Matrix, Array]:
 
 def _prepare(backend: Backend, M: Matrix) -> Solve:
     traits = Traits.of(backend)
-    if traits.needs != "any" and abs(M - M.T).max() > 1e-10 * abs(M).max():
+    if traits.needs != "any" and abs(M - M.T).max() > ASYMMETRY * abs(M).max():
         raise InputError(f"backend {traits.name!r} needs a symmetric matrix; use 'lu' or 'lsqr'")
     if traits.takes == "dense":
         M = dense(M)
     elif traits.takes == "upper" and sp.issparse(M):
         M = sp.csc_array(sp.triu(M))
-    try:
-        return backend.prepare(M)
-    except Exception as error:
-        raise failure(traits.name, error) from error
+    return prepare(traits.name, backend, M)
 
 
 def _refined(
@@ -67,19 +70,20 @@ def solve_linear(
     M, b = checked_system(matrix, rhs)
     solver = make_backend(backend, options, seed)
     traits, tol = Traits.of(solver), arguments.number("tol", tol, 0, 1)
-    rounds = 40 * traits.quantum if linear_refinement is None else linear_refinement
-    rounds = arguments.integer("linear_refinement", rounds)
+    if linear_refinement is None:
+        linear_refinement = TUNING.inexact_refinements if traits.quantum else 0
+    rounds = arguments.integer("linear_refinement", linear_refinement)
     return _refined(traits.name, _prepare(solver, M), M, b, tol, rounds)
 
 
 def _cases(traits: Traits, size: int, rng: np.random.Generator) -> Iterator[tuple[str, Matrix]]:
     Q, R = np.linalg.qr(rng.standard_normal((2, size, size)))[0]
-    values = np.geomspace(1, 8, size)
+    values = np.geomspace(1, CHECK_COND, size)
     definite = (Q * values) @ Q.T
     yield "positive definite", definite
     yield "of size 1", np.array([[3.0]])
-    yield "of tiny norm", 1e-12 * definite
-    yield "of huge norm", 1e12 * definite
+    yield "of tiny norm", definite / CHECK_SCALE
+    yield "of huge norm", definite * CHECK_SCALE
     if traits.takes != "dense":
         yield "sparse", sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=Q.shape).tocsr()
     if traits.needs != "definite":
@@ -93,8 +97,7 @@ def check_backend(
 ) -> Verification:
     """Run a backend on each kind of matrix that it claims to take, with two right-hand sides.
 
-    It passes if it leaves the matrix as it was and reaches `tol` within ten calls: enough for a
-    coarse solver, and too few for one that does nothing.
+    It passes if it leaves the matrix as it was and reaches `tol` within ten calls.
     """
     rng, checks = np.random.default_rng(0), []
     solver = make_backend(backend, options, 0)
@@ -103,7 +106,8 @@ def check_backend(
         try:
             solve = _prepare(solver, given := M.copy())
             sides = rng.standard_normal((2, M.shape[0]))
-            worst = max(_refined(traits.name, solve, M, b, tol, 9).residual for b in sides)
+            found = [_refined(traits.name, solve, M, b, tol, CHECK_CALLS - 1) for b in sides]
+            worst = max(each.residual for each in found)
             checks.append(Check(f"solves a matrix: {name}", worst, f"≤ {tol:g}", worst <= tol))
         except BackendLimit as error:
             checks.append(Check(f"solves a matrix: {name}", str(error), "no error", False))

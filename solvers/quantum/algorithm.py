@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from qipm.errors import BackendLimit
-from qipm.linalg import EPS, Array, norm
+from qipm.linalg import EPS, TINY, Array, norm
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-COARSEST = 0.03
+COARSEST = 0.03  # the default accuracy of a call on an ill-conditioned system,
+KAPPA_PER_ACCURACY = 1e4  # and κ over this on the others, whose shots are cheap
+USELESS = 0.3  # refinement gains nothing from a coarser call
+ASYMMETRY = 1e-14  # relative; up to this, it is rounding
+ROUNDING = 1e-9  # keeps a whole number from being rounded up to the next
 
 
 def call_accuracy(kappa: float, tol: float, precision: float | None = None) -> float:
     """What one call aims for. Refinement reaches finer accuracies more cheaply than shots do."""
-    return min(0.3, max(tol, precision or min(COARSEST, kappa / 1e4)))
+    return min(USELESS, max(tol, precision or min(COARSEST, kappa / KAPPA_PER_ACCURACY)))
 
 
 def shots_needed(mass: float, scale: float, accuracy: float) -> float:
@@ -27,7 +31,7 @@ def shots_needed(mass: float, scale: float, accuracy: float) -> float:
 
 def amplified(queries: float, probability: float) -> float:
     """The queries for as many successes, with amplitude amplification at its best length."""
-    angle = math.asin(math.sqrt(min(1.0, max(probability, 1e-300))))
+    angle = math.asin(math.sqrt(min(1.0, max(probability, TINY))))
     runs = 2 * max(0, round(math.pi / (4 * angle) - 0.5)) + 1
     return queries * min(1.0, runs * math.sin(angle) ** 2 / math.sin(runs * angle) ** 2)
 
@@ -47,7 +51,7 @@ class Spectrum(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Array) -> "Spectrum":
-        symmetric = bool(np.abs(matrix - matrix.T).max() <= 1e-14 * np.abs(matrix).max())
+        symmetric = bool(np.abs(matrix - matrix.T).max() <= ASYMMETRY * np.abs(matrix).max())
         if symmetric:
             values, U = np.linalg.eigh(matrix)
             V = U

@@ -22,6 +22,8 @@ from qipm.solvers.quantum.qsvt import SingularValueInversion
 
 LIMITS = {"aer": (24, 50_001), "emulator": (64, 10**12)}  # qubits and degree
 MAX_SHOTS = 10**18
+EXACT_COUNT = 2**50  # a larger number of shots is kept as a float, whose sums cannot overflow
+MAX_CLOCK = 62  # the ticks must fit in 64 bits
 MAX_SIZE = 4096  # of a matrix, which is decomposed densely
 MAX_STORED = 30_000_000  # complex numbers in a circuit's gates, which Aer copies several times
 MAX_GATES = 2_000_000  # estimated, after transpiling
@@ -93,8 +95,8 @@ class QuantumBackend:
             raise InputError("clock is an option of hhl, and degree of qsvt")
         if degree is not None and arguments.integer("degree", degree, 1) % 2 == 0:
             raise InputError(f"degree must be odd, not {degree}")
-        if clock is not None and arguments.integer("clock", clock, 2) > 62:
-            raise InputError(f"clock must be at most 62, not {clock}")
+        if clock is not None and arguments.integer("clock", clock, 2) > MAX_CLOCK:
+            raise InputError(f"clock must be at most {MAX_CLOCK}, not {clock}")
         return None if own is None else int(own)
 
     def design(self, spectrum: Spectrum, tol: float) -> tuple[Algorithm, int]:
@@ -119,19 +121,27 @@ class QuantumBackend:
             ("shots", shots, self.max_shots, "max_shots"),
             (
                 "numbers in memory",
-                simulated * max(width * degree, width**2, algorithm.queries),
+                max(width * degree, width**2, algorithm.queries) if simulated else 0,
                 MAX_STORED,
                 "",
             ),
-            ("gates to transpile", (self.measured or self.gate_counts) * gates, MAX_GATES, ""),
+            (
+                "gates to transpile",
+                gates if self.measured or self.gate_counts else 0,
+                MAX_GATES,
+                "",
+            ),
         ]
         for what, needed, limit, option in needs:
             if needed > limit:
-                cures = [BETTER, *["engine='emulator'"] * (simulated and what != "shots")]
+                cures = [BETTER]
+                if simulated and what != "shots":
+                    cures.append("engine='emulator'")
                 cures += [f"a higher {option}" if option else "a smaller problem"]
                 raise BackendLimit(
                     f"{self.name} needs {needed:.6g} {what} for a system of size {size} with "
-                    f"κ = {kappa:.3g}, and the limit is {limit:.6g}; try {', or '.join(cures)}"
+                    f"condition number {kappa:.3g}, and the limit is {limit:.6g}; "
+                    f"try {', or '.join(cures)}"
                 )
         return algorithm, shots
 
@@ -199,7 +209,7 @@ class QuantumBackend:
                 **algorithm.parameters,
                 "kappa": spectrum.kappa,
                 "circuit_runs": runs,
-                "shots": total if total < 2**50 else float(total),
+                "shots": total if total < EXACT_COUNT else float(total),
                 "success_probability": norm(state) ** 2,
                 "queries": queries,
                 "amplified_queries": amplified(queries, norm(state) ** 2) if shots else queries,

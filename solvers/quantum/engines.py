@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 BASIS = ["rz", "sx", "x", "cx"]
 MAX_SAMPLED = 10_000_000  # shots that are really taken one by one
+PULSE_SHARE = 10  # a one-qubit pulse is about this many times better than a CX
 
 
 @cache
@@ -50,7 +51,7 @@ def depolarising(rate: float) -> Any:
     model = NoiseModel(BASIS)
     if rate:
         model.add_all_qubit_quantum_error(depolarizing_error(rate, 2), ["cx"])
-        model.add_all_qubit_quantum_error(depolarizing_error(rate / 10, 1), ["sx", "x"])
+        model.add_all_qubit_quantum_error(depolarizing_error(rate / PULSE_SHARE, 1), ["sx", "x"])
     return model
 
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.linalg import Matrix, frobenius, norm
+from qipm.linalg import Array, Matrix, frobenius, norm
 from qipm.solvers.backends.base import add_cost
 from qipm.solvers.backends.direct import factor
 from qipm.solvers.backends.krylov import CG, LSQR
 from qipm.solvers.condition import extremes
-from qipm.solvers.linear import Linearisation
-from qipm.solvers.quantum.algorithm import amplified, call_accuracy, shots_needed
+from qipm.solvers.kkt.preconditioners import Preconditioned
+from qipm.solvers.quantum.algorithm import ROUNDING, amplified, call_accuracy, shots_needed
 from qipm.solvers.quantum.backend import HHL, QSVT
 
 MAX_KAPPA = 1e17  # a singular matrix is charged as if it had this condition number
@@ -28,18 +28,20 @@ def _factor_operations(matrix: Matrix, symmetric: bool) -> tuple[float, float]:
         heights = 1.0 + np.diff(
             qdldl.Solver(pattern + size * sp.eye_array(size)).factors()[0].indptr
         )
-    return (2 - symmetric) * float(heights @ heights), 4 * float(heights.sum())
+    return (1 if symmetric else 2) * float(heights @ heights), 4 * float(heights.sum())
 
 
-def compare(solver: Linearisation) -> dict[str, float]:
+def compare(
+    system: Preconditioned, requests: list[tuple[Array, float]], name: str
+) -> dict[str, float]:
     """CG is run, the factorisation is counted, and the quantum costs follow the backends' rules."""
-    requests = [(rhs, tol) for rhs, tol in solver.requests if rhs.any()]
+    requests = [(rhs, tol) for rhs, tol in requests if rhs.any()]
     if not requests:
         return {}
-    matrix, symmetric = solver.matrix, solver.equations.symmetric
+    matrix, symmetric = system.matrix, system.equations.symmetric
     high, low, _ = extremes(matrix, symmetric)
     kappa, mass = high / max(low, high / MAX_KAPPA), (frobenius(matrix) / high) ** 2
-    definite = symmetric and solver.settings.system in ("normal", "mnes")
+    definite = symmetric and name in ("normal", "mnes")
     krylov = (CG if definite else LSQR)().prepare(matrix)
     once, each = _factor_operations(matrix, symmetric)
     cost = {
@@ -53,17 +55,13 @@ def compare(solver: Linearisation) -> dict[str, float]:
         cost["cg_products"] += answer.cost["products"]
         cost["cg_unconverged"] += not norm(rhs - matrix @ answer.x) <= 2 * tol * norm(rhs)
         accuracy, growth = call_accuracy(kappa, tol), high * norm(inverse(rhs)) / norm(rhs)
-        rounds = max(1, math.ceil(math.log(tol) / math.log(accuracy) - 1e-9))
+        rounds = max(1, math.ceil(math.log(tol) / math.log(accuracy) - ROUNDING))
         for backend in (HHL, QSVT):
             algorithm = backend.algorithm(len(rhs), symmetric, kappa, accuracy)
             shots = 2 * rounds * shots_needed(mass, algorithm.scale, accuracy)
             queries = shots * algorithm.queries
             fewer = amplified(queries, (algorithm.scale * growth) ** 2)
-            for name, value in (
-                ("shots", shots),
-                ("queries", queries),
-                ("amplified_queries", fewer),
-            ):
-                add_cost(cost, {f"{backend.name}_{name}": value})
-            add_cost(cost, {f"{backend.name}_qubits": algorithm.qubits + 1})
+            counts = {"shots": shots, "queries": queries, "amplified_queries": fewer}
+            counts["qubits"] = algorithm.qubits + 1
+            add_cost(cost, {f"{backend.name}_{key}": value for key, value in counts.items()})
     return cost

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 WINDOW = 4096  # clock readings that the emulator sums; those further off weigh under 1e-11
+LEAST_CLOCK = 4  # qubits; fewer leave no room for signed eigenvalues
+# Eigenvalue 1 stays clear of the clock's end by the window's width, or by this share of the ticks.
+WINDOW_TICKS, END_SHARE = 2.5, 1 / 16
 
 
 def _fourier(circuit: "QuantumCircuit", qubits: list[Any], sign: int) -> None:
@@ -40,9 +43,11 @@ class PhaseInversion(Algorithm):
     def __init__(
         self, size: int, symmetric: bool, kappa: float, accuracy: float, fixed: int | None = None
     ) -> None:
-        self.clock = fixed or max(4, math.ceil(math.log2((kappa + 1) * math.sqrt(2 / accuracy))))
+        needed = math.ceil(math.log2((kappa + 1) * math.sqrt(2 / accuracy)))
+        self.clock = fixed or max(LEAST_CLOCK, needed)
         self.ticks = ticks = 2**self.clock
-        self.reach = ticks / 2 - min(ticks / 4, max(2.5, ticks / 16))  # where eigenvalue 1 lands
+        margin = min(ticks / 4, max(WINDOW_TICKS, END_SHARE * ticks))
+        self.reach = ticks / 2 - margin  # where eigenvalue 1 lands
         self.cutoff = max(1.0, self.reach / kappa / 2)
         self.scale = self.cutoff / self.reach
         self.system = register_size(size if symmetric else 2 * size)

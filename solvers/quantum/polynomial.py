@@ -8,6 +8,9 @@ import numpy as np
 from qipm.linalg import Array
 
 PEAK = 0.9  # below 1, so that the phase factors are well conditioned
+ORIGIN = 1e-15  # nearer to zero, the polynomial is zero to rounding
+PEAK_FROM, PEAK_SAMPLES = 0.05, 2000  # the peak lies beyond this over the degree
+OVERSAMPLING, LEAST_BITS = 24, 11  # of the Fourier grid, for phase factors good to 1e-10
 
 
 def degree_for(kappa: float, accuracy: float) -> int:
@@ -24,13 +27,14 @@ def inverse(x: Array, kappa: float, degree: int) -> Array:
     inner = twice * np.arcsinh(np.sqrt(np.maximum(-t, 0)))
     outer = np.cos(twice * np.arcsin(np.sqrt(np.clip(t, 0, 1))))
     ratio = np.where(t < 0, np.exp(inner - top) + np.exp(-inner - top), 2 * outer * math.exp(-top))
-    return (1 - ratio / (1 + math.exp(-2 * top))) / np.where(np.abs(x) < 1e-15, np.inf, x)
+    return (1 - ratio / (1 + math.exp(-2 * top))) / np.where(np.abs(x) < ORIGIN, np.inf, x)
 
 
 @lru_cache(maxsize=256)
 def normalisation(kappa: float, degree: int) -> float:
     """The factor that brings the polynomial's largest value to PEAK."""
-    return PEAK / float(inverse(np.geomspace(0.05 / degree, 1, 2000), kappa, degree).max())
+    x = np.geomspace(PEAK_FROM / degree, 1, PEAK_SAMPLES)
+    return PEAK / float(inverse(x, kappa, degree).max())
 
 
 @lru_cache(maxsize=64)
@@ -41,7 +45,7 @@ def phases(kappa: float, degree: int) -> Array:
     entries a and b, where b is known. Weiss's step finds the outer a with |a|² + |b|² = 1, and
     stripping one layer at a time gives the angles.
     """
-    size = 1 << max(11, (24 * degree).bit_length())
+    size = 1 << max(LEAST_BITS, (OVERSAMPLING * degree).bit_length())
     theta = np.pi * np.arange(size) / size
     f = normalisation(kappa, degree) * inverse(np.cos(theta), kappa, degree)
     b = np.fft.fft(f * np.exp(1j * degree * theta))[: degree + 1].real / size

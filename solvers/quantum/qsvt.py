@@ -8,6 +8,7 @@ import numpy as np
 from qipm.linalg import Array
 from qipm.solvers.quantum import polynomial
 from qipm.solvers.quantum.algorithm import (
+    ROUNDING,
     Algorithm,
     Spectrum,
     padded,
@@ -18,6 +19,8 @@ from qipm.solvers.quantum.algorithm import (
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+
+GRID = 4  # values of κ for each doubling, which wastes at most a fifth of the degree
 
 
 class SingularValueInversion(Algorithm):
@@ -31,7 +34,7 @@ class SingularValueInversion(Algorithm):
         self, size: int, symmetric: bool, kappa: float, accuracy: float, fixed: int | None = None
     ) -> None:
         # Rounded up to a grid, so that nearby systems share their phase factors.
-        self.kappa = 2 ** (max(1, math.ceil(4 * math.log2(kappa) - 1e-9)) / 4)
+        self.kappa = 2 ** (max(1, math.ceil(GRID * math.log2(kappa) - ROUNDING)) / GRID)
         self.degree = fixed or polynomial.degree_for(self.kappa, accuracy / 2)
         self.scale = polynomial.normalisation(self.kappa, self.degree)
         self.system = register_size(size)

@@ -1,23 +1,23 @@
 """Formulations of the Newton equations. Each is independent of the backend that solves it."""
 
-from qipm.solvers.frame import Frame
 from qipm.solvers.systems.augmented import Augmented
 from qipm.solvers.systems.base import Equations, System, Target
 from qipm.solvers.systems.basis import BasisNormal, Modified
 from qipm.solvers.systems.normal import Bordered, Normal, wants_border
-from qipm.solvers.systems.subspaces import Subspaces
+from qipm.solvers.systems.subspaces import OrthogonalSubspaces
+from qipm.solvers.workspace import Workspace
 
 __all__ = ["SYSTEMS", "Equations", "System", "Target", "make_system", "wants_border"]
 
 SYSTEMS: dict[str, type[System]] = {
     "normal": Normal,
     "augmented": Augmented,
-    "oss": Subspaces,
+    "oss": OrthogonalSubspaces,
     "mnes": Modified,
     "bordered": Bordered,
 }
 
 
-def make_system(name: str, frame: Frame, direction: str, preconditioner: str) -> System:
+def make_system(name: str, space: Workspace, direction: str, preconditioner: str) -> System:
     kind = BasisNormal if (name, preconditioner) == ("normal", "basis") else SYSTEMS[name]
-    return kind(frame, direction, preconditioner)
+    return kind(space, direction, preconditioner)

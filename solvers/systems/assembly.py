@@ -8,6 +8,9 @@ import scipy.sparse as sp
 
 from qipm.linalg import Array, Matrix, require_memory
 
+ALWAYS_DENSE = 60  # up to this size, sparse bookkeeping costs more than it saves
+DENSE_SHARE = 0.1  # of the entries; a fuller matrix has a dense factor anyway
+
 
 class Pairs(NamedTuple):
     """Entries that are linear in some values: M[row, column] += weight · values[source]."""
@@ -36,11 +39,11 @@ class Assembly:
     def __init__(self, size: int, pairs: Pairs, panel_entries: float) -> None:
         self.size, self.pairs = size, pairs
         self.keys = pairs.column.astype(np.int64) * size + pairs.row
-        self.dense = size <= 60 or panel_entries > 0.1 * size**2
-        if not self.dense and len(self.keys) > 0.1 * size**2:
+        self.dense = size <= ALWAYS_DENSE or panel_entries > DENSE_SHARE * size**2
+        if not self.dense and len(self.keys) > DENSE_SHARE * size**2:
             seen = np.zeros(size * size, dtype=bool)
             seen[self.keys] = True
-            self.dense = int(np.count_nonzero(seen)) > 0.1 * size**2
+            self.dense = int(np.count_nonzero(seen)) > DENSE_SHARE * size**2
         self.map: Matrix = None
         if self.dense:
             require_memory(3 * size**2, "the normal equations", "use system='bordered'")

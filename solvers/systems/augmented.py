@@ -9,32 +9,32 @@ import scipy.sparse as sp
 from qipm.cones import ProductScaling
 from qipm.linalg import Array, Matrix, require_memory
 from qipm.problem import Point
-from qipm.solvers.frame import Frame
 from qipm.solvers.systems.base import Equations, System, Target, less
 from qipm.solvers.systems.normal import free_weights
 from qipm.solvers.systems.schur import blocks_of, members_of
+from qipm.solvers.workspace import Workspace
 
 
 class Augmented(System):
     """Only Δs is eliminated. An inexact solve harms primal and dual feasibility."""
 
-    def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
-        super().__init__(frame, direction, preconditioner)
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        super().__init__(space, direction, preconditioner)
         place = np.arange(self.n)
         self.members = [place[part.place][members_of(part.cone)] for part in self.cone.parts]
         entries = sum(each.size * each.shape[1] for each in self.members)
         entries += 0 if sp.issparse(self.A) else (self.m + self.n) ** 2
         require_memory(6 * entries, "the augmented system", "use system='normal'")
 
-    def at(self, scaling: ProductScaling, frame: Frame) -> Equations:
-        return AugmentedEquations(self, scaling, frame)
+    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
+        return AugmentedEquations(self, scaling, space)
 
 
 class AugmentedEquations(Equations):
     system: Augmented
 
-    def __init__(self, system: Augmented, scaling: ProductScaling, frame: Frame) -> None:
-        super().__init__(system, scaling, frame)
+    def __init__(self, system: Augmented, scaling: ProductScaling, space: Workspace) -> None:
+        super().__init__(system, scaling, space)
         self.harmed = np.arange(system.n)
 
     @cached_property
@@ -42,7 +42,7 @@ class AugmentedEquations(Equations):
         system, m, size = self.system, self.system.m, self.system.m + self.system.n
         A, free = sp.coo_array(system.A), system.cone.free
         places = np.r_[np.arange(m), m + free]
-        diagonal = np.r_[np.zeros(m), -1 / free_weights(self.scaling.x, free, self.mu)]
+        diagonal = np.r_[np.zeros(m), -1 / free_weights(self.space, self.scaling.x, self.mu)]
         entries: list[Any] = [(A.row, m + A.col, A.data), (m + A.col, A.row, A.data)]
         entries.append((places, places, diagonal))
         for members, part in zip(system.members, self.scaling.parts):

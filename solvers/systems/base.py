@@ -1,16 +1,17 @@
 """What every formulation of the Newton equations provides."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from qipm.cones import ProductScaling
 from qipm.linalg import Array, Matrix, frobenius, largest_entry, norm
 from qipm.problem import Point
-from qipm.solvers.frame import Frame
+from qipm.solvers.workspace import Workspace
 
 
 class Target(NamedTuple):
@@ -29,8 +30,8 @@ def less(given: Array | None, value: Array) -> Array:
 class System(ABC):
     """A formulation, with whatever it can work out once from A."""
 
-    def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
-        self.A, self.cone = frame.A, frame.cone
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        self.A, self.cone = space.A, space.cone
         self.m, self.n = self.A.shape
         self.preconditioner = preconditioner
         self.direction = direction
@@ -42,7 +43,7 @@ class System(ABC):
         return frobenius(self.A) / math.sqrt(self.n) or 1.0
 
     @abstractmethod
-    def at(self, scaling: ProductScaling, frame: Frame) -> "Equations":
+    def at(self, scaling: ProductScaling, space: Workspace) -> "Equations":
         """The equations at one iterate."""
 
 
@@ -58,8 +59,8 @@ class Equations(ABC):
     harms_feasibility = True
     single = False  # whether the matrix may be formed in single precision
 
-    def __init__(self, system: Any, scaling: ProductScaling, frame: Frame) -> None:
-        self.system, self.scaling, self.frame = system, scaling, frame
+    def __init__(self, system: Any, scaling: ProductScaling, space: Workspace) -> None:
+        self.system, self.scaling, self.space = system, scaling, space
         self.symmetric, self.harmed = system.symmetric, system.cone.free
         self.mu = float(scaling.x.dot(scaling.s)) / system.cone.rank
 
@@ -74,6 +75,12 @@ class Equations(ABC):
     @abstractmethod
     def expand(self, z: Array, target: Target) -> Point: ...
 
+    def in_single_precision(self) -> Self:
+        """The same equations, whose matrix is formed in single precision where it can be."""
+        lowered = copy.copy(self)
+        lowered.single = True
+        return lowered
+
     def shift(self) -> Array | None:
         """The diagonal that, times a small number, makes a singular matrix safe to factor."""
         return None
@@ -87,40 +94,45 @@ class Equations(ABC):
         return None
 
     def residual(self, d: Point, target: Target) -> Array:
-        primal = less(target.primal, self.frame.times(d.x)) / self.frame.b_size
+        primal = less(target.primal, self.space.times(d.x)) / self.space.b_size
         if not len(self.harmed):
             return primal
-        dual = less(target.dual, self.frame.transposed(d.y) + d.s)[self.harmed] / self.frame.c_size
+        dual = less(target.dual, self.space.transposed(d.y) + d.s)[self.harmed] / self.space.c_size
         return np.concatenate([primal, dual])
 
     def size(self, rhs: Array) -> float:
         """The norm of a right-hand side, in the units of `residual`."""
         if len(rhs) == (m := self.system.m):
-            return norm(rhs) / self.frame.b_size
-        return math.hypot(norm(rhs[:m]) / self.frame.b_size, norm(rhs[m:]) / self.frame.c_size)
+            return norm(rhs) / self.space.b_size
+        return math.hypot(norm(rhs[:m]) / self.space.b_size, norm(rhs[m:]) / self.space.c_size)
 
     def correction(self, residual: Array) -> tuple[Array, Target]:
         """The right-hand side whose solution removes `residual`, and the target to expand it."""
         m, dual = self.system.m, None
         if len(self.harmed):
             dual = np.zeros(self.system.n)
-            dual[self.harmed] = residual[m:] * self.frame.c_size
-        target = Target(residual[:m] * self.frame.b_size, dual)
+            dual[self.harmed] = residual[m:] * self.space.c_size
+        target = Target(residual[:m] * self.space.b_size, dual)
         return self.rhs(target), target
 
     def allowance(self) -> float:
         """The residual that counts as μ: it moves x by about μ/max s, or s by about μ/max x."""
         primal = (
-            self.mu / largest_entry(self.scaling.s) * self.system.column_size / self.frame.b_size
+            self.mu / largest_entry(self.scaling.s) * self.system.column_size / self.space.b_size
         )
         if not len(self.harmed):
             return primal
-        return min(primal, self.mu / largest_entry(self.scaling.x) / self.frame.c_size)
+        return min(primal, self.mu / largest_entry(self.scaling.x) / self.space.c_size)
 
     def sufficient(self, target: Target, allowance: float) -> float:
         """The residual at which an exact method stops refining."""
-        primal = 0.0 if target.primal is None else norm(target.primal) / self.frame.b_size
-        return max(1e-4 * min(primal, allowance), min(1e-12, 1e-2 * allowance), 1e-14)
+        primal = 0.0 if target.primal is None else norm(target.primal) / self.space.b_size
+        tuning = self.space.tuning
+        return max(
+            tuning.residual_share * min(primal, allowance),
+            min(tuning.exact_residual, tuning.allowance_share * allowance),
+            tuning.finest_request,
+        )
 
     def finish(self, d: Point, target: Target) -> Point:
         """Last repairs to a direction."""

@@ -5,20 +5,20 @@ from functools import cached_property
 import numpy as np
 
 from qipm.cones import ProductScaling
-from qipm.linalg import Array, column_order, dense, norm
+from qipm.linalg import TINY, Array, column_order, dense, norm
 from qipm.problem import Point
 from qipm.solvers.backends.direct import factor
-from qipm.solvers.frame import Frame
 from qipm.solvers.systems.base import Equations, System, Target, less
+from qipm.solvers.workspace import Workspace
 
 
 class FullRank(System):
     """A system that needs independent rows. It leaves the others out, with Δy = 0 on them."""
 
-    def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
-        super().__init__(frame, direction, preconditioner)
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        super().__init__(space, direction, preconditioner)
         A = dense(self.A)
-        order, rank = column_order(A.T / np.maximum(np.linalg.norm(A, axis=1), 1e-300))
+        order, rank = column_order(A.T / np.maximum(np.linalg.norm(A, axis=1), TINY))
         self.rows = np.sort(order[:rank])
         self.independent = A[self.rows]
 
@@ -51,8 +51,8 @@ class Basis:
 class BasisNormal(FullRank):
     """The normal equations with the basis preconditioner: the matrix is I + FFᵀ."""
 
-    def at(self, scaling: ProductScaling, frame: Frame) -> Equations:
-        return BasisEquations(self, scaling, frame, None)
+    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
+        return BasisEquations(self, scaling, space, None)
 
 
 class Modified(FullRank):
@@ -66,8 +66,8 @@ class Modified(FullRank):
     def order(self) -> Array | None:
         return None if self.preconditioner == "basis" else column_order(self.independent)[0]
 
-    def at(self, scaling: ProductScaling, frame: Frame) -> Equations:
-        return ModifiedEquations(self, scaling, frame, self.order)
+    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
+        return ModifiedEquations(self, scaling, space, self.order)
 
 
 class BasisEquations(Equations):
@@ -75,9 +75,9 @@ class BasisEquations(Equations):
     harms_feasibility = False
 
     def __init__(
-        self, system: FullRank, scaling: ProductScaling, frame: Frame, order: Array | None
+        self, system: FullRank, scaling: ProductScaling, space: Workspace, order: Array | None
     ) -> None:
-        super().__init__(system, scaling, frame)
+        super().__init__(system, scaling, space)
         self.basis = Basis(system.independent, np.sqrt(scaling.x / scaling.s), order)
 
     @cached_property
@@ -113,7 +113,7 @@ class BasisEquations(Equations):
         return self.mu / np.abs(self.scaling.s).max() / self.basis.d.max()
 
     def sufficient(self, target: Target, allowance: float) -> float:
-        return 1e-6 * allowance
+        return self.space.tuning.basis_share * allowance
 
 
 class ModifiedEquations(BasisEquations):

@@ -9,16 +9,19 @@ import scipy.sparse as sp
 from qipm.cones import Cone, ProductScaling, SecondOrder
 from qipm.linalg import Array, Matrix
 from qipm.problem import Point
-from qipm.solvers.frame import Frame
 from qipm.solvers.systems.base import Equations, System, Target, less
 from qipm.solvers.systems.schur import SMALL_SOC, Schur
+from qipm.solvers.workspace import Workspace
 
-FREE_WEIGHT = 1e2
+BORDER_ROWS = 300  # with fewer, a dense factorisation is as fast as any sparse one
+# A column is dense if its entries exceed all of: a count, a multiple of √m, and one of the mean.
+DENSE_COUNT, DENSE_ROOTS, DENSE_MEANS = 60, 2, 10
+ROWS_PER_DENSE = 5  # a border wider than the rows over this is no longer cheap
 
 
-def free_weights(x: Array, free: Array, mu: float) -> Array:
+def free_weights(space: Workspace, x: Array, mu: float) -> Array:
     """A free variable enters H as if it were far inside a cone; refinement removes the error."""
-    return FREE_WEIGHT * np.maximum(x[free] ** 2, x @ x / len(x)) / mu
+    return space.tuning.free_weight * np.maximum(x[space.cone.free] ** 2, x @ x / len(x)) / mu
 
 
 def scalar_columns(cone: Cone) -> Array:
@@ -27,17 +30,18 @@ def scalar_columns(cone: Cone) -> Array:
 
 def dense_columns(A: Matrix, cone: Cone) -> Array:
     """The few nonnegative variables whose columns would fill in a sparse AHAᵀ."""
-    if not sp.issparse(A) or A.shape[0] < 300:
+    if not sp.issparse(A) or A.shape[0] < BORDER_ROWS:
         return np.zeros(0, dtype=int)
     scalar = scalar_columns(cone)
     counts = np.bincount(A.indices, minlength=A.shape[1])
-    heavy = scalar[counts[scalar] > max(60, 2 * np.sqrt(A.shape[0]), 10 * counts.mean())]
-    return heavy if len(heavy) < A.shape[0] / 5 else heavy[:0]
+    limit = max(DENSE_COUNT, DENSE_ROOTS * np.sqrt(A.shape[0]), DENSE_MEANS * counts.mean())
+    heavy = scalar[counts[scalar] > limit]
+    return heavy if len(heavy) < A.shape[0] / ROWS_PER_DENSE else heavy[:0]
 
 
 def wants_border(A: Matrix, cone: Cone) -> bool:
     """Whether sparse data have free variables, dense columns or large second-order cones."""
-    if not sp.issparse(A) or A.shape[0] < 300 or cone.kind in ("sdo", "mixed"):
+    if not sp.issparse(A) or A.shape[0] < BORDER_ROWS or cone.kind in ("sdo", "mixed"):
         return False
     sizes = [part.cone.size for part in cone.parts if isinstance(part.cone, SecondOrder)]
     return bool(len(cone.free) or len(dense_columns(A, cone)) or max(sizes, default=0) > SMALL_SOC)
@@ -48,8 +52,8 @@ class Normal(System):
 
     bordered = False
 
-    def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
-        super().__init__(frame, direction, preconditioner)
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        super().__init__(space, direction, preconditioner)
         free = self.cone.free
         self.kept = np.r_[free, dense_columns(self.A, self.cone)] if self.bordered else free[:0]
 
@@ -61,8 +65,8 @@ class Normal(System):
     def squares(self) -> Matrix:
         return self.A**2
 
-    def at(self, scaling: ProductScaling, frame: Frame) -> Equations:
-        return NormalEquations(self, scaling, frame)
+    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
+        return NormalEquations(self, scaling, space)
 
 
 class Bordered(Normal):
@@ -77,13 +81,13 @@ class Bordered(Normal):
 class NormalEquations(Equations):
     system: Normal
 
-    def __init__(self, system: Normal, scaling: ProductScaling, frame: Frame) -> None:
-        super().__init__(system, scaling, frame)
+    def __init__(self, system: Normal, scaling: ProductScaling, space: Workspace) -> None:
+        super().__init__(system, scaling, space)
         self.free, self.kept = system.cone.free, system.kept
         self.weights = self.border = self.free
         if len(self.free) or len(self.kept):
             heavy = self.kept[len(self.free) :]
-            self.weights = free_weights(scaling.x, self.free, self.mu)
+            self.weights = free_weights(space, scaling.x, self.mu)
             self.border = np.concatenate([self.weights, scaling.x[heavy] / scaling.s[heavy]])
         self._last: tuple[Any, Any] = None, None
 
@@ -112,7 +116,7 @@ class NormalEquations(Equations):
         from scipy.sparse.linalg import LinearOperator
 
         def times(v: Array) -> Array:
-            return self.frame.times(self.H(self.frame.transposed(v.ravel())))
+            return self.space.times(self.H(self.space.transposed(v.ravel())))
 
         if self.symmetric and not self.system.bordered:
             return LinearOperator((self.system.m,) * 2, times, times, dtype=float)
@@ -132,18 +136,18 @@ class NormalEquations(Equations):
                 self._last = dual, self.H(dual)
             v = less(v, self._last[1])
         if not system.bordered:
-            return less(primal, np.zeros(system.m) if v is None else self.frame.times(v))
+            return less(primal, np.zeros(system.m) if v is None else self.space.times(v))
         rhs = np.zeros(system.schur.size)
         if v is not None:
             v = v.copy()
             rhs[system.m : system.m + len(self.kept)] = -v[self.kept] / self.border
             v[self.kept] = 0
-        rhs[: system.m] = less(primal, rhs[: system.m] if v is None else self.frame.times(v))
+        rhs[: system.m] = less(primal, rhs[: system.m] if v is None else self.space.times(v))
         return rhs
 
     def expand(self, z: Array, target: Target) -> Point:
         m, dy = self.system.m, z[: self.system.m]
-        ds = less(target.dual, self.frame.transposed(dy))
+        ds = less(target.dual, self.space.transposed(dy))
         dx = less(target.centring, self.H(ds))
         if len(self.kept):
             dx[self.kept] = z[m : m + len(self.kept)]

@@ -20,7 +20,12 @@ from qipm.solvers.systems.schur_psd import SparseBlock
 
 SMALL_SOC = 30  # up to this size, and this order, a cone's part of H is written out
 SMALL_PSD = 12
-MAX_PAIRS = 30_000_000
+MAX_PAIRS = 30_000_000  # of entries, above which their list takes too much memory
+FEW_PAIRS = 2e4  # below it, BLAS has nothing to gain
+FULL_ROW = 0.2  # the share of entries from which a row goes through BLAS,
+FEW_FULL_ROWS = 4  # if there are at least this many
+FULL_MATRIX = 0.3  # the share from which all of A does,
+SMALL_MATRIX = 10_000  # as it does with fewer entries than this
 CHUNK = 100_000  # numbers in a batch of rows, so that temporaries stay in the cache
 
 
@@ -117,8 +122,8 @@ class _SmallCones(_Term):
 
     def __init__(self, A: Matrix, cone: Algebra) -> None:
         members, lengths = members_of(cone), np.diff(A.indptr)
-        full = lengths > 0.2 * cone.dim
-        if self._pair_count(A, members) < 2e4 or full.sum() < 4:
+        full = lengths > FULL_ROW * cone.dim
+        if self._pair_count(A, members) < FEW_PAIRS or full.sum() < FEW_FULL_ROWS:
             full[:] = False
         light = sp.csr_array(sp.diags_array(1.0 * ~full) @ A) if full.any() else A
         if self._pair_count(light, members) > MAX_PAIRS:
@@ -206,7 +211,8 @@ class Schur:
             cones, places = [*cones, Nonnegative(len(cone.free))], [*places, cone.free]
         self.symmetric = cone.polyhedral or direction != "aho"
         generic = not self.symmetric or (direction == "hkm" and any(map(_is_large_soc, cones)))
-        full = not sp.issparse(A) or A.nnz > 0.3 * math.prod(A.shape) or math.prod(A.shape) < 10_000
+        entries = math.prod(A.shape)
+        full = not sp.issparse(A) or A.nnz > FULL_MATRIX * entries or entries < SMALL_MATRIX
         self.pieces: list[Array] | None = None
         if border is None and (generic or full):
             self.pieces = [dense(A)[:, place] for place in places]

@@ -10,6 +10,13 @@ from qipm.linalg import Array, Matrix
 from qipm.solvers.systems.assembly import Panel
 
 CHUNK = 60_000  # numbers in a batch, so that temporaries stay in the cache
+LEAST_BATCH = 16  # light constraints, or Python's overhead takes over
+HEAVY_CHUNK = 4 * CHUNK  # products of whole matrices make better use of the cache
+DENSE_ROWS = 0.05  # the share of entries from which a heavy constraint is stored dense
+SAME = 1e-15  # the relative difference up to which a matrix equals its factors of rank one
+# The work of a heavy constraint, in passes over its matrix: rows of a product that make one pass,
+# and passes for each position that is read. Then that of a pair of light entries.
+ROWS_PER_PASS, READ_WORK, PAIR_WORK = 20, 4, 6
 
 
 class _Entries:
@@ -34,7 +41,7 @@ class _Light:
     def __init__(self, A: Matrix, rows: Array, order: int) -> None:
         whole = _Entries(A, order)
         self.diagonal = bool((whole.r == whole.c).all())
-        step = max(16, CHUNK // len(whole.r) * A.shape[0] // len(whole.r))
+        step = max(LEAST_BATCH, CHUNK // len(whole.r) * A.shape[0] // len(whole.r))
         self.chunks = []
         for start in range(0, len(rows), step):
             own = _Entries(A[start : start + step], order)
@@ -72,7 +79,7 @@ def _rank_one(rows: Array, support: Array) -> tuple[Array | None, Array]:
     if not left[..., 0].all():
         return None, rows
     left = left / left[..., :1]
-    same = np.allclose(left.mT * right, stack, rtol=1e-15, atol=0)
+    same = np.allclose(left.mT * right, stack, rtol=SAME, atol=0)
     return (left, right[:, 0]) if same else (None, rows)
 
 
@@ -88,7 +95,7 @@ class _Heavy:
         keys, line = np.unique(owner * order + r, return_inverse=True)
         stack = sp.csr_array((values, (line, c)), shape=(len(keys), order))
         heights = np.bincount(keys // order)
-        starts, step = np.cumsum(heights) - heights, max(1, 4 * CHUNK // order**2)
+        starts, step = np.cumsum(heights) - heights, max(1, HEAVY_CHUNK // order**2)
         self.count, self.batches = A.shape[0], []
         for height in np.unique(heights):
             same = np.flatnonzero(heights == height)
@@ -96,7 +103,7 @@ class _Heavy:
                 lines = starts[members, None] + np.arange(height)
                 rows = stack[lines.ravel()]
                 support, left = keys[lines] % order, None
-                if rows.nnz > 0.05 * np.prod(rows.shape):
+                if rows.nnz > DENSE_ROWS * np.prod(rows.shape):
                     left, rows = _rank_one(rows.toarray(), support)
                 self.batches.append((members, support, left, rows))
 
@@ -123,8 +130,10 @@ class SparseBlock:
         rising = self.rows[np.argsort(lengths[self.rows], kind="stable")]
         total = np.r_[0, np.cumsum(lengths[rising], dtype=float)]
         distinct = len(np.unique(A.indices))
-        each = order**2 * (1 + np.minimum(2 * lengths[rising], order) / 20) + 4 * distinct + A.nnz
-        work = 6 * total * np.minimum(total, distinct) + np.r_[np.cumsum(each[::-1])[::-1], 0]
+        passes = 1 + np.minimum(2 * lengths[rising], order) / ROWS_PER_PASS
+        each = order**2 * passes + READ_WORK * distinct + A.nnz
+        work = PAIR_WORK * total * np.minimum(total, distinct)
+        work += np.r_[np.cumsum(each[::-1])[::-1], 0]
         light, heavy = (np.sort(part) for part in np.split(rising, [int(np.argmin(work))]))
         self.light, self.heavy = light, heavy
         if len(light):

@@ -12,30 +12,32 @@ import scipy.linalg as la
 from qipm.cones import ProductScaling
 from qipm.linalg import Array, norm, require_memory
 from qipm.problem import Point
-from qipm.solvers.frame import Frame
 from qipm.solvers.systems.base import Equations, Target, less
 from qipm.solvers.systems.basis import Basis, FullRank
+from qipm.solvers.workspace import Workspace
 
 
-class Subspaces(FullRank):
-    def __init__(self, frame: Frame, direction: str, preconditioner: str) -> None:
-        require_memory(5 * frame.cone.dim**2, "the oss system", "use system='normal'")
-        super().__init__(frame, direction, preconditioner)
+class OrthogonalSubspaces(FullRank):
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        require_memory(5 * space.cone.dim**2, "the oss system", "use system='normal'")
+        super().__init__(space, direction, preconditioner)
         Q, R = la.qr(self.independent.T, check_finite=False)
         rank = len(self.rows)
         self.range, self.R, self.null = Q[:, :rank], R[:rank], Q[:, rank:].T.copy()
 
-    def at(self, scaling: ProductScaling, frame: Frame) -> Equations:
+    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
         basis = self.preconditioner == "basis"
-        return (BasisSubspaceEquations if basis else SubspaceEquations)(self, scaling, frame)
+        return (BasisSubspaceEquations if basis else SubspaceEquations)(self, scaling, space)
 
 
 class SubspaceEquations(Equations):
-    system: Subspaces
+    system: OrthogonalSubspaces
     harms_feasibility = False
 
-    def __init__(self, system: Subspaces, scaling: ProductScaling, frame: Frame) -> None:
-        super().__init__(system, scaling, frame)
+    def __init__(
+        self, system: OrthogonalSubspaces, scaling: ProductScaling, space: Workspace
+    ) -> None:
+        super().__init__(system, scaling, space)
         self.symmetric, self.free = False, system.cone.free
         self.free_weight = np.abs(scaling.x).max()
 
@@ -88,7 +90,7 @@ class SubspaceEquations(Equations):
         return self.mu
 
     def sufficient(self, target: Target, allowance: float) -> float:
-        return 1e-10 * allowance
+        return self.space.tuning.subspace_share * allowance
 
     def finish(self, d: Point, target: Target) -> Point:
         d.s[self.free] = 0

@@ -1,0 +1,1 @@
+"""Changes of problem, each with the way back."""

@@ -1,0 +1,109 @@
+"""Changes of units. All factors are powers of two, so they add no rounding."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.linalg import Array, Matrix, largest_entry
+from qipm.problem import Point, Problem
+
+RUIZ_PASSES = 6  # each halves the logarithm of the imbalance
+RUIZ_BALANCED = 2  # binary digits between a largest entry and 1 that are not worth another pass
+
+
+def power_of_two(v: Array | float) -> Array:
+    return np.exp2(np.rint(np.log2(v)))
+
+
+def _largest(size: int, owner: Array, values: Array) -> Array:
+    largest = np.zeros(size)
+    np.maximum.at(largest, owner, values)
+    return np.where(largest > 0, largest, 1.0)
+
+
+def ruiz(A: Matrix, group: Array) -> tuple[Array, Array]:
+    """Row and column factors that bring each largest entry near 1. A `group` shares one factor."""
+    m, n = A.shape
+    rows, columns = np.ones(m), np.ones(n)
+    if sp.issparse(A):
+        entries = A.tocoo()
+        i, j, size = entries.row, group[entries.col], np.abs(entries.data)
+    for _ in range(RUIZ_PASSES):
+        if sp.issparse(A):
+            scaled = size * rows[i] * columns[j]
+            by_row, by_column = _largest(m, i, scaled), _largest(n, j, scaled)
+        else:
+            scaled = A * columns[group]
+            np.abs(scaled, out=scaled)
+            scaled *= rows[:, None]
+            by_row = _largest(m, np.arange(m), scaled.max(1))
+            by_column = _largest(n, group, scaled.max(0, initial=0))
+        rows, columns = rows / np.sqrt(by_row), columns / np.sqrt(by_column)
+        if np.abs(np.log2(np.r_[by_row, by_column])).max() < RUIZ_BALANCED:
+            break
+    return power_of_two(rows), power_of_two(columns[group])
+
+
+def scaled_matrix(A: Matrix, rows: Array, columns: Array) -> Matrix:
+    """diag(rows)·A·diag(columns), for a dense or CSR matrix."""
+    if sp.issparse(A):
+        A = A.copy()
+        A.data *= np.repeat(rows, np.diff(A.indptr)) * columns[A.indices]
+    else:
+        A = A * columns
+        A *= rows[:, None]
+    return A
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaling:
+    """The problem in x̄ = x / x_unit, ȳ = (y − y_origin) / y_unit and s̄ = s / s_unit.
+
+    Its primal residual is the original one over `b_unit`, and its dual one that over `s_unit`.
+    """
+
+    problem: Problem
+    x_unit: Array | float = 1.0
+    y_unit: Array | float = 1.0
+    s_unit: Array | float = 1.0
+    b_unit: Array | float = 1.0
+    y_origin: Array | float = 0.0
+
+    def backward(self, point: Point, *, ray: bool = False) -> Point:
+        y = point.y * self.y_unit
+        return Point(point.x * self.x_unit, y if ray else y + self.y_origin, point.s * self.s_unit)
+
+    def forward(self, point: Point) -> Point:
+        y = (point.y - self.y_origin) / self.y_unit
+        return Point(point.x / self.x_unit, y, point.s / self.s_unit)
+
+    def divided(self, primal: Array | float, dual: Array | float) -> "Rescaling":
+        """The same, with b over `primal` and c over `dual`."""
+        problem = self.problem
+        return Rescaling(
+            problem.with_data(problem.A, problem.b / primal, problem.c / dual),
+            self.x_unit * primal,
+            self.y_unit * dual,
+            self.s_unit * dual,
+            self.b_unit * primal,
+            self.y_origin,
+        )
+
+    def centred(self, y: Array, image: Array) -> "Rescaling":
+        """The same, with the origin of ȳ moved to `y`, whose `image` is Aᵀy."""
+        problem = self.problem
+        moved = problem.with_data(problem.A, problem.b, problem.c - image)
+        return replace(self, problem=moved, y_origin=self.y_origin + self.y_unit * y)
+
+
+def equilibrate(problem: Problem) -> Rescaling:
+    """Largest entries near 1 in each row and column of A, in b and in c. A cone has one factor."""
+    cone = problem.cone
+    separate = np.repeat(cone.scalar | (cone.kinds == "free"), cone.dims)
+    group = np.where(separate, np.arange(problem.n), np.repeat(cone.starts, cone.dims))
+    rows, columns = ruiz(problem.A, group)
+    b, c = problem.b * rows, problem.c * columns
+    scaled = problem.with_data(scaled_matrix(problem.A, rows, columns), b, c)
+    rescaling = Rescaling(scaled, columns, rows, 1 / columns, 1 / rows)
+    return rescaling.divided(power_of_two(largest_entry(b)), power_of_two(largest_entry(c)))

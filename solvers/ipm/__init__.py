@@ -1,0 +1,1 @@
+"""The interior-point method: its state, step rules, starts, termination and attempts."""

@@ -1,0 +1,51 @@
+"""The interior-point loop."""
+
+import numpy as np
+
+from qipm.clock import TimeUp
+from qipm.cones import NotInterior
+from qipm.errors import BackendLimit, InputError
+from qipm.solvers.ipm.newton import Step, view
+from qipm.solvers.ipm.rounds import Rounds
+from qipm.solvers.ipm.state import State
+from qipm.solvers.ipm.termination import Ending, Termination
+from qipm.solvers.kkt.solver import KKTSolver
+from qipm.solvers.plan import Setup
+from qipm.solvers.record.recorder import Recorder
+
+INTERRUPTIONS = (TimeUp, BackendLimit, NotInterior, np.linalg.LinAlgError)
+
+
+def iterate(
+    state: State, setup: Setup, kkt: KKTSolver, termination: Termination, recorder: Recorder
+) -> Ending:
+    """Test, record, step; until there is an ending."""
+    settings = setup.settings
+    rounds = Rounds(settings.refine_tol) if settings.refine else None
+    while True:
+        ending = termination.verdict(state, recorder.iteration)
+        stop_asked = recorder.arrived(state, kkt, rounds.finished if rounds else None)
+        if ending is not None:
+            return ending
+        if stop_asked:
+            return termination.stopped_by_callback()
+        if rounds is not None:
+            state = rounds.advance(state)
+
+        try:
+            step = setup.rule(view(state, kkt, settings.variant))
+            if not isinstance(step, Step):
+                raise InputError(f"a step rule must return a Step, not {type(step).__name__}")
+        except INTERRUPTIONS as cause:
+            recorder.spent(state, kkt, kkt.take_report())
+            return termination.interrupted(cause)
+        report = kkt.take_report()
+        recorder.spent(state, kkt, report)
+        termination.count_miss(report.missed)
+
+        dual_length = step.length if step.dual_length is None else step.dual_length
+        try:
+            state, primal, dual = state.advanced(step.direction, step.length, dual_length)
+        except INTERRUPTIONS as cause:
+            return termination.interrupted(cause)
+        recorder.stepped(primal, dual, step.sigma)

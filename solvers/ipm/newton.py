@@ -1,0 +1,131 @@
+"""An iterate as a step rule sees it: where it is, and the Newton directions from there."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qipm.linalg import Array
+from qipm.problem import Point
+from qipm.solvers.ipm.state import Embedded, State
+from qipm.solvers.kkt.solver import KKTSolver
+from qipm.solvers.systems import Target
+
+
+class Step(NamedTuple):
+    """A step rule's answer. y and s take `dual_length` if it is given; `sigma` is for the trace."""
+
+    direction: Point
+    length: float
+    dual_length: float | None = None
+    sigma: float = np.nan
+
+
+class Newton:
+    """The current `point`, its `mu` and `errors`, the cone's `rank`, and the run's `variant`."""
+
+    def __init__(self, state: State, kkt: KKTSolver, variant: str) -> None:
+        self._state, self._kkt, self.variant = state, kkt, variant
+        self.point, self.mu, self.errors = state.point, state.mu, state.errors
+        self.rank, self.polyhedral = state.cone.rank, state.space.cone.polyhedral
+        self.tuning = state.space.tuning
+
+    def direction(
+        self,
+        sigma: float,
+        *,
+        reduce: float | None = None,
+        correction: Array | None = None,
+        rough: bool = False,
+    ) -> Point:
+        """Solve AΔx = t·r_p, AᵀΔy + Δs = t·r_d and Δx + HΔs = σμs⁻¹ − x + correction.
+
+        t = `reduce` is 1 by default, and 1 − σ in the homogeneous variant. A `rough` direction is
+        only looked along, so a factorisation's answer is not refined.
+        """
+        centring = self.centring(sigma)
+        if correction is not None:
+            centring += correction
+        if reduce is None:
+            reduce = 1 - sigma if self.variant == "homogeneous" else 1.0
+        return self._direction(reduce, centring, rough)
+
+    def second_order(self, d: Point) -> Array:
+        """The `correction` that makes up for the term Δx∘Δs of a step along d."""
+        return -self._state.scaling.second_order(d.x, d.s)
+
+    def recentring(self, point: Point, goal: Callable[[Array], Array]) -> Array:
+        """The `correction` that takes the products of `point` to goal(products)."""
+        state = self._state
+        products = state.scaling.pair(point.x, point.s)
+        return state.scaling.E_inverse(state.cone.apply(lambda v: goal(v) - v, products))
+
+    def max_steps(self, d: Point) -> tuple[float, float]:
+        """The primal and dual steps to the boundary; they are equal in the homogeneous variant."""
+        steps = self._state.scaling.max_steps(d.x, d.s)
+        return (min(steps), min(steps)) if self.variant == "homogeneous" else steps
+
+    def products(self, point: Point) -> Array:
+        """The eigenvalues of x∘s, suitably symmetrised: x_j·s_j for LO. Their mean is μ."""
+        return self._state.cone.products(point.x, point.s)
+
+    def centrality(self, point: Point) -> float:
+        """‖products − μ‖₂ / μ."""
+        return float(self._state.cone.centrality(point.x, point.s))
+
+    def centring(self, sigma: float) -> Array:
+        """σμs⁻¹ − x, and zero on the free variables."""
+        state, x = self._state, self.point.x
+        centring = sigma * self.mu * state.scaling.s_inverse - x if sigma else -x
+        if len(free := state.space.cone.free):
+            centring[free] = 0
+        return centring
+
+    def target(self, reduce: float, centring: Array) -> Target:
+        """The right sides of the Newton equations."""
+        if reduce == 0:
+            return Target(centring=centring)
+        primal, dual = self._state.residuals
+        if reduce != 1:
+            primal, dual = reduce * primal, reduce * dual
+        if self.errors.dual_residual <= self.tuning.rounding:  # which saves a product with H
+            return Target(primal, None, centring)
+        return Target(primal, dual, centring)
+
+    def _solve(self, target: Target, rough: bool = False) -> Point:
+        return self._kkt.solve(self._state.inner_scaling, self._state.space, target, rough=rough)
+
+    def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
+        return self._solve(self.target(reduce, centring), rough)
+
+
+class Homogeneous(Newton):
+    """Directions of the self-dual embedding, from two solves with the problem's own system."""
+
+    _state: Embedded
+
+    @cached_property
+    def _per_tau(self) -> Point:
+        """The change for Δτ = 1. It is (point + d)/τ, and only the small d has to be solved for."""
+        state = self._state
+        d = self._solve(Target(*state.residuals, 2 * self.centring(0.0)[:-1]))
+        return state.inner.moved(d, 1).over(state.tau)
+
+    def _gap(self, point: Point) -> float:
+        space = self._state.space
+        return float(space.b @ point.y - space.c @ point.x)
+
+    def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
+        state, q = self._state, self._per_tau
+        d = super()._direction(reduce, centring[:-1], rough)
+        kappa = self.point.s[-1]
+        ratio = kappa / state.tau
+        unmet = reduce * (kappa - self._gap(state.inner)) + ratio * centring[-1] - self._gap(d)
+        d_tau = unmet / (self._gap(q) + ratio)
+        d = d.moved(q, d_tau)
+        return Point(np.append(d.x, d_tau), d.y, np.append(d.s, ratio * (centring[-1] - d_tau)))
+
+
+def view(state: State, kkt: KKTSolver, variant: str) -> Newton:
+    return (Homogeneous if isinstance(state, Embedded) else Newton)(state, kkt, variant)

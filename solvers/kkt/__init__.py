@@ -1,0 +1,1 @@
+"""From the Newton equations to a backend, and back to a measured direction."""

@@ -1,0 +1,48 @@
+"""Iterative refinement of a direction, against the Newton equations themselves."""
+
+from collections.abc import Callable
+
+from qipm.linalg import Array, norm
+from qipm.problem import Point
+from qipm.solvers.systems import Equations, Target
+
+
+def refine(
+    equations: Equations,
+    solve: Callable[[Array, Target, float], Point],
+    target: Target,
+    d: Point,
+    residual: Array,
+    *,
+    allowed: float,
+    rounds: int,
+    exact: bool,
+) -> tuple[Point, float]:
+    """Add the multiple of a correction that leaves the least residual, again and again.
+
+    An `exact` backend's corrections are also kept conjugate (GCR), which undoes a shift quickly.
+    Other backends get no such help: it would be a Krylov solver doing their work.
+    """
+    tuning, error, idle = equations.space.tuning, norm(residual), 0
+    gain = tuning.exact_gain if exact else tuning.inexact_gain
+    earlier: list[tuple[Point, Array]] = []
+    for _ in range(rounds):
+        if error <= allowed or idle >= tuning.idle_rounds:
+            break
+        e = solve(*equations.correction(residual), max(allowed / error, tuning.finest_request))
+        image = -equations.residual(e, Target())
+        for other, its_image in earlier:
+            share = image @ its_image / (its_image @ its_image)
+            e, image = e.moved(other, -share), image - share * its_image
+        if not image @ image > 0:
+            break
+        if exact:
+            earlier.append((e, image))
+        length = image @ residual / (image @ image)
+        better = d.moved(e, length)
+        # Single precision takes many rounds, all far above rounding, so they save this product.
+        left = residual - length * image if equations.single else equations.residual(better, target)
+        idle = 0 if norm(left) < gain * error else idle + 1
+        if norm(left) < error:
+            d, residual, error = better, left, norm(left)
+    return d, error

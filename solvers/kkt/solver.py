@@ -1,0 +1,177 @@
+"""The KKT solver: it forms, safeguards and solves the Newton system, and reports what that took."""
+
+import math
+from dataclasses import dataclass, field
+
+import scipy.sparse as sp
+
+from qipm.clock import Clock
+from qipm.cones import NotInterior, ProductScaling
+from qipm.linalg import Array, norm
+from qipm.problem import Point
+from qipm.solvers.backends.base import Backend, Breakdown, Cost, Solve, Traits, call, prepare
+from qipm.solvers.kkt.preconditioners import Preconditioned, precondition
+from qipm.solvers.kkt.refinement import refine
+from qipm.solvers.kkt.safeguards import Safeguard, shifted
+from qipm.solvers.settings import Settings
+from qipm.solvers.systems import Target, make_system
+from qipm.solvers.workspace import Workspace
+
+
+@dataclass
+class Report:
+    """The solves of one step. `cost` adds up, and the errors are those of the worst solve."""
+
+    cost: Cost = field(default_factory=lambda: {"solves": 0})
+    error: float = math.nan  # relative, after refinement
+    tolerance: float = math.nan
+    missed: bool = False  # an inexact backend did not reach the accuracy that the method needs
+    requests: list[tuple[Array, float]] = field(default_factory=list)  # with `costs`: rhs and tol
+
+
+class KKTSolver:
+    """Alone owns the factorisation, its shift and its precision."""
+
+    _system: Preconditioned  # at the iterate of the last solve
+
+    def __init__(self, space: Workspace, settings: Settings, backend: Backend, clock: Clock):
+        self._settings, self._tuning, self._clock = settings, space.tuning, clock
+        self._backend, self._traits = backend, Traits.of(backend)
+        self._formulation = make_system(
+            settings.system, space, settings.direction, settings.preconditioner
+        )
+        self._safeguard = Safeguard(settings.regularize, settings.mixed_precision)
+        self._single_pays = True
+        self._scaling: ProductScaling | None = None
+        self._factor: Solve | None = None
+        self._report = Report()
+
+    def system_at(
+        self, scaling: ProductScaling, space: Workspace, *, single: bool = False
+    ) -> Preconditioned:
+        """A new system. Measuring on it neither helps nor changes the run."""
+        equations = self._formulation.at(scaling, space)
+        if single:
+            equations = equations.in_single_precision()
+        return precondition(self._settings.preconditioner, equations)
+
+    def take_report(self) -> Report:
+        """Of the solves since the last report."""
+        report, self._report = self._report, Report()
+        return report
+
+    def solve(
+        self, scaling: ProductScaling, space: Workspace, target: Target, *, rough: bool = False
+    ) -> Point:
+        """A direction, refined until its residual is within what the method allows.
+
+        With `rough`, an exact method takes a factorisation's first answer as it is.
+        """
+        if scaling is not self._scaling:
+            safeguard = self._safeguard
+            if safeguard.single and not self._single_pays:
+                safeguard = safeguard.in_double()
+            self._begin(scaling, space, safeguard.relaxed(self._tuning))
+        settings, equations = self._settings, self._system.equations
+        rhs = equations.rhs(target)
+        if rough and self._traits.exact and not (settings.inexact or settings.costs):
+            return equations.finish(self._once(rhs, target, 0.0), target)
+        return equations.finish(self._measured(rhs, target), target)
+
+    def _begin(self, scaling: ProductScaling, space: Workspace, safeguard: Safeguard) -> None:
+        self._safeguard, self._factor = safeguard, None
+        self._system = self.system_at(scaling, space, single=safeguard.single)
+        self._scaling = scaling
+
+    def _accuracies(self, target: Target, size: float) -> tuple[float, float]:
+        """The residual that the method needs, and the one at which refinement may stop."""
+        settings, tuning, equations = self._settings, self._tuning, self._system.equations
+        allowance = equations.allowance()
+        needed = max(settings.eta * min(allowance, size), tuning.rounding * size)
+        if equations.harms_feasibility:
+            needed = max(needed, tuning.tolerance_share * settings.tol)
+        allowed = needed
+        if not settings.inexact:
+            allowed = min(needed, equations.sufficient(target, allowance))
+        if equations.single:
+            allowed = max(allowed, min(needed, tuning.single_residual))
+        return needed, allowed
+
+    def _measured(self, rhs: Array, target: Target) -> Point:
+        settings, tuning, report = self._settings, self._tuning, self._report
+        equations = self._system.equations
+        size = equations.size(rhs) or 1.0
+        needed, allowed = self._accuracies(target, size)
+        if settings.costs:
+            report.requests.append((self._system.left(rhs), needed / size))
+
+        d = self._once(rhs, target, min(max(allowed / size, tuning.finest_request), settings.eta))
+        error = norm(residual := equations.residual(d, target))
+        report.cost["backend_error"] = max(error / size, report.cost.get("backend_error", 0))
+
+        if error > allowed:
+            d, error = self._refined(d, residual, target, allowed)
+            if self._safeguard.single and error > allowed:
+                self._begin(equations.scaling, equations.space, self._safeguard.in_double())
+                return self._measured(rhs, target)
+
+        if settings.mixed_precision:
+            report.cost["single_precision"] = int(self._safeguard.single)
+        if error > needed and not self._traits.exact:
+            report.missed = True
+        if not error / size < report.error:
+            report.error, report.tolerance = error / size, allowed / size
+        return d
+
+    def _refined(
+        self, d: Point, residual: Array, target: Target, allowed: float
+    ) -> tuple[Point, float]:
+        tuning, cost, equations = self._tuning, self._report.cost, self._system.equations
+        before, rounds, exact = cost["solves"], self._settings.linear_refinement, self._traits.exact
+        found = refine(
+            equations, self._once, target, d, residual, allowed=allowed, rounds=rounds, exact=exact
+        )
+        # Refining may now cost what single precision saves; after a shift, it soon will.
+        affordable = tuning.single_rounds + len(d.y) / tuning.rows_per_round
+        if cost["solves"] - before > affordable or self._safeguard.shift:
+            self._single_pays = False
+        return found
+
+    def _once(self, rhs: Array, target: Target, tol: float) -> Point:
+        w = self._system.left(rhs)
+        if not math.isfinite(size := w.dot(w)):
+            raise NotInterior  # the iterate's rounding errors, not the backend's fault
+        if size:
+            w = self._ask_backend(w, tol)
+        return self._system.equations.expand(self._system.right(w), target)
+
+    def _ask_backend(self, rhs: Array, tol: float) -> Array:
+        """After each breakdown, the next safeguard is tried."""
+        self._clock.check()
+        cost = self._report.cost
+        cost["solves"] += 1
+        while True:
+            try:
+                if self._factor is None:
+                    self._factor = self._factorise()
+                return call(self._traits.name, self._factor, rhs.copy(), tol, cost)
+            except Breakdown:
+                if (following := self._safeguard.after_breakdown(self._tuning)) is None:
+                    raise
+                if following.single != self._safeguard.single:
+                    equations = self._system.equations
+                    self._begin(equations.scaling, equations.space, following)
+                self._safeguard, self._factor = following, None
+
+    def _factorise(self) -> Solve:
+        system, takes = self._system, self._traits.takes
+        matrix = system.offered(takes)
+        if sp.issparse(matrix):
+            self._safeguard = self._safeguard.for_sparse(self._tuning)
+        if (size := self._safeguard.shift) and (diagonal := system.equations.shift()) is not None:
+            self._report.cost["regularization"] = size
+            if not hasattr(matrix, "diagonal"):  # an operator cannot be shifted in place
+                matrix = system.matrix
+            upper = takes == "upper" and system.equations.symmetric
+            matrix = shifted(matrix, system.left(system.right(size * diagonal)), upper=upper)
+        return prepare(self._traits.name, self._backend, matrix)

@@ -1,0 +1,99 @@
+"""The arguments of `solve`, checked as far as they can be without a problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from qipm import arguments
+from qipm.errors import InputError
+from qipm.problem import Point
+from qipm.solvers.systems import SYSTEMS
+
+CHOICES = {
+    "variant": ("feasible", "infeasible", "homogeneous"),
+    "direction": ("nt", "hkm", "aho"),
+    "system": tuple(SYSTEMS),
+    "preconditioner": ("none", "diagonal", "basis"),
+    "trace": ("basic", "full"),
+}
+STARTS = {"interior": (), "identity": ("omega",), "mehrotra": (), "central": ("mu", "centrality")}
+FLAGS = (
+    "inexact",
+    "refine",
+    "regularize",
+    "equilibrate",
+    "mixed_precision",
+    "costs",
+    "keep_iterates",
+)
+
+NEVER_OPEN = ("tol", "eta", "refine_tol", "trace", "seed")  # None is not "left to us" for these
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user asked for; None leaves the choice to us. `solve` describes each."""
+
+    method: Any = None
+    method_options: Mapping[str, Any] | None = None
+    variant: str | None = None
+    start: str | Point | None = None
+    start_options: Mapping[str, float] | None = None
+    direction: str | None = None
+    system: str | None = None
+    backend: Any = None
+    backend_options: Mapping[str, Any] | None = None
+    preconditioner: str | None = None
+    tol: float = 1e-8
+    max_iter: int | None = None
+    time_limit: float | None = None
+    inexact: bool | None = None
+    eta: float = 0.1
+    linear_refinement: int | None = None
+    refine: bool = False
+    refine_tol: float = 1e-2
+    regularize: bool | None = None
+    equilibrate: bool | None = None
+    mixed_precision: bool | None = None
+    trace: str = "basic"
+    metrics: Any = None
+    costs: bool = False
+    keep_iterates: bool = False
+    seed: int | np.random.Generator | None = 0
+    callback: Any = None
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> "Options":
+        if not given.keys() <= NAMES.keys():
+            arguments.keywords("argument", NAMES, given)
+        clean = {
+            name: _checked(name, value)
+            for name, value in given.items()
+            if value is not None or name in NEVER_OPEN
+        }
+        return cls(**clean)
+
+
+NAMES = dict.fromkeys(each.name for each in fields(Options))
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in CHOICES:
+        return arguments.choice(name, value, CHOICES[name])
+    if name in FLAGS:
+        return arguments.flag(name, value)
+    if name in ("tol", "eta", "refine_tol"):
+        return arguments.number(name, value, 0, 1)
+    if name == "time_limit":
+        return arguments.number(name, value, closed=True)
+    if name in ("max_iter", "linear_refinement"):
+        return arguments.integer(name, value)
+    if name == "seed" and not isinstance(value, np.random.Generator | None):
+        return arguments.integer(name, value)
+    if name == "start" and not isinstance(value, Point):
+        if not isinstance(value, str):
+            raise InputError(f"start must be a name or a Point, not {type(value).__name__}")
+        return arguments.choice(name, value, STARTS)
+    return value

@@ -1,0 +1,1 @@
+"""What a run leaves behind: the trace, its comparison with the truth, and the result."""

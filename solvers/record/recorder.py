@@ -1,0 +1,122 @@
+"""Measuring a run as it goes. Whatever is more than noting a number happens off the clock."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qipm.clock import Clock
+from qipm.instance import Instance
+from qipm.problem import Point
+from qipm.reductions.base import Chain
+from qipm.solvers.backends.base import Cost, add_cost
+from qipm.solvers.condition import extremes
+from qipm.solvers.identify import Ladder
+from qipm.solvers.ipm.state import Embedded, State
+from qipm.solvers.kkt.solver import KKTSolver, Report
+from qipm.solvers.plan import Plan
+from qipm.solvers.record.metrics import Iterate
+from qipm.solvers.record.trace import RESERVED, Trace
+from qipm.solvers.settings import Settings
+
+OWN_COSTS = ("solves", "inner_iterations", "regularization", "backend_error")
+
+
+def cost_column(name: str, taken: frozenset[str] = RESERVED) -> str:
+    """A backend's cost never replaces a column of ours."""
+    return f"backend_{name}" if name in taken and name not in OWN_COSTS else name
+
+
+def _condition(state: State, kkt: KKTSolver) -> tuple[float, bool]:
+    try:
+        system = kkt.system_at(state.inner_scaling, state.space)
+        high, low, estimated = extremes(system.matrix, system.equations.symmetric)
+    except np.linalg.LinAlgError:
+        return math.inf, False
+    return high / low if low else math.inf, estimated
+
+
+class Recorder:
+    """Feeds the `trace`, counts the iterations and the `cost`, and calls the user's functions."""
+
+    _settings: Settings  # of the current attempt
+    _chain: Chain
+    ladder: Ladder
+
+    def __init__(self, instance: Instance, plan: Plan, clock: Clock) -> None:
+        self._instance, self._plan, self._clock = instance, plan, clock
+        detailed = plan.options.trace == "full" or plan.options.keep_iterates
+        self.trace, self.iteration = Trace(instance, detailed=detailed), 0
+        self.cost: Cost = {}
+        self._arrival: dict[str, Any] = {}  # what the next row will say of the step to it
+
+    def begin_attempt(self, settings: Settings, chain: Chain) -> None:
+        self._settings, self._chain, self.ladder = settings, chain, Ladder()
+        self.trace.begin_attempt(chain.problem.cone, chain)
+
+    def arrived(self, state: State, kkt: KKTSolver, finished_rounds: int | None) -> bool:
+        """Add a row, and say whether the callback asks to stop."""
+        plan, clock, point = self._plan, self._clock, state.restored
+        row, self._arrival = self._arrival, {}
+        mu = state.complementarity / state.space.cone.rank
+        objective = self._instance.objective_at(self._chain.backward(point))
+        row.update(iteration=self.iteration, mu=mu, objective=objective, seconds=clock.seconds)
+        row["gap"], row["primal_residual"], row["dual_residual"] = state.errors
+        if finished_rounds is not None:
+            row["round"] = finished_rounds
+        if isinstance(state, Embedded):
+            row["tau"], row["embedding_gap"] = state.tau, state.kappa
+        if self._settings.trace == "full":
+            with clock.paused():
+                row["cond"], row["cond_estimated"] = _condition(state, kkt)
+        stop_asked = False
+        if plan.metrics or plan.callback is not None:
+            stop_asked = self._show(row, state, kkt)
+        self._keep(row, point)
+        return stop_asked
+
+    def _show(self, row: dict[str, Any], state: State, kkt: KKTSolver) -> bool:
+        """Hand the iterate to the metrics, and then to the callback."""
+        with self._clock.paused():
+            numbers = [row.get(name, math.nan) for name in Iterate._fields[:-1]]
+            at = Iterate._make([*numbers, self._chain.backward(state.restored)])
+            at.problem = self._instance.problem
+            at.form_matrix = lambda: kkt.system_at(state.inner_scaling, state.space).matrix
+        for metric in self._plan.metrics:
+            with self._clock.paused(f"the metric {metric.column!r}"):
+                row[metric.column] = metric(at)
+        if self._plan.callback is None:
+            return False
+        with self._clock.paused("the callback"):
+            answer = self._plan.callback(at)
+        # Only a truth value stops the run: a count, as `write` returns, does not.
+        if isinstance(answer, np.ndarray) and answer.size == 1:
+            answer = answer.item()
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _keep(self, row: dict[str, Any], point: Point) -> None:
+        self.ladder.add(row["mu"], point)
+        self.trace.add(row, point)
+        if self._settings.keep_iterates:
+            with self._clock.paused():
+                self.trace.iterates.append(self._chain.backward(point))
+        if self.trace.full:
+            with self._clock.paused():
+                self.trace.flush()
+
+    def spent(self, state: State, kkt: KKTSolver, report: Report) -> None:
+        """Count the solves made at an iterate."""
+        cost = dict(report.cost)
+        if report.requests:
+            with self._clock.paused():
+                from qipm.solvers.quantum.estimates import compare
+
+                system = kkt.system_at(state.inner_scaling, state.space)
+                add_cost(cost, compare(system, report.requests, self._settings.system))
+        add_cost(self.cost, cost)
+        self._arrival = {cost_column(name): value for name, value in cost.items()}
+        self._arrival.update(solve_error=report.error, solve_tolerance=report.tolerance)
+
+    def stepped(self, primal: float, dual: float, sigma: float) -> None:
+        self._arrival.update(step=primal, dual_step=dual, sigma=sigma)
+        self.iteration += 1

@@ -1,0 +1,89 @@
+"""The rows of a run. Row k describes iterate k and the step that led to it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qipm.cones import Cone
+from qipm.instance import Instance
+from qipm.problem import Point
+from qipm.reductions.base import Chain
+from qipm.solvers.truth import Comparison
+
+COLUMNS = [
+    "iteration",
+    "mu",
+    "gap",
+    "primal_residual",
+    "dual_residual",
+    "objective",
+    "step",
+    "dual_step",
+    "sigma",
+    "centrality",
+    "cond",
+    "solve_error",
+    "solve_tolerance",
+    "backend_error",
+    "solves",
+    "inner_iterations",
+    "regularization",
+    "objective_error",
+    "distance_to_optimum",
+    "partition_correct",
+    "seconds",
+]
+OCCASIONAL = ["attempt", "round", "tau", "embedding_gap", "cond_estimated", "angle_B", "angle_N"]
+RESERVED = frozenset([*COLUMNS, *OCCASIONAL, "run", "instance", "solver", "seed"])
+# The iterates are compared with the truth in bulk: when this many are held back, or numbers.
+MOST_POINTS, MOST_NUMBERS = 400, 2_000_000
+LARGE_ORDER = 100  # of a PSD block; above it the basic trace of a problem with no truth is bare
+
+
+class Trace:
+    """Alone owns the rows, of every attempt. It holds data only."""
+
+    def __init__(self, instance: Instance, *, detailed: bool) -> None:
+        cone = instance.problem.cone
+        self.rows: list[dict[str, Any]] = []
+        self.iterates: list[Point] = []
+        self.comparison = Comparison(instance, keep_spectra=detailed)
+        large = cone.kind != "lo" and (cone.sizes[cone.kinds == "psd"] > LARGE_ORDER).any()
+        self._compare = detailed or instance.optimal is not None or not large
+        self._pending: list[tuple[Cone, Chain, list[Point]]] = []
+        self._held = self.attempts = 0
+
+    def begin_attempt(self, cone: Cone, chain: Chain) -> None:
+        """Its iterates lie in `cone`, and `chain` leads from them to the instance's problem."""
+        self.attempts += 1
+        self._pending.append((cone, chain, []))
+
+    def add(self, row: dict[str, Any], point: Point) -> None:
+        self.rows.append(row | {"attempt": self.attempts})
+        if self._compare:
+            self._pending[-1][2].append(point)
+            self._held += 1
+
+    @property
+    def full(self) -> bool:
+        """Whether it is time to `flush`."""
+        return self._held > min(MOST_POINTS, MOST_NUMBERS / self._pending[-1][0].dim)
+
+    def flush(self) -> None:
+        """Compare the iterates that were held back."""
+        for cone, chain, points in self._pending:
+            if points:
+                with np.errstate(all="ignore"):
+                    self.comparison.add(cone, points, [chain.backward(each) for each in points])
+                points.clear()
+        self._held = 0
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Column by column. What does not apply to a row is NaN."""
+        self.flush()
+        names = dict.fromkeys([*COLUMNS, *(key for row in self.rows for key in row)])
+        if self.attempts == 1:
+            del names["attempt"]
+        columns = {name: [row.get(name, math.nan) for row in self.rows] for name in names}
+        return columns | self.comparison.columns

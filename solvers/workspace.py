@@ -1,0 +1,58 @@
+"""What stays fixed while a method iterates: the problem in its working units, and the tuning."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.linalg import blas
+
+from qipm.linalg import Array, Matrix, norm
+from qipm.problem import Point, Problem
+from qipm.reductions.rescaling import Rescaling
+from qipm.solvers.tuning import TUNING, Tuning
+
+SHARED_BLAS = 1e6  # entries from which products go through scipy's BLAS, whose threads also factor
+
+
+def _products(A: Matrix) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    """v ↦ Av and y ↦ Aᵀy."""
+    if isinstance(A, np.ndarray) and A.size > SHARED_BLAS and A.flags.c_contiguous:
+        return partial(blas.dgemv, 1.0, A.T, trans=1), partial(blas.dgemv, 1.0, A.T)
+    return A.dot, A.T.dot
+
+
+class Workspace:
+    """A, b and c are those of `original` after the `rescaling`, if there is one.
+
+    Errors are measured on `original`, whose objective has the constant term `offset`.
+    """
+
+    def __init__(
+        self,
+        original: Problem,
+        rescaling: Rescaling | None = None,
+        offset: float = 0.0,
+        tuning: Tuning = TUNING,
+    ) -> None:
+        self.original, self.rescaling, self.offset = original, rescaling, offset
+        self.tuning, self.cone = tuning, original.cone
+        working = original if rescaling is None else rescaling.problem
+        self.A, self.b, self.c = working.A, working.b, working.c
+        self.times, self.transposed = _products(self.A)
+        self.b_size, self.c_size = norm(self.b) or 1.0, norm(self.c) or 1.0
+        self._original_sizes = 1 + norm(original.b), 1 + norm(original.c)
+
+    def restore(self, point: Point, *, ray: bool = False) -> Point:
+        """A working point in the terms of `original`."""
+        return point if self.rescaling is None else self.rescaling.backward(point, ray=ray)
+
+    def enter(self, point: Point) -> Point:
+        """The inverse of `restore`."""
+        return point if self.rescaling is None else self.rescaling.forward(point)
+
+    def relative_residuals(self, primal: Array, dual: Array, tau: float) -> tuple[float, float]:
+        """‖b − Ax‖ / (1 + ‖b‖) and its dual on `original`, from τ times the working residuals."""
+        if self.rescaling is not None:
+            primal, dual = primal * self.rescaling.b_unit, dual * self.rescaling.s_unit
+        b_size, c_size = self._original_sizes
+        return norm(primal) / tau / b_size, norm(dual) / tau / c_size
