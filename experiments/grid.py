@@ -9,8 +9,10 @@ import numpy as np
 
 from qipm.display import show
 from qipm.errors import InputError
+from qipm.plugins import name_of
 
 MAX_RUNS = 5_000_000
+LONGEST_CELL = 200  # characters of a list that is shown in full
 # How deep a single value of these arguments is; only a list that is deeper is an axis.
 DEPTHS = {"blocks": 2, "A": 2} | dict.fromkeys(
     ("cones", "spectrum", "x_star", "y_star", "s_star", "x0", "y0", "s0"), 1
@@ -34,6 +36,8 @@ def _explicit_sets(table: Mapping[str, Any]) -> bool:
 
 
 def _values(key: str, value: Any) -> list[Any]:
+    if key == "metrics":  # they measure one run, so they are no axis
+        return [value]
     if isinstance(value, Mapping):
         return [dict(value)] if key == "partition" and _explicit_sets(value) else expand(value)
     if not _is_list(value):
@@ -51,9 +55,17 @@ def expand(table: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(table, values)) for values in itertools.product(*axes)]
 
 
+def without_label(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != "label"}
+
+
 def check_count(count: int) -> None:
     if count > MAX_RUNS:
         raise InputError(f"the study has {count:,} runs or more, and the limit is {MAX_RUNS:,}")
+
+
+def _named(value: Any) -> Any:
+    return name_of(value) if callable(value) else value
 
 
 def flatten(setting: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -65,10 +77,10 @@ def flatten(setting: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
             cells |= flatten(value, f"{prefix}{key}.")
         elif isinstance(value, str | int | float | None):
             cells[prefix + key] = value
-        elif _is_list(value) and len(text := str(list(value))) <= 200:
+        elif _is_list(value) and len(text := str([*map(_named, value)])) <= LONGEST_CELL:
             cells[prefix + key] = text
         else:
-            cells[prefix + key] = getattr(value, "__name__", type(value).__name__)
+            cells[prefix + key] = name_of(value)
     return cells
 
 

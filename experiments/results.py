@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from qipm.display import printable
 from qipm.experiments import tables
 from qipm.experiments.store import open_store, read_description
 
@@ -20,9 +21,9 @@ class StudyResult:
 
     @cached_property
     def traces(self) -> pd.DataFrame:
-        return self.traces_of(None)
+        return self.traces_of(set(self.runs["run"]))  # a running study may have more by now
 
-    def traces_of(self, keys: set[str] | None) -> pd.DataFrame:
+    def traces_of(self, keys: set[str]) -> pd.DataFrame:
         with open_store(self.folder) as store:
             return tables.traces_table(store, keys)
 
@@ -34,7 +35,8 @@ class StudyResult:
         return f"Study {self.description.get('name')}: {len(self.runs)} of {self.planned} runs"
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{self.summary.map(tables.cell).to_string(index=False)}"
+        table = self.summary.map(tables.cell).to_string(index=False)
+        return printable(f"{self._title()}\n{table}")
 
     def _repr_html_(self) -> str:
         from html import escape

@@ -14,7 +14,10 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from qipm import arguments
 from qipm.errors import import_extra
-from qipm.experiments.executors import locally, on_dask
+from qipm.experiments.execution.cluster import on_dask
+from qipm.experiments.execution.local import locally
+from qipm.experiments.execution.serving import Failure
+from qipm.experiments.execution.task import failed
 from qipm.experiments.results import StudyResult
 from qipm.experiments.store import open_store
 from qipm.experiments.study import Study
@@ -67,6 +70,8 @@ def run_study(
         with closing(outcomes), Progress(*columns, console=console, disable=not visible) as bar:
             counter = bar.add_task("", total=len(runs), completed=len(runs) - len(missing))
             for run, outcome in outcomes:
+                if isinstance(outcome, Failure):
+                    outcome = failed(run.task, *outcome)
                 store.put(run.key, outcome)
                 bar.advance(counter)
     result = StudyResult(folder)

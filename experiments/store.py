@@ -18,9 +18,10 @@ from typing import Any
 import numpy as np
 
 from qipm.errors import FormatError
-from qipm.experiments.peers import PEERS
+from qipm.experiments.execution.task import Outcome
+from qipm.experiments.output import database
+from qipm.experiments.solvers import PEERS
 from qipm.experiments.study import Run, Study
-from qipm.experiments.task import Outcome
 from qipm.formats.files import read_text, write_file
 from qipm.linalg import Array
 from qipm.version import __version__
@@ -162,23 +163,11 @@ def _create(folder: Path) -> None:
 
 @contextmanager
 def open_store(folder: Path, *, writing: bool = False) -> Iterator[Store]:
-    """A writer has the folder to itself, which also keeps SQLite safe on a network file system."""
     if writing and not (folder / "study.json").exists():
         _create(folder)
     read_description(folder)
-    path, connection = (folder / "runs.sqlite").resolve(), None
-    try:
-        mode = "mode=rwc" if writing else "mode=rw" if os.access(folder, os.W_OK) else "immutable=1"
-        connection = sqlite3.connect(f"{path.as_uri()}?{mode}", timeout=1, uri=True)
-        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+    opened = database.writing if writing else database.reading
+    with opened(folder / "runs.sqlite") as connection:
         if writing:
-            connection.executescript(
-                f"PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; {SCHEMA}"
-            )
+            connection.executescript(SCHEMA)
         yield Store(folder, connection)
-    except sqlite3.Error as error:
-        cause = "it is in use by a running study" if "locked" in str(error) else error
-        raise FormatError(f"cannot use {folder / 'runs.sqlite'}: {cause}") from None
-    finally:
-        if connection is not None:
-            connection.close()

@@ -11,10 +11,16 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cloudpickle
+
 from qipm import arguments
 from qipm.errors import InputError, QipmError
-from qipm.experiments import grid, keys, validation
-from qipm.experiments.task import Task
+from qipm.experiments import grid, validation
+from qipm.experiments.execution.serving import Order
+from qipm.experiments.execution.task import Task
+from qipm.experiments.fingerprints import Fingerprint, digest, own_digest
+from qipm.experiments.solvers import Solver, solver_of
+from qipm.experiments.sources import Source, source_of
 from qipm.formats.files import read_text
 from qipm.instance import Instance
 from qipm.plugins import search_path
@@ -24,9 +30,17 @@ KEYS = ("name", "question", "seeds", "time_limit", "threads", "instances", "solv
 
 
 class Run(NamedTuple):
+    """A task, with the fingerprints that its key is made of and its labels in the tables."""
+
     key: str
     task: Task
-    cells: dict[str, Any]  # its labels and settings, as columns of the table
+    cells: dict[str, Any]
+    prints: tuple[str, Fingerprint, Fingerprint]  # of qipm, the source and the solver
+
+    def order(self) -> Order:
+        task = self.task
+        folder = str(task.source.folder)
+        return Order(cloudpickle.dumps(task), folder, *self.prints, task.limit, task.threads)
 
 
 def bundled() -> dict[str, str]:
@@ -82,8 +96,9 @@ class Study:
         try:
             yield
         except QipmError as error:
-            place = [self.source, f"line {self._line(section, number, error)}"] * bool(self.text)
-            place += [f"{section} table {number + 1}"] * bool(section)
+            place = [self.source, f"line {self._line(section, number, error)}"] if self.text else []
+            if section:
+                place.append(f"{section} table {number + 1}")
             raise type(error)(f"{', '.join(place)}: {error}" if place else error) from None
 
     def _tables(self, section: str) -> list[Mapping[str, Any]]:
@@ -117,25 +132,26 @@ class Study:
         grid.check_count(count := arguments.integer("seeds", seeds, 1))
         return list(range(count))
 
-    def _instances(self, seed: int) -> tuple[list[dict[str, Any]], list[Instance | None]]:
-        """Each setting, and an instance like it to check the solvers against."""
-        instances, samples = [], []
+    def _sources(self, seed: int) -> tuple[list[Source], list[Instance | None]]:
+        """Each source, and an instance like its own to check the solvers against."""
+        sources, samples = [], []
         for number, table in enumerate(self._tables("instances")):
             with self._at("instances", number):
                 settings = [each for setting in grid.expand(table) for each in self._files(setting)]
-                samples += [validation.sample(each, self.folder, seed) for each in settings]
-                instances += settings
-        return instances, samples
+                found = [source_of(each, self.folder) for each in settings]
+                samples += [source.sample(seed) for source in found]
+                sources += found
+        return sources, samples
 
-    def _solvers(self, samples: list[Instance | None], seeds: int) -> list[dict[str, Any]]:
-        solvers: list[dict[str, Any]] = []
+    def _solvers(self, samples: list[Instance | None], seeds: int) -> list[Solver]:
+        solvers: list[Solver] = []
         for number, table in enumerate(self._tables("solvers")):
             with self._at("solvers", number):
-                settings = [each for each in grid.expand(table) if validation.available(each)]
-                solvers += settings
+                found = [each for each in map(solver_of, grid.expand(table)) if each.available()]
+                solvers += found
                 grid.check_count(len(samples) * seeds * len(solvers))
-                for setting in settings:
-                    validation.check_solver(setting, samples)
+                for solver in found:
+                    solver.check(samples)
         if not solvers:
             raise InputError("none of this study's solvers is installed")
         return solvers
@@ -147,25 +163,26 @@ class Study:
             seeds, limit = self._seeds(), self.spec.get("time_limit")
             limit = None if limit is None else arguments.number("time_limit", limit)
             threads = arguments.integer("threads", self.spec.get("threads", 1), 1)
-        instances, samples = self._instances(seeds[0])
         with search_path(self.folder):
+            sources, samples = self._sources(seeds[0])
             solvers = self._solvers(samples, len(seeds))
-            prints = [keys.fingerprint(each, self.folder) for each in (*instances, *solvers)]
-        axes = {key for each in (*instances, *solvers) for key in grid.flatten(each)}
-        for number, table in enumerate(self._tables("plots")):
-            with self._at("plots", number):
-                validation.check_plot(table, axes)
+            source_prints = [each.fingerprint() for each in sources]
+            solver_prints = [each.fingerprint() for each in solvers]
+            for number, table in enumerate(self._tables("plots")):
+                with self._at("plots", number):
+                    validation.check_plot(table, sources, solvers)
 
-        runs: dict[str, Run] = {}
-        sides = [*zip(solvers, grid.labels(solvers, "default"), prints[len(instances) :])]
-        for instance, name, instance_print in zip(
-            instances, grid.labels(instances, "instance"), prints
-        ):
-            name = instance["file"] if name == "instance" and "file" in instance else name
-            for seed in [instance["seed"]] if "seed" in instance else seeds:
-                for solver, label, solver_print in sides:
-                    key = keys.digest(instance_print, solver_print, seed, limit, threads)
+        names = grid.labels([each.table for each in sources], "instance")
+        labels = grid.labels([each.table for each in solvers], "default")
+        own, runs = own_digest(), dict[str, Run]()
+        for source, name, source_print in zip(sources, names, source_prints):
+            name = source.table.get("file", name) if name == "instance" else name
+            for seed in [int(source.table["seed"])] if "seed" in source.table else seeds:
+                for solver, label, solver_print in zip(solvers, labels, solver_prints):
+                    key = digest(
+                        own, source_print.digest, solver_print.digest, seed, limit, threads
+                    )
                     cells = {"instance": name, "solver": label, "seed": seed}
-                    task = Task(instance, solver, seed, limit, threads, str(self.folder))
-                    runs.setdefault(key, Run(key, task, cells))
+                    task = Task(source, solver, seed, limit, threads)
+                    runs.setdefault(key, Run(key, task, cells, (own, source_print, solver_print)))
         return list(runs.values())

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qipm.experiments.columns import LABELS, MEASURES
 from qipm.experiments.store import Store
-from qipm.experiments.task import MEASURES
 from qipm.formats.files import replacing, write_file
 
-LABELS = ("run", "instance", "solver", "seed")
 TIME_SHIFT, ITERATION_SHIFT = 0.1, 1.0
 
 

@@ -4,10 +4,15 @@
 in `__all__` are the public interface; each is loaded on first use.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qipm.version import __version__
+
+# In a clone without symbolic links, as on Windows, the other packages lie beside this one.
+if os.path.isfile(os.path.join(__path__[0], "solvers")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:  # the same names, for editors and type checkers
     from qipm.cones import smat as smat, svec as svec

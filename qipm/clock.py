@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 
 class TimeUp(BaseException):
@@ -34,18 +34,28 @@ class Clock:
         if self.expired:
             raise TimeUp
 
-    @contextmanager
-    def paused(self, part: str | None = None) -> Iterator[None]:
+    def paused(self, part: str | None = None) -> AbstractContextManager[None]:
         """Time spent inside does not count. `part` names the user's code that runs there."""
-        if self._stopped_at is not None:
-            yield
-            return
-        self._stopped_at = time.perf_counter()
-        self.announce(running=False, part=part)
+        return self._switched(running=False, part=part)
+
+    def running(self) -> AbstractContextManager[None]:
+        """Time spent inside counts, even within a pause."""
+        return self._switched(running=True, part=None)
+
+    @contextmanager
+    def _switched(self, *, running: bool, part: str | None) -> Iterator[None]:
+        was_running = self._stopped_at is None
+        self._switch(running, part)
         try:
             yield
         finally:
-            self.announce(running=True, part=None)
+            self._switch(was_running, None)
+
+    def _switch(self, running: bool, part: str | None) -> None:
+        if self._stopped_at is None:
+            self._stopped_at = time.perf_counter()
+        self.announce(running=running, part=part)
+        if running:
             self._origin += time.perf_counter() - self._stopped_at
             self._stopped_at = None
 

@@ -1,8 +1,22 @@
 """How objects show themselves in a terminal and a notebook."""
 
 import html
+import sys
 from collections.abc import Sequence
 from typing import Any
+
+# Our own symbols in plain letters, so that any stream can take what we print.
+ASCII = str.maketrans(
+    {"×": "x", "μ": "mu", "≤": "<=", "≥": ">=", "≠": "!=", "‖": "|", "ᵀ": "'", "∘": "o", "·": "."}
+    | {"−": "-", "–": "-", "…": "...", "κ": "kappa", "ε": "eps", "⪰": ">=", "\u0304": "bar"}
+    | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789"))
+)
+
+
+def printable(text: str) -> str:
+    """With what standard output cannot encode, as in a user's names, written as escapes."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def show(value: Any) -> str:
@@ -17,6 +31,8 @@ def show(value: Any) -> str:
 class Tabular:
     """Prints as a titled table, in text and in HTML."""
 
+    own_words = True  # its cells are our text, not a user's names
+
     def tabulate(self) -> tuple[str, Sequence[Sequence[Any]]]:
         """The title and the rows."""
         raise NotImplementedError
@@ -24,9 +40,12 @@ class Tabular:
     def __repr__(self) -> str:
         title, rows = self.tabulate()
         cells = [[show(cell) for cell in row] for row in rows]
+        if self.own_words:
+            title = title.translate(ASCII)
+            cells = [[cell.translate(ASCII) for cell in row] for row in cells]
         widths = [max(map(len, column)) for column in zip(*cells)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-        return "\n".join([title, *lines])
+        return printable("\n".join([title, *lines]))
 
     def _repr_html_(self) -> str:
         title, rows = self.tabulate()

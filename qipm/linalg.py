@@ -1,8 +1,8 @@
 """Linear algebra that treats dense and sparse matrices alike."""
 
 import math
-import os
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -91,12 +91,16 @@ def ragged_range(lengths: Array) -> Array:
     return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
 
 
+@cache
+def _memory() -> int:
+    import psutil
+
+    return psutil.virtual_memory().total
+
+
 def require_memory(numbers: float, what: str, advice: str = "use a smaller size") -> None:
     """Refuse work that needs more doubles than the machine can hold."""
-    try:
-        available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows has no sysconf
-        available = 2**36
+    available = _memory()
     if 8 * numbers > available:
         raise InputError(
             f"{what} needs about {8 * numbers / 1e9:,.0f} GB of memory and this machine has "

@@ -13,6 +13,8 @@ from qipm.display import Tabular
 from qipm.linalg import Array, Matrix
 from qipm.problem import Point, Problem, Status
 
+SHOWN = 20  # variables of a printed solution
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Tabular):
@@ -22,13 +24,15 @@ class Solution(Tabular):
     `reduced_costs` is c − Aᵀ·duals. Without names, variables and rows are numbered from 0.
     """
 
+    own_words = False
     variables: dict[str, float]
     duals: dict[str, float]
     reduced_costs: dict[str, float]
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         rows: list[tuple[str, Any]] = list(self.variables.items())
-        return f"Solution with {len(rows)} variables", rows[:20] + [("…", "")] * (len(rows) > 20)
+        shown = rows if len(rows) <= SHOWN else [*rows[:SHOWN], ("...", "")]
+        return f"Solution with {len(rows)} variables", shown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,14 +169,15 @@ class StandardForm:
             return -point.y, self.model.sense * z[n:]
         return (z if ray else z + self.origin)[:n], self.model.sense * point.y[:m]
 
-    def lift(self, variables: Array, duals: Array) -> Point:
+    def lift(self, variables: Array, duals: Array, *, ray: bool = False) -> Point:
         """The inverse of `recover`, for a primal form."""
         model, problem = self.model, self.problem
         z = np.r_[variables, model.A @ variables]
-        x = np.r_[self.P.T @ (z - self.origin), (model.upper - z)[self.boxed]]
-        reduced = model.sense * np.r_[model.c - model.A.T @ duals, duals]
+        origin, upper = (0, 0) if ray else (self.origin, model.upper)
+        x = np.r_[self.P.T @ (z - origin), (upper - z)[self.boxed]]
+        reduced = model.sense * np.r_[(0 if ray else model.c) - model.A.T @ duals, duals]
         y = np.r_[model.sense * duals, np.minimum(reduced[self.boxed], 0)]
-        return Point(x, y, problem.c - problem.A.T @ y)
+        return Point(x, y, (0 if ray else problem.c) - problem.A.T @ y)
 
     def solution(self, point: Point, *, ray: bool = False) -> Solution:
         """A point or a certificate by name."""

@@ -8,7 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qipm.experiments.worker import python_command
+import psutil
+
+from qipm.experiments.execution.worker import python_command
 
 
 class Figure(NamedTuple):
@@ -43,6 +45,8 @@ def peak_gigabytes() -> float:
     status = Path("/proc/self/status")
     if status.exists():  # Linux's getrusage would count the parent's peak too
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 1e9
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9

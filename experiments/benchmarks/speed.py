@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from qipm.experiments import peers
+from qipm.clock import Clock
 from qipm.experiments.benchmarks import optima
 from qipm.experiments.benchmarks.measuring import Figure, at_most, isolated
+from qipm.experiments.execution.task import Task, perform
 from qipm.experiments.results import StudyResult
 from qipm.experiments.runner import run_study
+from qipm.experiments.solvers import installed, solver_of
+from qipm.experiments.sources import source_of
 from qipm.experiments.tables import TIME_SHIFT, shifted_geometric_mean
-from qipm.experiments.task import Task, perform, warm_up
 from qipm.formats import format_of
 from qipm.generators import generate
 
@@ -34,13 +36,14 @@ def _best_times(name: str) -> dict[str, float]:
     """The best of three runs that have the right answer, after one that loads the libraries."""
     options, rivals, _ = DENSE[name]
     solvers: dict[str, Any] = {"qipm": {}, "no start": {"variant": "infeasible"}}
-    solvers |= {peer: {"peer": peer} for peer in rivals if peer in peers.installed()}
-    tasks = {label: Task(options, solver, 0, None, 1, "") for label, solver in solvers.items()}
+    solvers |= {peer: {"peer": peer} for peer in rivals if peer in installed()}
+    source = source_of(options, Path.cwd())
+    tasks = {label: Task(source, solver_of(table), 0, None, 1) for label, table in solvers.items()}
     instance, times = generate(**options, seed=0), dict.fromkeys(tasks, math.inf)
     for task in tasks.values():
-        warm_up(task)
+        task.solver.warm_up()
     for label, task in [*tasks.items()] * 3:  # in turns, so that a slow spell hits all alike
-        if (row := perform(task, instance).row)["solved"]:
+        if (row := perform(task, instance, Clock()).row)["solved"]:
             times[label] = min(times[label], row["seconds"])
     return times
 
@@ -90,7 +93,7 @@ def folder_study(
         suited = (
             peer for each in instances for peer in SUITED.get(format_of(each["file"]), ["clarabel"])
         )
-        rivals = [peer for peer in dict.fromkeys(suited) if peer in peers.installed()]
+        rivals = [peer for peer in dict.fromkeys(suited) if peer in installed()]
     solvers: list[dict[str, Any]] = [{"label": "qipm"}]
     if cholmod:
         solvers.append({"label": "qipm with CHOLMOD", "backend_options": {"cholmod": True}})

@@ -128,7 +128,7 @@ def benchmark(
     """
     from qipm.arguments import choice
     from qipm.experiments.benchmarks import SUITES, optima, speed
-    from qipm.experiments.peers import installed
+    from qipm.experiments.solvers import installed
 
     suites = [choice("suite", name, SUITES) for name in items(suite) or ()]
     if folder is None and not suites:

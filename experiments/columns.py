@@ -1,0 +1,10 @@
+"""The columns of a study's tables."""
+
+LABELS = ("run", "instance", "solver", "seed")
+MEASURES = (
+    *("status", "solved", "right", "wrong", "objective", "objective_error", "iterations"),
+    *("seconds", "gap", "primal_residual", "dual_residual", "distance_to_optimum"),
+    *("partition_correct", "final_cond", "max_cond", "claimed", "message", "tolerance"),
+    *("cone_violation", "ray_error", "rows", "variables", "rank", "setup_seconds", "trace_seconds"),
+)
+CHOSEN = ("method", "variant", "start", "direction", "system", "backend", "preconditioner")

@@ -1,0 +1,1 @@
+"""Performing runs: in worker processes, here or on a cluster."""

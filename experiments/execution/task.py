@@ -1,0 +1,61 @@
+"""One run of a study: a source, a solver and a seed, and the row that comes of them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qipm.clock import Clock
+from qipm.errors import QipmError
+from qipm.experiments.score import Score, judge
+from qipm.experiments.solvers.base import Solver, Unsupported
+from qipm.experiments.sources import Source
+from qipm.instance import Instance
+from qipm.linalg import Array
+
+
+class Task(NamedTuple):
+    source: Source
+    solver: Solver
+    seed: int
+    time_limit: float | None  # the study's
+    threads: int
+
+    @property
+    def limit(self) -> float | None:
+        return self.solver.table.get("time_limit", self.time_limit)
+
+    def cells(self) -> dict[str, Any]:
+        return self.source.cells() | self.solver.cells()
+
+
+class Outcome(NamedTuple):
+    row: dict[str, Any]
+    columns: list[str]
+    trace: Array  # one row of numbers for each of `columns`
+
+
+def failed(task: Task, status: str, message: str, seconds: float = math.nan) -> Outcome:
+    score = Score(status, status, right=False, solved=False, wrong=False)
+    row = {**task.cells(), **vars(score), "message": message, "seconds": seconds}
+    return Outcome(row, [], np.zeros((0, 0)))
+
+
+def describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, QipmError) else f"{type(error).__name__}: {error}"
+
+
+def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
+    """Solve on the clock, and score off it."""
+    try:
+        reply = task.solver.run(instance, task.seed, clock)
+    except Unsupported as error:
+        return failed(task, "unsupported", str(error))
+    with clock.paused():
+        problem, answer, tolerance = instance.problem, reply.answer, task.solver.tolerance
+        score = judge(reply.posed, answer, tolerance, task.source.truth(instance))
+        row = {**reply.cells, **task.cells(), **vars(score), "tolerance": tolerance}
+        row.update(message=answer.message, iterations=answer.iterations, seconds=answer.seconds)
+        row.update(rows=problem.m, variables=problem.n, rank=problem.rank)
+        trace = np.array(list(reply.trace.values()), dtype=float)
+    return Outcome(row, list(reply.trace), trace)

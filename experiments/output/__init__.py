@@ -1,0 +1,1 @@
+"""What a study leaves: its store, tables, figures and report."""

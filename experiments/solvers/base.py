@@ -1,0 +1,62 @@
+"""What a study needs of a solver, ours or anyone's."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from qipm.clock import Clock
+from qipm.errors import QipmError
+from qipm.experiments.fingerprints import Fingerprint, fingerprint
+from qipm.experiments.grid import flatten, without_label
+from qipm.experiments.score import Answer
+from qipm.instance import Instance
+
+
+class Unsupported(QipmError):
+    """A kind of problem that the solver does not take. Such a run is not scored."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    """An answer to `posed`: the instance, in the form that the solver was given."""
+
+    answer: Answer
+    posed: Instance
+    cells: dict[str, Any] = field(default_factory=dict)  # more columns of the run's row
+    trace: dict[str, list[float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Solver(ABC):
+    """One point of a [[solvers]] table."""
+
+    table: Mapping[str, Any]
+
+    @property
+    @abstractmethod
+    def tolerance(self) -> float:
+        """The one that it was given, or its default."""
+
+    @abstractmethod
+    def check(self, samples: Iterable[Instance | None]) -> None:
+        """Raise what is wrong with the table. None stands for an instance that is not made yet."""
+
+    @abstractmethod
+    def warm_up(self) -> None:
+        """Solve a tiny problem, so that loading and compiling libraries is not timed later."""
+
+    @abstractmethod
+    def run(self, instance: Instance, seed: int, clock: Clock) -> Reply:
+        """The clock is paused for whatever is not solving."""
+
+    def available(self) -> bool:
+        return True
+
+    def fingerprint(self) -> Fingerprint:
+        return fingerprint(self.table)
+
+    def cells(self) -> dict[str, Any]:
+        """The table as columns of a row."""
+        table = without_label(self.table)
+        return flatten({"solver_seed" if key == "seed" else key: table[key] for key in table})

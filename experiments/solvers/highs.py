@@ -1,0 +1,56 @@
+"""HiGHS: its interior-point method, without crossover, on the model as it is."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.experiments.score import Answer
+from qipm.experiments.solvers.adapter import Adapter, Job
+from qipm.model import Model
+from qipm.problem import Status
+
+STATUSES = {
+    "kOptimal": Status.OPTIMAL,
+    "kInfeasible": Status.PRIMAL_INFEASIBLE,
+    "kUnbounded": Status.DUAL_INFEASIBLE,
+    "kUnknown": Status.INACCURATE,
+    "kTimeLimit": Status.TIME_LIMIT,
+    "kIterationLimit": Status.ITERATION_LIMIT,
+}
+
+
+def _solve(job: Job) -> Answer:
+    import highspy
+
+    model = job.instance.model or Model.from_problem(job.problem)
+    lp, solver = highspy.HighsLp(), highspy.Highs()
+    A, (m, n) = sp.csc_array(model.A), model.A.shape
+    lp.num_row_, lp.num_col_, lp.col_cost_ = m, n, model.sense * model.c
+    lp.col_lower_, lp.row_lower_ = np.split(model.lower, [n])
+    lp.col_upper_, lp.row_upper_ = np.split(model.upper, [n])
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
+    options = {"output_flag": False, "solver": "ipm", "run_crossover": "off"}
+    options |= {"threads": job.threads, "time_limit": job.limit, **job.options}
+    for key, value in options.items():
+        if solver.setOptionValue(key, value) != highspy.HighsStatus.kOk:
+            raise ValueError(f"HiGHS does not take the option {key} = {value!r}")
+    solver.resetGlobalScheduler(True)  # or it keeps the thread count of an earlier use
+    solver.passModel(lp)
+    with job.clock.running():
+        solver.run()
+    ending, found = solver.getModelStatus(), solver.getSolution()
+    status, point = STATUSES.get(ending.name, Status.STALLED), None
+    iterations = solver.getInfo().ipm_iteration_count
+    if status == Status.PRIMAL_INFEASIBLE:  # it finds its rays only when asked, by simplex
+        _, exists, ray = solver.getDualRay()
+        if exists:
+            point = model.form.lift(np.zeros(n), model.sense * np.array(ray), ray=True)
+    elif status == Status.DUAL_INFEASIBLE:
+        _, exists, ray = solver.getPrimalRay()
+        if exists:
+            point = model.form.lift(np.array(ray), np.zeros(m), ray=True)
+    elif found.value_valid:
+        point = model.form.lift(np.array(found.col_value), model.sense * np.array(found.row_dual))
+    return Answer(status, point, solver.modelStatusToString(ending), iterations)
+
+
+ADAPTER = Adapter("highspy", "highspy", _solve, {"ipm_optimality_tolerance": 1e-8}, ("lo",), False)

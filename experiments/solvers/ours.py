@@ -1,0 +1,76 @@
+"""qipm as a solver of a study."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from qipm import arguments
+from qipm.clock import Clock
+from qipm.experiments.columns import CHOSEN, LABELS, MEASURES
+from qipm.experiments.grid import without_label
+from qipm.experiments.score import Answer
+from qipm.experiments.solvers.base import Reply, Solver
+from qipm.generators import generate
+from qipm.instance import Instance
+from qipm.problem import Point
+from qipm.solvers.driver import solve, solve_on_clock
+from qipm.solvers.options import NAMES, Options
+from qipm.solvers.plan import Plan
+from qipm.solvers.record.metrics import metrics_from
+from qipm.solvers.record.recorder import cost_column
+from qipm.solvers.record.trace import RESERVED
+from qipm.solvers.result import Result
+
+TAKEN = RESERVED | {*LABELS, *MEASURES, *CHOSEN}
+
+
+class Ours(Solver):
+    @property
+    def tolerance(self) -> float:
+        return float(self.table.get("tol", Options.tol))
+
+    def check(self, samples: Iterable[Instance | None]) -> None:
+        arguments.keywords("key", [*NAMES, "label", "peer"], self.table)
+        options = Options.checked(without_label(self.table))
+        for instance in dict.fromkeys(samples):
+            if instance is None and not isinstance(options.start, Point):
+                instance = generate("lo", 1, 2, seed=0)  # finds what is wrong on every problem
+            if instance is not None:
+                plan = Plan(instance, options, Clock())
+                plan.setup(instance.problem, plan.beginnings[0])
+
+    def warm_up(self) -> None:
+        import qdldl  # noqa: F401
+        import scipy.sparse.linalg  # noqa: F401
+
+        backend = self.table.get("backend")
+        quantum = backend in ("hhl", "qsvt")
+        solve(generate("lo", 1, 2, seed=0), backend=backend if quantum else None, max_iter=1)
+
+    def run(self, instance: Instance, seed: int, clock: Clock) -> Reply:
+        limit = clock.limit if clock.limit < math.inf else None
+        options = Options.checked({"seed": seed, **without_label(self.table), "time_limit": limit})
+        result = solve_on_clock(instance, options, clock)
+        with clock.paused():
+            return self._reply(result)
+
+    def _reply(self, result: Result) -> Reply:
+        instance, reading = result.instance, Clock()
+        # A store's traces are numbers. Text, such as the engine, is in the run's row.
+        texts = {cost_column(name) for name, value in result.cost.items() if isinstance(value, str)}
+        trace = {k: v for k, v in result.record.columns().items() if k not in texts}
+        cells: dict[str, Any] = {key: result.settings[key] for key in CHOSEN}
+        cells |= {cost_column(name, TAKEN): value for name, value in result.cost.items()}
+        for metric in metrics_from(self.table.get("metrics")):
+            cells[f"final_{metric.column}"] = trace[metric.column][-1]
+            cells[f"max_{metric.column}"] = np.fmax.reduce(trace[metric.column])
+        cells.update(final_cond=trace["cond"][-1], max_cond=np.fmax.reduce(trace["cond"]))
+        cells.update(
+            partition_correct=trace["partition_correct"][-1], trace_seconds=reading.seconds
+        )
+        status = instance.model.form.status(result.status) if instance.model else result.status
+        point = result.certificate or result.point
+        answer = Answer(status, point, result.message, result.iterations, result.seconds)
+        return Reply(answer, instance, cells, trace)

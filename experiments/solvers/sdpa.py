@@ -1,0 +1,37 @@
+"""SDPA, through the SeDuMi-style call of sdpa-python. It has no time limit."""
+
+import scipy.sparse as sp
+
+from qipm.experiments.score import Answer
+from qipm.experiments.solvers.adapter import Adapter, Job, joined, split_free
+from qipm.linalg import dense
+from qipm.problem import Status
+
+# In this call p is our primal. pdINF says only that one side is infeasible, so it is no verdict.
+STATUSES = {
+    "pdOPT": Status.OPTIMAL,
+    "pINF_dFEAS": Status.PRIMAL_INFEASIBLE,
+    "dUNBD": Status.PRIMAL_INFEASIBLE,
+    "pFEAS_dINF": Status.DUAL_INFEASIBLE,
+    "pUNBD": Status.DUAL_INFEASIBLE,
+    "pdINF": Status.STALLED,
+}
+TOLERANCES = {"epsilonStar": 1e-7, "epsilonDash": 1e-7}
+
+
+def _solve(job: Job) -> Answer:
+    import sdpap
+    from sdpap.sdpacall.sdpacall import solve_sdpa  # the solver alone, without its conversions
+
+    problem, (T, K) = job.problem, split_free(job.problem)
+    A, b, c = map(sp.csc_matrix, (problem.A @ T.T, problem.b[:, None], (T @ problem.c)[:, None]))
+    options = sdpap.param({"print": "no", "numThreads": job.threads, **job.options})
+    with job.clock.running():
+        x, y, s, info = solve_sdpa(A, b, c, sdpap.SymCone(l=K["l"], s=tuple(K["s"])), options)
+    words, point = info["phasevalue"], joined(problem, T, *map(dense, (x, y, s)))
+    exhausted = info["iteration"] >= options["maxIteration"]
+    status = STATUSES.get(words, Status.ITERATION_LIMIT if exhausted else Status.INACCURATE)
+    return Answer(status, point, words, info["iteration"], info["sdpaTime"])
+
+
+ADAPTER = Adapter("sdpap", "sdpa-python", _solve, TOLERANCES, ("lo", "sdo"))

@@ -1,0 +1,100 @@
+"""Where a study's instances come from."""
+
+import math
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm import arguments
+from qipm.experiments.fingerprints import Fingerprint, fingerprint
+from qipm.experiments.grid import flatten, without_label
+from qipm.experiments.score import Truth
+from qipm.formats import format_of, read
+from qipm.generators import generate
+from qipm.generators.request import CHOICES, checked
+from qipm.instance import Instance
+from qipm.problem import Point, Problem
+
+FILE_KEYS = ("file", "label", "relax", "status", "optimum", "rtol", "seed")
+MOST_SAMPLED = 1e6  # entries of A up to which checking a study makes the instance itself
+
+
+@dataclass(frozen=True, eq=False)
+class Source(ABC):
+    """One point of an [[instances]] table. Its relative paths start at `folder`."""
+
+    table: Mapping[str, Any]
+    folder: Path
+
+    @abstractmethod
+    def load(self, seed: int) -> Instance: ...
+
+    @abstractmethod
+    def sample(self, seed: int) -> Instance | None:
+        """Check the table. Return an instance like its own, if that is cheap, to check solvers."""
+
+    def fingerprint(self) -> Fingerprint:
+        return fingerprint(self.table)
+
+    def truth(self, instance: Instance) -> Truth:
+        return Truth.of(instance)
+
+    def cells(self) -> dict[str, Any]:
+        """The table as columns of a row."""
+        table = without_label(self.table)
+        return flatten({"expected" if key == "status" else key: table[key] for key in table})
+
+
+class Generated(Source):
+    def load(self, seed: int) -> Instance:
+        return generate(**{**without_label(self.table), "seed": seed})
+
+    def sample(self, seed: int) -> Instance:
+        arguments.keywords("key", [*arguments.parameters(generate), "label", "file"], self.table)
+        options = {"kind": None, "m": None, **without_label(self.table)}
+        seed = arguments.integer("seed", options.pop("seed", seed))
+        request = checked(**options)
+        if request.m * request.cone.dim <= MOST_SAMPLED:
+            return self.load(seed)
+        # One row over the same cone stands in for it.
+        e = request.cone.identity()
+        problem = Problem(sp.csr_array(e[None]), np.array([e @ e]), e, request.cone.blocks)
+        has_start = request.recipe.known != "optimal" and not request.has("status")
+        return Instance(problem, Point(e, np.zeros(1), e) if has_start else None)
+
+
+class File(Source):
+    """It is read only when it runs, so a broken one costs a row."""
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self.table["file"]
+
+    def load(self, seed: int) -> Instance:
+        with warnings.catch_warnings(action="ignore"):
+            return read(self.path, relax=self.table.get("relax", False))
+
+    def sample(self, seed: int) -> None:
+        table = arguments.keywords("key", FILE_KEYS, self.table)
+        format_of(self.path)
+        arguments.choice("status", table.get("status", "unknown"), [*CHOICES["status"], "unknown"])
+        for name in table.keys() & {"optimum", "rtol"}:
+            arguments.number(name, table[name], -math.inf)
+
+    def fingerprint(self) -> Fingerprint:
+        return fingerprint(self.table, data=[self.path])
+
+    def truth(self, instance: Instance) -> Truth:
+        table, known = self.table, Truth.of(instance)
+        status = table.get("status", "optimal" if "optimum" in table else known.status)
+        return Truth(status, table.get("optimum", known.objective), table.get("rtol"))
+
+
+def source_of(table: Mapping[str, Any], folder: Path) -> Source:
+    return (File if "file" in table else Generated)(table, folder)

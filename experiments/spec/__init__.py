@@ -1,0 +1,1 @@
+"""A study as it is written: its tables, their grid, and the checks made before it runs."""
