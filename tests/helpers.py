@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 import qipm
-from qipm.experiments import peers
+from qipm.clock import Clock
+from qipm.experiments.solvers import solver_of
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"
@@ -47,8 +48,9 @@ def eigenvalues(problem, v):
 
 
 def clarabel(problem, tol=1e-10):
-    options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tol)
-    return peers.PEERS["clarabel"].solve(peers.Job(problem, None, options, 60, 1))
+    return (
+        solver_of({"peer": "clarabel", "tol": tol}).run(qipm.Instance(problem), 0, Clock()).answer
+    )
 
 
 def conditioned(size, kappa, *, symmetric=True, definite=True, seed=0):

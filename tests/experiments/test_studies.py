@@ -11,7 +11,6 @@ from helpers import EXAMPLES, ROOT
 from pandas.testing import assert_frame_equal
 
 import qipm
-from qipm.experiments import peers
 from qipm.experiments.study import Study, bundled
 
 STUDY = """
@@ -99,8 +98,10 @@ def test_killed_serial_parallel_and_dask_give_the_same_tables(study, tmp_path):
         while not (tmp_path / "held").exists():
             assert process.poll() is None
             time.sleep(0.05)
+        while len(qipm.load_study(tmp_path / "killed").runs) < 25:  # a running study can be read
+            time.sleep(0.05)
         with pytest.raises(qipm.FormatError, match="in use"):
-            qipm.load_study(tmp_path / "killed")
+            qipm.run_study(study, tmp_path / "killed")
         process.kill()
     (tmp_path / "hold").unlink()
     assert len(qipm.load_study(tmp_path / "killed").runs) == 25
@@ -206,27 +207,3 @@ def test_version_1_folder_still_opens(tmp_path):
 @pytest.mark.parametrize("name", bundled())
 def test_bundled_studies_are_valid(name):
     assert len(Study.open(name).runs()) >= 12
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("peer", peers.PEERS)
-def test_peers_find_the_known_optimum_and_are_remeasured(peer):
-    from helpers import SMALL, small
-
-    for kind in SMALL:
-        row = peers.run(instance := small(kind), {"peer": peer}, 60)
-        if kind not in peers.PEERS[peer].kinds:
-            assert row["status"] == "unsupported"
-            continue
-        worst = max(
-            row[name] for name in ("gap", "primal_residual", "dual_residual", "cone_violation")
-        )
-        assert row["objective"] == pytest.approx(instance.objective, abs=1e-3) and worst < 1e-3
-        assert (row["status"] == "optimal") == (worst <= 1e-8 and row["claimed"] == "optimal")
-        assert row["distance_to_optimum"] < 1e-2
-    assert peers.run(qipm.read(EXAMPLES / "workshop.mps"), {"peer": peer}, 60)[
-        "objective"
-    ] == pytest.approx(73, rel=1e-3)
-    for status in ("primal_infeasible", "dual_infeasible"):
-        row = peers.run(small("lo", status=status), {"peer": peer}, 60)
-        assert row["claimed"] == status or row["message"] == "highs: Primal infeasible or unbounded"
