@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qipm.experiments.results import load_study as load_study
-    from qipm.experiments.runner import run_study as run_study
+    from qipm.experiments.execution.runner import run_study as run_study
+    from qipm.experiments.output.results import load_study as load_study
 
 # Loaded on first use, so that a worker process does not pay for pandas or matplotlib.
 _HOMES = {
-    "run_study": "runner",
-    "load_study": "results",
-    "StudyResult": "results",
-    "to_csv": "tables",
-    "to_latex": "tables",
+    "run_study": "execution.runner",
+    "load_study": "output.results",
+    "StudyResult": "output.results",
+    "to_csv": "output.tables",
+    "to_latex": "output.tables",
 }
 
 __all__ = ["plots", *_HOMES]

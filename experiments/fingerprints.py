@@ -9,14 +9,14 @@ import py_compile
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
 
-import qipm
 from qipm.errors import InputError
-from qipm.plugins import imported, is_path
+from qipm.utils.plugins import imported, is_path
 
 PARTS = ("backend", "method", "callback", "metrics")  # the keys that take "module:name"
 INSTALLED = {"site-packages", "dist-packages"}
@@ -44,8 +44,8 @@ def _hash(path: str | Path) -> str:
 
 def own_digest() -> str:
     """Of qipm's source, wherever and however it is installed."""
-    packages = (qipm, qipm.generators, qipm.solvers, qipm.experiments)
-    folders = [Path(package.__path__[0]) for package in packages]
+    packages = ("qipm", "qipm.generators", "qipm.solvers", "qipm.experiments")
+    folders = [Path(import_module(name).__path__[0]) for name in packages]
     paths = {path.resolve() for folder in folders for path in folder.rglob("*.py")}
     return digest(sorted(map(_hash, paths)))
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qipm.instance import Instance
-from qipm.linalg import largest_entry, norm
 from qipm.problem import Errors, Point, Problem, Status
-from qipm.solvers.truth import distance
+from qipm.solvers.record.comparison import distance
+from qipm.utils.linalg import largest_entry, norm
 
 USUAL_TOLERANCE = 1e-8
 SLACK = 100  # solvers measure in different norms, so each gets this multiple of its tolerance

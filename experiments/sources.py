@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm import arguments
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
-from qipm.experiments.grid import flatten, without_label
 from qipm.experiments.score import Truth
+from qipm.experiments.spec.grid import flatten, without_label
 from qipm.formats import format_of, read
 from qipm.generators import generate
 from qipm.generators.request import CHOICES, checked
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
+from qipm.utils import arguments
 
 FILE_KEYS = ("file", "label", "relax", "status", "optimum", "rtol", "seed")
 MOST_SAMPLED = 1e6  # entries of A up to which checking a study makes the instance itself

@@ -16,8 +16,8 @@ from qipm.generators.direct import around
 from qipm.generators.parts import Parts
 from qipm.generators.points import Optimum
 from qipm.generators.request import Request
-from qipm.linalg import Array, dense
-from qipm.partition import B, N, T, Witnesses
+from qipm.truth.partition import B, N, T, Witnesses
+from qipm.utils.linalg import Array, dense
 
 
 def _enlarged(cone: Cone) -> tuple[Blocks, Array]:

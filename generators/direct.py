@@ -13,8 +13,8 @@ from qipm.generators.matrices import matrix
 from qipm.generators.parts import Parts
 from qipm.generators.points import Optimum
 from qipm.generators.request import Request
-from qipm.linalg import Array, Matrix, norm
-from qipm.partition import B, N, Partition, T, Witnesses
+from qipm.truth.partition import B, N, Partition, T, Witnesses
+from qipm.utils.linalg import Array, Matrix, norm
 
 
 def around(

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from qipm import arguments
 from qipm.errors import InputError
-from qipm.linalg import Array, require_memory
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, require_memory
 
 PSD_METHODS = ("gram", "cholesky", "spectral", "ldl")
 # Singular values from 1 down to 1/cond, as functions of t = 0 … 1.

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from qipm import arguments
 from qipm.cones import Blocks
 from qipm.errors import InputError
-from qipm.exact import PATHOLOGIES
 from qipm.generators import border as bordering, direct, infeasible, pathological
 from qipm.generators.norms import with_norms
 from qipm.generators.request import SUPPLIED, Request, checked
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
+from qipm.truth.pathologies import PATHOLOGIES
+from qipm.utils import arguments
 
 
 def generate(

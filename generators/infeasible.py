@@ -7,8 +7,8 @@ from qipm.generators import matrix_first
 from qipm.generators.matrices import matrix
 from qipm.generators.request import Request
 from qipm.instance import Instance
-from qipm.linalg import Array, Matrix
 from qipm.problem import Point, Problem
+from qipm.utils.linalg import Array, Matrix
 
 
 def _with_ray(

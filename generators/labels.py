@@ -5,12 +5,12 @@ from numbers import Real
 
 import numpy as np
 
-from qipm import arguments
 from qipm.cones import Cone
 from qipm.errors import InputError
 from qipm.generators.request import Request
-from qipm.linalg import Array, ragged_range
-from qipm.partition import CLASSES, PAIRS, B, N, T, members, sort_labels
+from qipm.truth.partition import CLASSES, PAIRS, B, N, T, members, sort_labels
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, ragged_range
 
 
 def choose_labels(request: Request, rng: np.random.Generator) -> Array:

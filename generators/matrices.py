@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas
 
-from qipm import arguments
 from qipm.errors import InputError
-from qipm.face import MAX_ENTRIES
 from qipm.generators.draws import DISTRIBUTIONS, SPECTRA, Haar
 from qipm.generators.request import Request
-from qipm.linalg import Array, Matrix, column_order, dense, norm, ragged_range
+from qipm.truth.face import MAX_ENTRIES
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, Matrix, column_order, dense, norm, ragged_range
 
 
 def singular_values(request: Request) -> Array:

@@ -11,13 +11,13 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from qipm.errors import InputError
-from qipm.face import MAX_ENTRIES
 from qipm.generators import matrices
 from qipm.generators.labels import choose_labels, require_provable
 from qipm.generators.parts import Parts
 from qipm.generators.request import Request
-from qipm.linalg import Array, Matrix, column_order, dense
-from qipm.partition import B, N, Partition
+from qipm.truth.face import MAX_ENTRIES
+from qipm.truth.partition import B, N, Partition
+from qipm.utils.linalg import Array, Matrix, column_order, dense
 
 
 class Subspaces(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 from qipm.errors import InputError
 from qipm.generators.request import NORMS, Request
 from qipm.instance import Instance
-from qipm.linalg import Array, norm, root, spectral_norm
 from qipm.problem import Point, Problem
+from qipm.utils.linalg import Array, norm, root, spectral_norm
 
 Builder = Callable[[Request, np.random.Generator], Instance]
 

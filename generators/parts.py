@@ -4,9 +4,9 @@ from typing import NamedTuple, TypeAlias
 
 from qipm.cones import Blocks
 from qipm.instance import Instance
-from qipm.linalg import Array, Matrix
-from qipm.partition import Partition
 from qipm.problem import Point, Problem
+from qipm.truth.partition import Partition
+from qipm.utils.linalg import Array, Matrix
 
 Triple: TypeAlias = tuple[Array, Array, Array]
 

@@ -1,6 +1,6 @@
 """SDO instances in small integers that are weakly infeasible, unattained or have a duality gap.
 
-Each starts in the form that `qipm.exact` checks, and is then disguised by integer changes of
+Each starts in the form that `verify` checks, and is then disguised by integer changes of
 variables whose inverses are integer too.
 """
 
@@ -8,11 +8,11 @@ import numpy as np
 
 from qipm.cones import svec
 from qipm.errors import InputError
-from qipm.exact import Reformulation
 from qipm.generators.request import Request
 from qipm.instance import Instance
-from qipm.linalg import Array
 from qipm.problem import Problem
+from qipm.truth.pathologies import Reformulation
+from qipm.utils.linalg import Array
 
 # The leading constraints, as their entries, and the entries in which no other constraint may act.
 FORMS = {

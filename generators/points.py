@@ -10,8 +10,8 @@ from qipm.errors import InputError
 from qipm.generators.draws import random_orthogonal, random_psd
 from qipm.generators.labels import choose_labels, require_provable
 from qipm.generators.request import Request
-from qipm.linalg import Array, norm
-from qipm.partition import B, N, T
+from qipm.truth.partition import B, N, T
+from qipm.utils.linalg import Array, norm
 
 
 class Optimum(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qipm import arguments
 from qipm.cones import Cone, block_dimension, check_blocks, cone_of, svec
 from qipm.errors import InputError
-from qipm.exact import PATHOLOGIES
 from qipm.generators.draws import DISTRIBUTIONS, PSD_METHODS, SPECTRA
-from qipm.linalg import require_memory
-from qipm.verification import DEGENERACIES
+from qipm.truth.pathologies import PATHOLOGIES
+from qipm.truth.verification import DEGENERACIES
+from qipm.utils import arguments
+from qipm.utils.linalg import require_memory
 
 
 class Recipe(NamedTuple):

@@ -34,7 +34,6 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     )
     from qipm.instance import Instance as Instance
     from qipm.interfaces import cvxpy_solver as cvxpy_solver, linprog as linprog
-    from qipm.partition import Partition as Partition
     from qipm.problem import Point as Point, Problem as Problem, Status as Status
     from qipm.solvers import (
         Iterate as Iterate,
@@ -56,12 +55,13 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         quantum_circuit as quantum_circuit,
         write_circuit as write_circuit,
     )
+    from qipm.truth.partition import Partition as Partition
 
 _EXPORTS = {
     "errors": "BackendLimit FormatError InputError MissingExtra QipmError QipmWarning",
     "cones": "smat svec",
     "problem": "Point Problem Status",
-    "partition": "Partition",
+    "truth.partition": "Partition",
     "instance": "Instance",
     "formats": "read write",
     "generators": "generate random_orthogonal random_psd",

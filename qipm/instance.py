@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from qipm.display import Tabular
 from qipm.errors import InputError
-from qipm.exact import Reformulation
-from qipm.face import MAX_ENTRIES, Face
 from qipm.model import Model
-from qipm.partition import Partition
 from qipm.problem import Point, Problem
-from qipm.verification import Verification, verify
+from qipm.truth.face import MAX_ENTRIES, Face
+from qipm.truth.partition import Partition
+from qipm.truth.pathologies import Reformulation
+from qipm.truth.verification import Verification, verify
+from qipm.utils.display import Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)

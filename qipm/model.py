@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.cones import block_dimension
-from qipm.display import Tabular
-from qipm.linalg import Array, Matrix
 from qipm.problem import Point, Problem, Status
+from qipm.utils.display import Tabular
+from qipm.utils.linalg import Array, Matrix
 
 SHOWN = 20  # variables of a printed solution
 

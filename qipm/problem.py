@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qipm import arguments
 from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, smat
-from qipm.display import Tabular
 from qipm.errors import InputError
-from qipm.linalg import Array, Matrix, density, norm
+from qipm.utils import arguments
+from qipm.utils.display import Tabular
+from qipm.utils.linalg import Array, Matrix, density, norm
 
 
 class Status(StrEnum):

@@ -1,10 +1,10 @@
 """Interior-point methods: start → [ system → backend → step rule ]* → result."""
 
-from qipm.solvers.driver import newton_system, solve
+from qipm.solvers.api import newton_system, solve
 from qipm.solvers.ipm.newton import Newton, Step
-from qipm.solvers.path import central_path, central_point
+from qipm.solvers.ipm.path import central_path, central_point
 from qipm.solvers.record.metrics import Iterate
-from qipm.solvers.result import Result
+from qipm.solvers.record.result import Result
 
 __all__ = [
     "Iterate",

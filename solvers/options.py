@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qipm import arguments
 from qipm.errors import InputError
 from qipm.problem import Point
-from qipm.solvers.systems import SYSTEMS
+from qipm.solvers.kkt.systems import SYSTEMS
+from qipm.utils import arguments
 
 CHOICES = {
     "variant": ("feasible", "infeasible", "homogeneous"),

@@ -6,19 +6,19 @@ from typing import NamedTuple, TypeVar
 
 import scipy.sparse as sp
 
-from qipm.clock import Clock
 from qipm.errors import InputError
 from qipm.instance import Instance
-from qipm.plugins import function_from
 from qipm.problem import Point, Problem
-from qipm.solvers import starts
 from qipm.solvers.backends.base import Backend, Traits
 from qipm.solvers.backends.registry import make_backend
-from qipm.solvers.methods import Rule, make_rule
+from qipm.solvers.ipm import starts
+from qipm.solvers.ipm.rules import Rule, make_rule
 from qipm.solvers.options import Options
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.settings import Beginning, Settings, beginnings, linear_algebra, mixed_precision
 from qipm.solvers.tuning import TUNING
+from qipm.utils.clock import Clock
+from qipm.utils.plugins import function_from
 
 T = TypeVar("T")
 

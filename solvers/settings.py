@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import scipy.sparse as sp
 
-from qipm import arguments
 from qipm.errors import InputError
 from qipm.problem import Point, Problem
 from qipm.solvers.backends.base import Traits
+from qipm.solvers.kkt.systems import wants_border
 from qipm.solvers.options import STARTS, Options
-from qipm.solvers.systems import wants_border
 from qipm.solvers.tuning import TUNING
+from qipm.utils import arguments
 
 FACTORISATIONS = {"definite": "cholesky", "symmetric": "ldl", "any": "lu"}
 

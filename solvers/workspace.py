@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from scipy.linalg import blas
 
-from qipm.linalg import Array, Matrix, norm
 from qipm.problem import Point, Problem
 from qipm.reductions.rescaling import Rescaling
 from qipm.solvers.tuning import TUNING, Tuning
+from qipm.utils.linalg import Array, Matrix, norm
 
 SHARED_BLAS = 1e6  # entries from which products go through scipy's BLAS, whose threads also factor
 

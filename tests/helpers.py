@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 import qipm
-from qipm.clock import Clock
 from qipm.experiments.solvers import solver_of
+from qipm.utils.clock import Clock
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"

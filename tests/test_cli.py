@@ -8,8 +8,8 @@ import pytest
 from helpers import EXAMPLES
 
 import qipm
-from qipm import arguments
 from qipm.cli import instances, main, solving
+from qipm.utils import arguments
 
 WORKSHOP = str(EXAMPLES / "workshop.mps")
 COMMANDS = ["demo", "generate", "verify", "solve", "convert", "run", "report", "benchmark"]

@@ -14,9 +14,9 @@ import pytest
 from helpers import EXAMPLES, ROOT
 
 import qipm
-from qipm import arguments
 from qipm.cli import main
 from qipm.solvers.quantum.backend import HHL
+from qipm.utils import arguments
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -4,9 +4,9 @@ import csv
 from pathlib import Path
 from typing import Any
 
-from qipm import arguments
 from qipm.errors import InputError
 from qipm.formats.files import Source
+from qipm.utils import arguments
 
 STATUSES = ("optimal", "primal_infeasible", "dual_infeasible", "unknown")
 

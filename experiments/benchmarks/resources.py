@@ -147,7 +147,7 @@ EXAMPLE = {"method": "long-step", "backend": ["cholesky", "cg"]}
 
 def _study(seeds: int, solvers: dict[str, Any], workers: int) -> list[float]:
     """Seconds in all, with the report; and in generating and solving alone."""
-    from qipm.experiments.runner import run_study
+    from qipm.experiments.execution.runner import run_study
 
     study = {"seeds": seeds, "instances": {"kind": "lo", "m": 20, "n": 40}, "solvers": solvers}
     with tempfile.TemporaryDirectory() as folder:

@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from qipm.clock import Clock
 from qipm.experiments.benchmarks import optima
 from qipm.experiments.benchmarks.measuring import Figure, at_most, isolated
+from qipm.experiments.execution.runner import run_study
 from qipm.experiments.execution.task import Task, perform
-from qipm.experiments.results import StudyResult
-from qipm.experiments.runner import run_study
+from qipm.experiments.output.results import StudyResult
+from qipm.experiments.output.tables import TIME_SHIFT, shifted_geometric_mean
 from qipm.experiments.solvers import installed, solver_of
 from qipm.experiments.sources import source_of
-from qipm.experiments.tables import TIME_SHIFT, shifted_geometric_mean
 from qipm.formats import format_of
 from qipm.generators import generate
+from qipm.utils.clock import Clock
 
 # The instance, the peers to beat, and the target for our time over the faster one's.
 BOTH = ("cvxopt", "qics")

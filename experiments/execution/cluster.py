@@ -14,7 +14,7 @@ from qipm.experiments.execution.serving import Failure, Order
 from qipm.experiments.execution.task import Outcome, describe
 from qipm.experiments.execution.worker import Worker
 from qipm.experiments.fingerprints import Changed
-from qipm.experiments.study import Run
+from qipm.experiments.spec.study import Run
 
 CONNECT_SECONDS = 10
 LEAST_QUEUED, QUEUED_PER_THREAD = 256, 4  # runs: enough to keep a growing cluster busy

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from qipm.experiments.execution.serving import Failure
 from qipm.experiments.execution.task import Outcome
 from qipm.experiments.execution.worker import Worker
-from qipm.experiments.study import Run
+from qipm.experiments.spec.study import Run
 
 Outcomes: TypeAlias = Generator[tuple[Run, Outcome | Failure], None, None]
 QUICK = 0.1  # seconds; after a shorter run, the next is sent ahead

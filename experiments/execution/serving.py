@@ -4,11 +4,11 @@ import os
 import pickle
 from typing import IO, Any, NamedTuple
 
-from qipm.clock import Clock
 from qipm.experiments.execution.task import Outcome, Task, describe, perform
 from qipm.experiments.fingerprints import Changed, Fingerprint, confirm, own_digest
 from qipm.instance import Instance
-from qipm.plugins import search_path
+from qipm.utils.clock import Clock
+from qipm.utils.plugins import search_path
 
 
 class Order(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qipm.clock import Clock
 from qipm.errors import QipmError
 from qipm.experiments.score import Score, judge
 from qipm.experiments.solvers.base import Solver, Unsupported
 from qipm.experiments.sources import Source
 from qipm.instance import Instance
-from qipm.linalg import Array
+from qipm.utils.clock import Clock
+from qipm.utils.linalg import Array
 
 
 class Task(NamedTuple):

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from qipm import arguments
 from qipm.experiments.plots import style
 from qipm.experiments.plots.traces import as_traces, curves
 from qipm.formats.files import replacing
+from qipm.utils import arguments
 
 PANELS = (
     "gap",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.transforms import ScaledTranslation
 
-from qipm import arguments
+from qipm.utils import arguments
 
 # Okabe and Ito's palette, without its yellow. Dashes and markers repeat what colour says.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

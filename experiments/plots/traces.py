@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from qipm.errors import InputError
-from qipm.experiments import grid
 from qipm.experiments.columns import CHOSEN
 from qipm.experiments.plots import style
+from qipm.experiments.spec import grid
 from qipm.solvers import Result
 
 LINEAR = (

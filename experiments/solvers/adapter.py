@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.clock import Clock
 from qipm.experiments.score import Answer
 from qipm.formats.sedumi import layout
 from qipm.instance import Instance
-from qipm.linalg import Matrix
 from qipm.problem import Point, Problem
+from qipm.utils.clock import Clock
+from qipm.utils.linalg import Matrix
 
 NO_LIMIT = 1e9  # seconds; not every peer takes infinity
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from qipm.clock import Clock
 from qipm.errors import QipmError
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
-from qipm.experiments.grid import flatten, without_label
 from qipm.experiments.score import Answer
+from qipm.experiments.spec.grid import flatten, without_label
 from qipm.instance import Instance
+from qipm.utils.clock import Clock
 
 
 class Unsupported(QipmError):

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from qipm.experiments.score import Answer
 from qipm.experiments.solvers.adapter import Adapter, Job, point_from
 from qipm.formats.sedumi import layout
-from qipm.linalg import Array, Matrix
 from qipm.problem import Status
+from qipm.utils.linalg import Array, Matrix
 
 STATUSES = {
     "optimal": Status.OPTIMAL,

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from qipm import arguments
-from qipm.clock import Clock
 from qipm.experiments.columns import CHOSEN, LABELS, MEASURES
-from qipm.experiments.grid import without_label
 from qipm.experiments.score import Answer
 from qipm.experiments.solvers.base import Reply, Solver
+from qipm.experiments.spec.grid import without_label
 from qipm.generators import generate
 from qipm.instance import Instance
 from qipm.problem import Point
-from qipm.solvers.driver import solve, solve_on_clock
+from qipm.solvers.api import solve, solve_on_clock
 from qipm.solvers.options import NAMES, Options
 from qipm.solvers.plan import Plan
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.record.recorder import cost_column
+from qipm.solvers.record.result import Result
 from qipm.solvers.record.trace import RESERVED
-from qipm.solvers.result import Result
+from qipm.utils import arguments
+from qipm.utils.clock import Clock
 
 TAKEN = RESERVED | {*LABELS, *MEASURES, *CHOSEN}
 

@@ -6,8 +6,6 @@ from importlib import metadata
 from importlib.util import find_spec
 from typing import Any
 
-from qipm import arguments
-from qipm.clock import Clock
 from qipm.errors import InputError, import_extra
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
 from qipm.experiments.solvers import clarabel, cvxopt, highs, qics, scs, sdpa
@@ -15,6 +13,8 @@ from qipm.experiments.solvers.adapter import Adapter, Job
 from qipm.experiments.solvers.base import Reply, Solver, Unsupported
 from qipm.generators import generate
 from qipm.instance import Instance
+from qipm.utils import arguments
+from qipm.utils.clock import Clock
 
 PEERS = {
     "highs": highs.ADAPTER,

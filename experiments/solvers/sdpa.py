@@ -4,8 +4,8 @@ import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
 from qipm.experiments.solvers.adapter import Adapter, Job, joined, split_free
-from qipm.linalg import dense
 from qipm.problem import Status
+from qipm.utils.linalg import dense
 
 # In this call p is our primal. pdINF says only that one side is infeasible, so it is no verdict.
 STATUSES = {

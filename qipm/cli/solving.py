@@ -99,7 +99,7 @@ def solve(
         name: each for name, each in locals().items() if name not in ("file", "relax", "as_json")
     }
     from qipm.formats.files import check_writable
-    from qipm.plugins import search_path
+    from qipm.utils.plugins import search_path
 
     paths = {name: path for name in OUTPUTS if (path := options.pop(name))}
     for name, path in paths.items():

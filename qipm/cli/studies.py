@@ -16,7 +16,7 @@ Workers = Annotated[int | None, option("Local processes; by default one for each
 
 
 def _show(frame: Any) -> None:
-    from qipm.experiments.tables import cell
+    from qipm.experiments.output.tables import cell
 
     print_table(frame.columns, (map(cell, row) for row in frame.itertuples(index=False)))
 
@@ -64,7 +64,7 @@ def run(
       qipm run --list
       qipm run conditioning --out results/conditioning
     """
-    from qipm.experiments.study import Study, bundled
+    from qipm.experiments.spec.study import Study, bundled
 
     if listing or study is None:
         return print_table(("study", "question"), bundled().items())
@@ -93,8 +93,8 @@ def report(
     Example:
       qipm report results/conditioning --formats pdf
     """
-    from qipm.arguments import choice
-    from qipm.experiments.report import write_report
+    from qipm.experiments.output.report import write_report
+    from qipm.utils.arguments import choice
 
     kinds = [choice("figure format", kind, ("png", "svg", "pdf")) for kind in items(formats) or ()]
     write_report(result := qipm.load_study(folder), kinds)
@@ -126,9 +126,9 @@ def benchmark(
       qipm benchmark netlib --out results/netlib
       qipm benchmark --suite dense
     """
-    from qipm.arguments import choice
     from qipm.experiments.benchmarks import SUITES, optima, speed
     from qipm.experiments.solvers import installed
+    from qipm.utils.arguments import choice
 
     suites = [choice("suite", name, SUITES) for name in items(suite) or ()]
     if folder is None and not suites:

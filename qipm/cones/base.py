@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qipm.errors import InputError
-from qipm.linalg import Array, root
+from qipm.utils.linalg import Array, root
 
 
 class NotInterior(ArithmeticError):

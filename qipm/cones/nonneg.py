@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
-from qipm.linalg import Array, least
+from qipm.utils.linalg import Array, least
 
 
 class Nonnegative(Algebra):

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from qipm import arguments
 from qipm.cones.base import Algebra, Scaling
 from qipm.cones.nonneg import Nonnegative
 from qipm.cones.psd import Semidefinite
 from qipm.cones.soc import SecondOrder
 from qipm.errors import InputError
-from qipm.linalg import Array, ragged_range
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, ragged_range
 
 Blocks: TypeAlias = Sequence[tuple[str, int]]
 Index: TypeAlias = Array | slice

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qipm.cones.base import Algebra, Scaling
 from qipm.errors import InputError
-from qipm.linalg import Array
+from qipm.utils.linalg import Array
 
 
 class Triangle(NamedTuple):

@@ -9,7 +9,7 @@ from scipy.linalg import blas, lapack
 
 from qipm.cones.base import NotInterior, Scaling, step_limit
 from qipm.cones.psd import Semidefinite, triangle
-from qipm.linalg import Array, Matrix, least, norm
+from qipm.utils.linalg import Array, Matrix, least, norm
 
 LARGE_ORDER = 120  # from here on, Lanczos and sparse products beat their dense counterparts
 SPARSE_SHARE = 0.05  # of the entries, up to which a sparse product is faster

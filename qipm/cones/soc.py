@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
-from qipm.linalg import Array, least
+from qipm.utils.linalg import Array, least
 
 ROOT2 = math.sqrt(2)
 FEW_NUMBERS = 1000  # up to which vecdot's lower overhead beats einsum's speed

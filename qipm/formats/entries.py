@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from qipm.cones.psd import triangle
 from qipm.errors import QipmWarning
 from qipm.instance import Instance
-from qipm.linalg import Matrix
 from qipm.problem import Problem
+from qipm.utils.linalg import Matrix
 
 ROOT2 = math.sqrt(2)
 

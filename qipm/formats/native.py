@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm import arguments
 from qipm.errors import FormatError
-from qipm.exact import Reformulation
 from qipm.formats.files import check_bytes, read_bytes
 from qipm.instance import Instance
 from qipm.model import Model
-from qipm.partition import Partition, Witnesses
 from qipm.problem import Point, Problem
+from qipm.truth.partition import Partition, Witnesses
+from qipm.truth.pathologies import Reformulation
+from qipm.utils import arguments
 from qipm.version import __version__
 
 VERSION = 1

@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.io import savemat
 
-from qipm import arguments
 from qipm.cones import Blocks, block_dimension
 from qipm.cones.psd import triangle
 from qipm.errors import FormatError, InputError
@@ -16,9 +15,10 @@ from qipm.formats import matlab
 from qipm.formats.entries import without_constant
 from qipm.formats.files import MAX_SIZE
 from qipm.instance import Instance
-from qipm.linalg import Matrix
 from qipm.model import Model
 from qipm.problem import Problem
+from qipm.utils import arguments
+from qipm.utils.linalg import Matrix
 
 FIELDS = {"f": "free", "l": "nonneg", "q": "soc", "r": "rsoc", "s": "psd"}
 

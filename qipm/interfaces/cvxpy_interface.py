@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm import arguments
 from qipm.cones import block_dimension
 from qipm.errors import import_extra
 from qipm.instance import Instance
 from qipm.model import Model
 from qipm.solvers import Result, solve
+from qipm.utils import arguments
 
 STATUSES = {
     "optimal": "optimal",

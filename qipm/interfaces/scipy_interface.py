@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm import arguments
 from qipm.errors import InputError
 from qipm.instance import Instance
-from qipm.linalg import Array, Matrix
 from qipm.model import Model
 from qipm.problem import Point
 from qipm.solvers import solve
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, Matrix
 
 CODES = {
     "optimal": 0,

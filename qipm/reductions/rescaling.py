@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.linalg import Array, Matrix, largest_entry
 from qipm.problem import Point, Problem
+from qipm.utils.linalg import Array, Matrix, largest_entry
 
 RUIZ_PASSES = 6  # each halves the logarithm of the imbalance
 RUIZ_BALANCED = 2  # binary digits between a largest entry and 1 that are not worth another pass

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from qipm.display import Tabular
 from qipm.errors import BackendLimit
-from qipm.linalg import Array, Matrix
-from qipm.plugins import name_of
+from qipm.utils.display import Tabular
+from qipm.utils.linalg import Array, Matrix
+from qipm.utils.plugins import name_of
 
 Cost: TypeAlias = dict[str, Any]  # by name: a number or, like the engine, a word
 

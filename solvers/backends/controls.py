@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from qipm import arguments
-from qipm.linalg import Array, Matrix, norm
 from qipm.solvers.backends.base import Solve
 from qipm.solvers.backends.direct import factor
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, Matrix, norm
 
 
 class Noisy:

@@ -8,10 +8,10 @@ import scipy.sparse as sp
 from numpy.linalg import LinAlgError
 from scipy.linalg import blas, lapack
 
-from qipm import arguments
 from qipm.errors import import_extra
-from qipm.linalg import Array, Matrix, dense, symmetric
 from qipm.solvers.backends.base import Solve
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, Matrix, dense, symmetric
 
 # Of a right-hand side. Those of `factor` also take "T", to transpose.
 Inverse = Callable[..., Array]
@@ -156,7 +156,7 @@ class Cholesky(LDL):
     name, needs = "cholesky", "definite"
 
     def _dense(self, upper: Array) -> Inverse:
-        single = upper.itemsize == 4
+        single = upper.dtype == np.float32
         L, failed = (lapack.spotrf if single else lapack.dpotrf)(upper.T, lower=1, clean=0)
         if failed:
             raise LinAlgError("the matrix is not positive definite")

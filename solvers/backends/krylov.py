@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from qipm import arguments
-from qipm.linalg import Array, Matrix, norm
 from qipm.solvers.backends.base import LinearSolution
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, Matrix, norm
 
 STEPS_PER_ROW, EXTRA_STEPS = 20, 100  # rounding delays convergence far beyond the n steps of theory
 CHECK_EVERY = 10  # steps of MINRES, for each product that is spent on the true residual

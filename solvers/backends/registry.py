@@ -4,11 +4,11 @@ import pkgutil
 from functools import cache
 from typing import Any
 
-from qipm import arguments
-from qipm.clock import Clock
 from qipm.errors import InputError
-from qipm.plugins import imported, is_path
 from qipm.solvers.backends.base import Backend, Function
+from qipm.utils import arguments
+from qipm.utils.clock import Clock
+from qipm.utils.plugins import imported, is_path
 
 BACKENDS = {
     "cholesky": "backends.direct:Cholesky",

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm import arguments
 from qipm.errors import BackendLimit, InputError
-from qipm.linalg import Array, Matrix, dense, norm
 from qipm.solvers.backends.base import Backend, LinearSolution, Solve, Traits, call, prepare
 from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.tuning import TUNING
-from qipm.verification import Check, Verification
+from qipm.truth.verification import Check, Verification
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, Matrix, dense, norm
 
 ASYMMETRY = 1e-10  # relative; up to this, it is rounding
 CHECK_CALLS = 10  # enough for a coarse solver, and too few for one that does nothing

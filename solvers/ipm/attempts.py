@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from qipm.clock import Clock, TimeUp
 from qipm.cones import NotInterior
 from qipm.errors import BackendLimit, InputError
 from qipm.instance import Instance
@@ -11,16 +10,17 @@ from qipm.problem import Point, Problem, Status
 from qipm.reductions.base import Chain
 from qipm.reductions.padding import pad
 from qipm.reductions.rescaling import equilibrate
-from qipm.solvers import starts
+from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.loop import iterate
+from qipm.solvers.ipm.path import central_point
 from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.ipm.termination import Best, Ending, Limits, Termination
 from qipm.solvers.kkt.solver import KKTSolver
-from qipm.solvers.path import central_point
 from qipm.solvers.plan import Plan, Setup
 from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.settings import Beginning, Settings
 from qipm.solvers.workspace import Workspace
+from qipm.utils.clock import Clock, TimeUp
 
 
 class Attempt(NamedTuple):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from qipm.clock import TimeUp
 from qipm.cones import NotInterior
 from qipm.errors import BackendLimit, InputError
 from qipm.solvers.ipm.newton import Step, view
@@ -12,6 +11,7 @@ from qipm.solvers.ipm.termination import Ending, Termination
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.plan import Setup
 from qipm.solvers.record.recorder import Recorder
+from qipm.utils.clock import TimeUp
 
 INTERRUPTIONS = (TimeUp, BackendLimit, NotInterior, np.linalg.LinAlgError)
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qipm.linalg import Array
 from qipm.problem import Point
 from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.kkt.solver import KKTSolver
-from qipm.solvers.systems import Target
+from qipm.solvers.kkt.systems import Target
+from qipm.utils.linalg import Array
 
 
 class Step(NamedTuple):

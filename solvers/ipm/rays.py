@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from qipm.linalg import Array, largest_entry, norm
 from qipm.problem import Point, Status
 from qipm.solvers.ipm.state import State
 from qipm.solvers.workspace import Workspace
+from qipm.utils.linalg import Array, largest_entry, norm
 
 
 class RayFinder:

@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from qipm.clock import Clock, TimeUp
 from qipm.errors import BackendLimit
 from qipm.problem import Errors, Point, Status
 from qipm.solvers.ipm.rays import RayFinder
 from qipm.solvers.ipm.state import State
 from qipm.solvers.settings import Settings
 from qipm.solvers.workspace import Workspace
+from qipm.utils.clock import Clock, TimeUp
 
 
 class Ending(NamedTuple):

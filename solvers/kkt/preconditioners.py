@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.linalg import Array, Matrix, dense, symmetric
-from qipm.solvers.systems import Equations
+from qipm.solvers.kkt.systems import Equations
+from qipm.utils.linalg import Array, Matrix, dense, symmetric
 
 
 class Preconditioned:

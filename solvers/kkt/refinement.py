@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from qipm.linalg import Array, norm
 from qipm.problem import Point
-from qipm.solvers.systems import Equations, Target
+from qipm.solvers.kkt.systems import Equations, Target
+from qipm.utils.linalg import Array, norm
 
 
 def refine(

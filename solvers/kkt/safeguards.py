@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.linalg import Array, Matrix
 from qipm.solvers.tuning import Tuning
+from qipm.utils.linalg import Array, Matrix
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 
 import scipy.sparse as sp
 
-from qipm.clock import Clock
 from qipm.cones import NotInterior, ProductScaling
-from qipm.linalg import Array, norm
 from qipm.problem import Point
 from qipm.solvers.backends.base import Backend, Breakdown, Cost, Solve, Traits, call, prepare
 from qipm.solvers.kkt.preconditioners import Preconditioned, precondition
 from qipm.solvers.kkt.refinement import refine
 from qipm.solvers.kkt.safeguards import Safeguard, shifted
+from qipm.solvers.kkt.systems import Target, make_system
 from qipm.solvers.settings import Settings
-from qipm.solvers.systems import Target, make_system
 from qipm.solvers.workspace import Workspace
+from qipm.utils.clock import Clock
+from qipm.utils.linalg import Array, norm
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from qipm.errors import BackendLimit
-from qipm.linalg import EPS, TINY, Array, norm
+from qipm.utils.linalg import EPS, TINY, Array, norm
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -5,9 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qipm import arguments
 from qipm.errors import BackendLimit, InputError
-from qipm.linalg import Array, Matrix, norm
 from qipm.solvers.backends.base import LinearSolution, Solve
 from qipm.solvers.quantum import engines
 from qipm.solvers.quantum.algorithm import (
@@ -19,6 +17,8 @@ from qipm.solvers.quantum.algorithm import (
 )
 from qipm.solvers.quantum.hhl import PhaseInversion
 from qipm.solvers.quantum.qsvt import SingularValueInversion
+from qipm.utils import arguments
+from qipm.utils.linalg import Array, Matrix, norm
 
 LIMITS = {"aer": (24, 50_001), "emulator": (64, 10**12)}  # qubits and degree
 MAX_SHOTS = 10**18

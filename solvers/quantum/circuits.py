@@ -5,14 +5,14 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qipm import arguments
 from qipm.errors import FormatError, InputError
 from qipm.formats.files import write_file
-from qipm.linalg import dense
 from qipm.solvers.backends.standalone import checked_system
 from qipm.solvers.quantum.algorithm import Spectrum
 from qipm.solvers.quantum.backend import HHL, QSVT
 from qipm.solvers.quantum.engines import transpiled
+from qipm.utils import arguments
+from qipm.utils.linalg import dense
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

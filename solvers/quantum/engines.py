@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qipm.errors import BackendLimit
-from qipm.linalg import Array
+from qipm.utils.linalg import Array
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

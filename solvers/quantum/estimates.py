@@ -5,14 +5,14 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.linalg import Array, Matrix, frobenius, norm
 from qipm.solvers.backends.base import add_cost
 from qipm.solvers.backends.direct import factor
 from qipm.solvers.backends.krylov import CG, LSQR
-from qipm.solvers.condition import extremes
+from qipm.solvers.kkt.condition import extremes
 from qipm.solvers.kkt.preconditioners import Preconditioned
 from qipm.solvers.quantum.algorithm import ROUNDING, amplified, call_accuracy, shots_needed
 from qipm.solvers.quantum.backend import HHL, QSVT
+from qipm.utils.linalg import Array, Matrix, frobenius, norm
 
 MAX_KAPPA = 1e17  # a singular matrix is charged as if it had this condition number
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qipm.linalg import Array
 from qipm.solvers.quantum.algorithm import (
     Algorithm,
     Spectrum,
@@ -14,6 +13,7 @@ from qipm.solvers.quantum.algorithm import (
     register_size,
     select,
 )
+from qipm.utils.linalg import Array
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

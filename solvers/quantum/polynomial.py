@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qipm.linalg import Array
+from qipm.utils.linalg import Array
 
 PEAK = 0.9  # below 1, so that the phase factors are well conditioned
 ORIGIN = 1e-15  # nearer to zero, the polynomial is zero to rounding

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qipm.linalg import Array
 from qipm.solvers.quantum import polynomial
 from qipm.solvers.quantum.algorithm import (
     ROUNDING,
@@ -16,6 +15,7 @@ from qipm.solvers.quantum.algorithm import (
     register_size,
     select,
 )
+from qipm.utils.linalg import Array
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qipm import arguments
 from qipm.errors import InputError
-from qipm.linalg import Matrix, dense, frobenius
-from qipm.plugins import function_from, is_path, name_of
 from qipm.problem import Point, Problem
 from qipm.solvers.record.trace import RESERVED
+from qipm.utils import arguments
+from qipm.utils.linalg import Matrix, dense, frobenius
+from qipm.utils.plugins import function_from, is_path, name_of
 
 
 class _Fields(NamedTuple):

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from qipm.clock import Clock
 from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.reductions.base import Chain
 from qipm.solvers.backends.base import Cost, add_cost
-from qipm.solvers.condition import extremes
-from qipm.solvers.identify import Ladder
 from qipm.solvers.ipm.state import Embedded, State
+from qipm.solvers.kkt.condition import extremes
 from qipm.solvers.kkt.solver import KKTSolver, Report
 from qipm.solvers.plan import Plan
+from qipm.solvers.record.identification import Ladder
 from qipm.solvers.record.metrics import Iterate
 from qipm.solvers.record.trace import RESERVED, Trace
 from qipm.solvers.settings import Settings
+from qipm.utils.clock import Clock
 
 OWN_COSTS = ("solves", "inner_iterations", "regularization", "backend_error")
 

@@ -9,7 +9,7 @@ from qipm.cones import Cone
 from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.reductions.base import Chain
-from qipm.solvers.truth import Comparison
+from qipm.solvers.record.comparison import Comparison
 
 COLUMNS = [
     "iteration",

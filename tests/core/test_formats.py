@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import qipm
 from qipm.formats import files
-from qipm.linalg import dense
+from qipm.utils.linalg import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::qipm.QipmWarning")
 OPTIMA = {

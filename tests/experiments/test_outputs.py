@@ -8,7 +8,8 @@ from helpers import small
 from numpy.testing import assert_allclose, assert_array_equal
 
 import qipm
-from qipm.experiments import plots, tables, to_latex
+from qipm.experiments import plots, to_latex
+from qipm.experiments.output import tables
 
 HOSTILE = "=<script>$\\bad{x_1}$ & 100%"
 

@@ -8,11 +8,11 @@ from helpers import EXAMPLES, SMALL, small
 
 import qipm
 from qipm import Status
-from qipm.clock import Clock
 from qipm.experiments.execution.task import Task, perform
 from qipm.experiments.score import Answer, Truth, judge
 from qipm.experiments.solvers import PEERS, solver_of
 from qipm.experiments.sources import source_of
+from qipm.utils.clock import Clock
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 each_peer = pytest.mark.parametrize("peer", PEERS)

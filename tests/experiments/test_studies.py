@@ -11,7 +11,7 @@ from helpers import EXAMPLES, ROOT
 from pandas.testing import assert_frame_equal
 
 import qipm
-from qipm.experiments.study import Study, bundled
+from qipm.experiments.spec.study import Study, bundled
 
 STUDY = """
 seeds = 3

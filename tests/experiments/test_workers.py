@@ -15,9 +15,10 @@ from distributed import Client, Future, LocalCluster
 from helpers import ROOT
 
 import qipm
-from qipm.experiments import fingerprints, store
+from qipm.experiments import fingerprints
 from qipm.experiments.execution import worker
-from qipm.experiments.study import Study
+from qipm.experiments.output import store
+from qipm.experiments.spec.study import Study
 
 LO = {"kind": "lo", "m": 3, "n": 7}
 QUIET = {"report": False, "progress": False}

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import qipm
-from qipm.linalg import dense
+from qipm.utils.linalg import dense
 
 
 @pytest.mark.parametrize("kind", SMALL)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import qipm
 from qipm.generators.request import ALGORITHMS
-from qipm.partition import Witnesses
+from qipm.truth.partition import Witnesses
 
 WITH_T = {
     "sdo": {"m": 12, "n": 7, "partition": {"B": 3, "T": 2, "N": 2}},

@@ -8,10 +8,10 @@ import pytest
 from helpers import small
 
 import qipm
-from qipm import clock
 from qipm.solvers.backends import krylov
 from qipm.solvers.quantum import estimates
 from qipm.solvers.record import recorder
+from qipm.utils import clock
 
 
 @pytest.fixture

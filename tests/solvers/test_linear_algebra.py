@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import qipm
 from qipm.cones import cone_of
-from qipm.linalg import dense, symmetric
 from qipm.solvers.backends import direct
-from qipm.solvers.systems.schur import Schur
+from qipm.solvers.kkt.systems.schur import Schur
+from qipm.utils.linalg import dense, symmetric
 
 CLASSICAL = ["cholesky", "ldl", "lu", "cg", "minres", "lsqr", "noisy"]
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import qipm
-from qipm.linalg import dense, symmetric
 from qipm.solvers.kkt.safeguards import Safeguard
 from qipm.solvers.tuning import TUNING
+from qipm.utils.linalg import dense, symmetric
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,49 @@
+"""A study's results, as DataFrames."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from qipm.experiments.output import tables
+from qipm.experiments.output.store import open_store, read_description
+from qipm.utils.display import printable
+
+
+class StudyResult:
+    """`runs` has a row for each run, `traces` for each iterate, and `summary` for each solver."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.description = folder, read_description(folder)
+        with open_store(folder) as store:
+            self.runs, self.planned = tables.runs_table(store), store.planned()
+
+    @cached_property
+    def traces(self) -> pd.DataFrame:
+        return self.traces_of(set(self.runs["run"]))  # a running study may have more by now
+
+    def traces_of(self, keys: set[str]) -> pd.DataFrame:
+        with open_store(self.folder) as store:
+            return tables.traces_table(store, keys)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return tables.summary(self.runs, self.description["study"].get("time_limit"))
+
+    def _title(self) -> str:
+        return f"Study {self.description.get('name')}: {len(self.runs)} of {self.planned} runs"
+
+    def __repr__(self) -> str:
+        table = self.summary.map(tables.cell).to_string(index=False)
+        return printable(f"{self._title()}\n{table}")
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f"<b>{escape(self._title())}</b>{self.summary.map(tables.cell).to_html(index=False)}"
+
+
+def load_study(folder: str | os.PathLike[str]) -> StudyResult:
+    """Open a study's folder, finished or not."""
+    return StudyResult(Path(folder))

@@ -1,0 +1,115 @@
+"""From a table whose lists are axes to the points of its grid, and their labels."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from qipm.errors import InputError
+from qipm.utils.display import show
+from qipm.utils.plugins import name_of
+
+MAX_RUNS = 5_000_000
+LONGEST_CELL = 200  # characters of a list that is shown in full
+# How deep a single value of these arguments is; only a list that is deeper is an axis.
+DEPTHS = {"blocks": 2, "A": 2} | dict.fromkeys(
+    ("cones", "spectrum", "x_star", "y_star", "s_star", "x0", "y0", "s0"), 1
+)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range)
+
+
+def _depth(value: Any) -> int:
+    return 1 + max(map(_depth, value), default=0) if _is_list(value) else int(np.ndim(value))
+
+
+def _explicit_sets(table: Mapping[str, Any]) -> bool:
+    """Whether a partition's lists number every member once, rather than being axes."""
+    if not all(_is_list(each) and _depth(each) == 1 for each in table.values()):
+        return False
+    members = [k for each in table.values() for k in each]
+    return set(members) == set(range(len(members)))
+
+
+def _values(key: str, value: Any) -> list[Any]:
+    if key == "metrics":  # they measure one run, so they are no axis
+        return [value]
+    if isinstance(value, Mapping):
+        return [dict(value)] if key == "partition" and _explicit_sets(value) else expand(value)
+    if not _is_list(value):
+        return [value]
+    if not value:
+        raise InputError(f"{key} is an empty list, so there is nothing to run")
+    if _depth(value) <= DEPTHS.get(key, 0) and not all(isinstance(each, str) for each in value):
+        return [value]
+    return [each for item in value for each in _values(key, item)]
+
+
+def expand(table: Mapping[str, Any]) -> list[dict[str, Any]]:
+    axes = [_values(key, value) for key, value in table.items()]
+    check_count(math.prod(map(len, axes)))
+    return [dict(zip(table, values)) for values in itertools.product(*axes)]
+
+
+def without_label(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != "label"}
+
+
+def check_count(count: int) -> None:
+    if count > MAX_RUNS:
+        raise InputError(f"the study has {count:,} runs or more, and the limit is {MAX_RUNS:,}")
+
+
+def _named(value: Any) -> Any:
+    return name_of(value) if callable(value) else value
+
+
+def flatten(setting: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A table's cells: nested names are joined by dots, and whatever is no scalar becomes text."""
+    cells: dict[str, Any] = {}
+    for key, value in setting.items():
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, Mapping):
+            cells |= flatten(value, f"{prefix}{key}.")
+        elif isinstance(value, str | int | float | None):
+            cells[prefix + key] = value
+        elif _is_list(value) and len(text := str([*map(_named, value)])) <= LONGEST_CELL:
+            cells[prefix + key] = text
+        else:
+            cells[prefix + key] = name_of(value)
+    return cells
+
+
+def labels(settings: Sequence[Mapping[str, Any]], default: str) -> list[str]:
+    """Short, distinct names: a setting's own `label`, and whatever sets it apart from its kin."""
+    cells = [{k: v for k, v in flatten(each).items() if k != "optional"} for each in settings]
+    groups: dict[Any, list[dict[str, Any]]] = {}
+    for each in cells:
+        groups.setdefault(each.get("label"), []).append(each)
+    varying = {
+        label: {key for each in group for key in each if each[key] != group[0].get(key)}
+        | {key for key in group[0] if any(key not in each for each in group)}
+        for label, group in groups.items()
+    }
+    names, seen = [], dict[str, int]()
+    for each in cells:
+        words = [str(each["label"])] if "label" in each else []
+        for key in filter(varying[each.get("label")].__contains__, each):
+            words.append(_word(key, each[key]))
+        name = ", ".join(words) or str(
+            each.get("peer", each.get("kind", each.get("backend", default)))
+        )
+        seen[name] = seen.get(name, 0) + 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return names
+
+
+def _word(key: str, value: Any) -> str:
+    plain = ("kind", "file", "peer", "method", "variant", "backend", "system", "direction")
+    if key in plain:
+        return str(value)
+    return f"{key.rpartition('.')[2]}={f'{value:g}' if isinstance(value, float) else show(value)}"

@@ -1,0 +1,57 @@
+"""Checking a study's plots before anything runs."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from qipm.experiments.columns import MEASURES
+from qipm.experiments.solvers import Solver
+from qipm.experiments.sources import Source
+from qipm.solvers.backends.registry import BACKENDS
+from qipm.solvers.record.metrics import metrics_from
+from qipm.solvers.record.trace import COLUMNS, OCCASIONAL
+from qipm.solvers.settings import Settings
+from qipm.utils import arguments
+
+MISSPELT = 0.94  # the likeness of a name that lacks one letter in nine
+PLOT_KINDS = ("curves", "sweep", "profile", "costs")
+PLOT_KEYS = ("kind", "name", "title", "x", "y", "by", "panels", "where", "fit", "reference")
+COSTS = ["qubits", "shots", "queries", "amplified_queries", "success_probability", "kappa"]
+COSTS += ["clock", "degree", "circuit_runs", "depth", "two_qubit_gates", "products", "cg_products"]
+COSTS += [f"{a}_{b}" for a in ("hhl", "qsvt") for b in COSTS[:4]]
+COSTS += ["cholesky_operations", "solves", "inner_iterations", "backend_error", "regularization"]
+
+
+def _own_backend(solver: Solver) -> bool:
+    backend = solver.table.get("backend")
+    return backend is not None and not (isinstance(backend, str) and backend in BACKENDS)
+
+
+def check_plot(
+    table: Mapping[str, Any], sources: Sequence[Source], solvers: Sequence[Solver]
+) -> None:
+    arguments.keywords("key", PLOT_KEYS, table)
+    kind = arguments.choice("plot kind", table.get("kind"), PLOT_KINDS)
+    axes = {key for cells in [each.cells() for each in sources] for key in cells}
+    axes |= {key for solver in solvers for key in solver.cells()}
+    metrics = [each.column for s in solvers for each in metrics_from(s.table.get("metrics"))]
+    of_runs = ["instance", "solver", "seed", *sorted(axes), *Settings.__annotations__, *MEASURES]
+    of_runs += [*COSTS, *(f"{which}_{name}" for name in metrics for which in ("final", "max"))]
+    of_traces = [*COLUMNS, *OCCASIONAL, *COSTS, *metrics]
+
+    def check(what: str, name: Any, known: list[str]) -> None:
+        # A user's backend names its costs only as it runs, so only a near miss of one of our
+        # columns is refused. The report says if a cost never came.
+        possible = isinstance(name, str) and any(map(_own_backend, solvers))
+        if not possible or difflib.get_close_matches(name, known, cutoff=MISSPELT):
+            arguments.choice(f"{what} column", name, known)
+
+    for key in ("x", "y") if kind == "sweep" else table.keys() & {"x", "y"}:
+        check(key, table.get(key), of_traces if kind == "curves" else of_runs)
+    for key in table.keys() & {"by", "panels"}:
+        check(key, table[key], of_runs)
+    arguments.keywords("where column", of_runs, table.get("where"))
+    arguments.flag("fit", table.get("fit", True))
+    arguments.number("reference", table.get("reference", 0), -np.inf)

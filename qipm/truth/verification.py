@@ -1,0 +1,220 @@
+"""Measuring an instance's claims against its data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+
+from qipm.cones import Cone
+from qipm.problem import Point, Problem
+from qipm.truth.face import MAX_ENTRIES
+from qipm.truth.partition import B, N, Partition, T
+from qipm.truth.pathologies import Reformulation, exact_claims
+from qipm.utils.display import Tabular
+from qipm.utils.linalg import EPS, Array, dense, density, frobenius, norm
+
+TOLERANCE = 1e-10
+DEGENERACIES = ("unique", "primal", "dual", "both")
+
+
+class Check(NamedTuple):
+    """One claim. `ok` is None for a value that is only reported, or too costly to measure."""
+
+    claim: str
+    measured: Any
+    required: str = ""
+    ok: bool | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Tabular):
+    """The table of an instance's claims."""
+
+    checks: list[Check]
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for check in self.checks if check.ok is False]
+
+    @property
+    def ok(self) -> bool:
+        """Whether no claim was found false."""
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def tabulate(self) -> tuple[str, list[tuple[Any, ...]]]:
+        verdicts = {True: "ok", False: "FAILED", None: ""}
+        held = sum(check.ok is True for check in self.checks)
+        title = f"{held} claims hold, {len(self.failures)} fail"
+        rows = [(*check[:3], verdicts[check.ok]) for check in self.checks]
+        return title, [("claim", "measured", "required", ""), *rows]
+
+
+def _small(claim: str, value: float) -> Check:
+    return Check(claim, float(value), f"≤ {TOLERANCE:g}", bool(value <= TOLERANCE))
+
+
+def _positive(claim: str, value: float, floor: float = 0.0) -> Check:
+    return Check(claim, float(value), "> 0", bool(value > floor))
+
+
+def _equal(claim: str, value: float, wanted: Any, rtol: float = 1e-6, atol: float = 0.0) -> Check:
+    if wanted is None:
+        return Check(claim, float(value))
+    holds = abs(value - wanted) <= rtol * abs(wanted) + atol
+    return Check(claim, float(value), f"= {wanted:g}", bool(holds))
+
+
+def _relative(error: Array | float, size: float) -> float:
+    return float(np.linalg.norm(error)) / (size or 1.0)
+
+
+def verify(instance: Any) -> Verification:
+    """Check an `Instance`, trusting nothing but A, b, c and the blocks."""
+    problem, asked = instance.problem, instance.arguments
+    checks = list(_data(problem, asked))
+    if instance.interior is not None:
+        checks += _interior(problem, instance.interior, asked)
+    if instance.optimal is not None:
+        checks += _optimal(problem, instance.optimal, asked)
+        if instance.partition is not None:
+            checks += _partition(problem, instance.optimal, instance.partition)
+            checks += _shape(instance, asked)
+        if instance.interior is not None and "shared_frame" in asked:
+            checks.append(_frames(problem.cone, instance.interior, instance.optimal, asked))
+    if isinstance(instance.certificate, Reformulation):
+        claims = exact_claims(problem, instance.status, instance.certificate)
+        checks += [
+            Check(claim, bool(holds), "exactly", bool(holds)) for claim, holds in claims.items()
+        ]
+    elif instance.certificate is not None:
+        checks += _farkas(problem, instance.certificate, instance.status)
+    return Verification(checks)
+
+
+def _data(problem: Problem, asked: dict[str, Any]) -> Iterator[Check]:
+    if 0 < problem.m * problem.n <= MAX_ENTRIES:
+        values = la.svdvals(dense(problem.A))
+        rank = int(np.sum(values > np.sqrt(problem.n) * EPS * values[0]))
+        claimed = bool(asked) and "A" not in asked  # only a generated matrix promises full rank
+        required = (f"= {problem.m}", rank == problem.m) if claimed else ()
+        yield Check("rank of A", rank, *required)
+        cond = values[0] / values[-1] if values[-1] else np.inf
+        rounding = 10 * EPS * asked.get("cond", 1)
+        yield _equal("condition number of A", cond, asked.get("cond"), 1e-6 + rounding)
+        yield _equal("‖A‖", values[0], asked.get("norm_a"))
+    elif problem.m:
+        yield Check("rank, condition number and norm of A", "not measured: too large")
+    yield _equal("density of A", density(problem.A), asked.get("density"), rtol=0.1)
+    yield _equal("‖b‖", norm(problem.b), asked.get("norm_b"))
+    yield _equal("‖c‖", norm(problem.c), asked.get("norm_c"))
+
+
+def _feasible(name: str, problem: Problem, point: Point) -> Iterator[Check]:
+    # Relative to the terms themselves, so that data of tiny norm cannot pass by being tiny.
+    image, scale = problem.A.T @ point.y, frobenius(problem.A) / np.sqrt(max(1, problem.m))
+    primal = _relative(problem.A @ point.x - problem.b, norm(problem.b) + scale * norm(point.x))
+    dual = _relative(image + point.s - problem.c, norm(problem.c) + norm(point.s))
+    yield _small(f"{name}: Ax = b", primal)
+    yield _small(f"{name}: Aᵀy + s = c", dual)
+
+
+def _interior(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator[Check]:
+    cone = problem.cone
+    yield from _feasible("interior", problem, point)
+    yield _positive("interior: least eigenvalue of x", cone.eigenvalues(point.x).min())
+    yield _positive("interior: least eigenvalue of s", cone.eigenvalues(point.s).min())
+    if len(cone.free):
+        yield _small("interior: s on free variables", norm(point.s[cone.free]))
+    yield _equal("interior: μ", point.x.dot(point.s) / cone.rank, asked.get("mu"))
+    centrality = float(cone.centrality(point.x, point.s))
+    yield _equal("interior: centrality", centrality, asked.get("centrality"), atol=1e-6)
+
+
+def _optimal(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator[Check]:
+    cone, x, s = problem.cone, point.x, point.s
+    yield from _feasible("optimal", problem, point)
+    yield _small("optimal: x in the cone", _relative(cone.violation(x), norm(x)))
+    yield _small("optimal: s in the cone", _relative(cone.violation(s, dual=True), norm(s)))
+    yield _small("optimal: x∘s = 0", _relative(cone.product(x, s), norm(x) * norm(s)))
+    yield _equal("‖x*‖", norm(x), asked.get("norm_x"))
+    yield _equal("‖s*‖", norm(s), asked.get("norm_s"))
+
+
+def _frames(cone: Cone, interior: Point, optimal: Point, asked: dict[str, Any]) -> Check:
+    apart = max(cone.misalignment(interior.x, optimal.x), cone.misalignment(interior.s, optimal.s))
+    claim = "interior: distance from the optimum's frame"
+    return _small(claim, apart) if asked["shared_frame"] else _positive(claim, apart, 100 * EPS)
+
+
+def _least_on(cone: Cone, e: Array, v: Array) -> float:
+    """The least eigenvalue of v within the idempotent e, relative to ‖v‖."""
+    inside = cone.quadratic(e, v) / (norm(v) or 1.0)
+    return float(cone.eigenvalues(inside + cone.identity() - e).min())
+
+
+def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator[Check]:
+    cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
+    e_T = cone.identity() - e_B - e_N
+    faults = [cone.product(e, e) - e for e in (e_B, e_N)] + [cone.product(e_B, e_N)]
+    faults.append(cone.eigenvalues(e_B - e_N) - partition.labels)
+    yield _small("partition: the labels fit a frame", norm(np.concatenate(faults)))
+    for name, v, side, e in (("x*", point.x, "B", e_B), ("s*", point.s, "N", e_N)):
+        outside = np.delete(v - cone.quadratic(e, v), cone.free)
+        yield _small(f"partition: {name} lies in {side}", _relative(outside, norm(v)))
+        if e.any():
+            yield _positive(f"partition: {name} fills {side}", _least_on(cone, e, v), 4 * EPS)
+    if not (partition.labels == T).any():
+        yield Check("partition", "proved by strict complementarity")
+    elif not partition.proved:
+        yield Check("partition", "only a bound: B and N may be larger")
+    elif partition.witnesses is None:
+        yield Check("partition: witnesses for T", "none", "two", False)
+    else:
+        w, y, d = partition.witnesses
+        size = frobenius(problem.A)
+        yield _small("witness: w = Aᵀy", _relative(problem.A.T @ y - w, size * norm(y)))
+        yield _small("witness: Ad = 0", _relative(problem.A @ d, size * norm(d)))
+        for name, v, side, e in (("w", w, "B", e_B), ("d", d, "N", e_N)):
+            stray = cone.quadratic(e + e_T, v) - cone.quadratic(e_T, v)
+            if name == "w":
+                stray[cone.free] = v[cone.free]
+            yield _small(f"witness: {name} vanishes on {side}", _relative(stray, norm(v)))
+            yield _positive(f"witness: {name} is positive on T", _least_on(cone, e_T, v), 1e-9)
+
+
+def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
+    """The spread of the solution, and whether it is unique."""
+    cone, labels = instance.problem.cone, instance.partition.labels
+    x, s = cone.eigenvalues(instance.optimal.x), cone.eigenvalues(instance.optimal.s)
+    for name, values in (("x*", x[labels == B]), ("s*", s[cone.reversal][labels == N])):
+        if len(values) > 1 and values.min() > 0:
+            spread = values.max() / values.min()
+            yield _equal(
+                f"spread of {name}", spread, asked.get("spread"), 1e-6 + 100 * EPS * spread
+            )
+    if (face := instance.face) is not None:
+        found = DEGENERACIES[bool(face.dual.size) + 2 * bool(face.primal.size)]
+        yield Check(
+            "dimensions of the optimal sets", f"{face.primal.shape[1]}, {face.dual.shape[1]}"
+        )
+        if "degeneracy" in asked:
+            yield Check("degeneracy", found, asked["degeneracy"], found == asked["degeneracy"])
+
+
+def _farkas(problem: Problem, ray: Point, status: str) -> Iterator[Check]:
+    cone, size = problem.cone, frobenius(problem.A)
+    if status == "primal_infeasible":
+        residual = problem.A.T @ ray.y + ray.s
+        yield _positive("certificate: b·y", problem.b.dot(ray.y))
+        yield _small("certificate: Aᵀy + s = 0", _relative(residual, size * norm(ray.y)))
+        outside = _relative(cone.violation(ray.s, dual=True), norm(ray.s))
+        yield _small("certificate: s in the cone", outside)
+    else:
+        yield _positive("certificate: −c·x", -problem.c.dot(ray.x))
+        yield _small("certificate: Ax = 0", _relative(problem.A @ ray.x, size * norm(ray.x)))
+        yield _small("certificate: x in the cone", _relative(cone.violation(ray.x), norm(ray.x)))

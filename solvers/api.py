@@ -1,0 +1,141 @@
+"""`solve`: from the arguments to a start, through the loop, to a result."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from qipm.instance import Instance, as_instance
+from qipm.problem import Point, Problem
+from qipm.solvers.ipm import starts
+from qipm.solvers.ipm.attempts import Attempts
+from qipm.solvers.ipm.newton import Newton
+from qipm.solvers.ipm.state import State
+from qipm.solvers.kkt.solver import KKTSolver
+from qipm.solvers.options import Options
+from qipm.solvers.plan import Plan
+from qipm.solvers.record.metrics import Iterate
+from qipm.solvers.record.recorder import Recorder
+from qipm.solvers.record.result import Result
+from qipm.solvers.threads import suitable_threads
+from qipm.solvers.workspace import Workspace
+from qipm.utils import arguments
+from qipm.utils.clock import Clock
+from qipm.utils.linalg import Array, Matrix
+
+
+def solve(
+    instance: Instance | Problem,
+    *,
+    method: Any = None,
+    method_options: Mapping[str, Any] | None = None,
+    variant: str | None = None,
+    start: str | Point | None = None,
+    start_options: Mapping[str, float] | None = None,
+    direction: str | None = None,
+    system: str | None = None,
+    backend: Any = None,
+    backend_options: Mapping[str, Any] | None = None,
+    preconditioner: str | None = None,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    inexact: bool | None = None,
+    eta: float = 0.1,
+    linear_refinement: int | None = None,
+    refine: bool = False,
+    refine_tol: float = 1e-2,
+    regularize: bool | None = None,
+    equilibrate: bool | None = None,
+    mixed_precision: bool | None = None,
+    trace: str = "basic",
+    metrics: Any = None,
+    costs: bool = False,
+    keep_iterates: bool = False,
+    seed: int | np.random.Generator | None = 0,
+    callback: Callable[[Iterate], Any] | str | None = None,
+) -> Result:
+    """Run an interior-point method. What is left as None gets the choice that suits the rest.
+
+    method: "mehrotra", "long-step", "short-step", "mty", or a function from a Newton to a Step.
+    method_options: the method's constants, such as {"sigma": 0.1}.
+    variant: "feasible", "infeasible" or "homogeneous".
+    start: "interior", "identity", "mehrotra", "central" or a Point.
+    start_options: omega for "identity"; mu and centrality for "central".
+    direction: "nt", "hkm" or "aho".
+    system: "normal", "augmented", "oss", "mnes" or "bordered".
+    backend: "cholesky", "ldl", "lu", "cg", "minres", "lsqr", "hhl", "qsvt", "noisy", "placebo",
+        a Backend, a function f(matrix, rhs), or the import path of either.
+    backend_options: the backend's own options, such as {"engine": "emulator"}.
+    preconditioner: "none", "diagonal" or "basis".
+    tol: the bound on the relative gap and residuals.
+    max_iter: the most iterations.
+    time_limit: the most seconds, of solving; measuring and callbacks do not count.
+    inexact: ask each solve for an error of eta·μ only. The default for all but factorisations.
+    eta: the error allowed to an inexact solve, in units of μ.
+    linear_refinement: the most extra solves on the residual of one Newton system.
+    refine: solve a series of residual problems, each to low precision.
+    refine_tol: the precision of each round of refine.
+    regularize: let a factorisation shift the diagonal of a singular matrix.
+    equilibrate: rescale rows, columns, b and c. The default unless a start is known or chosen.
+    mixed_precision: factor in single precision, and refine, for as long as that works. The
+        default for large dense problems.
+    trace: "basic", or "full" to add condition numbers.
+    metrics: more columns for the trace: built-in names, functions of an Iterate or "module:name",
+        as a list or a dict by column.
+    costs: estimate what CG, Cholesky, HHL and QSVT would spend on each system.
+    keep_iterates: keep every iterate in the result.
+    seed: for whatever is random: shots, noise and starts off the central path.
+    callback: called with each Iterate; returning True stops the run.
+    """
+    given = dict(locals())
+    subject, options = as_instance(given.pop("instance")), Options.checked(given)
+    return solve_on_clock(subject, options, Clock(options.time_limit))
+
+
+def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result:
+    """`solve`, for a caller that watches the clock."""
+    with clock.paused("loading the solver's parts"):
+        blind = instance.without_optimum()
+        plan = Plan(blind, options, clock)
+        recorder = Recorder(instance, plan, clock)
+    with np.errstate(all="ignore"), suitable_threads(instance.problem):
+        attempts = Attempts(blind, plan, clock, recorder)
+        last = attempts.conclusion()
+    proof = last.ending.certificate
+    return Result(
+        attempts.status(last),
+        last.ending.message,
+        instance.objective_at(last.best.point) if proof is None else math.nan,
+        last.best.point,
+        last.best.errors,
+        proof,
+        recorder.iteration,
+        clock.seconds,
+        dict(vars(last.settings)),
+        recorder.cost,
+        instance,
+        record=recorder.trace,
+        _earlier=last.earlier,
+    )
+
+
+def newton_system(
+    instance: Instance | Problem, point: Point | None = None, *, sigma: float = 0.2, **options: Any
+) -> tuple[Matrix, Array]:
+    """The matrix and right-hand side that a backend would get at `point`, for a step to σμ.
+
+    The point defaults to the known interior one, and `options` are those of `solve`.
+    """
+    instance = as_instance(instance)
+    options = {"mixed_precision": False, **options} | ({} if point is None else {"start": point})
+    clock, space = Clock(), Workspace(instance.problem)
+    plan = Plan(instance, Options.checked(options), clock)
+    settings, _, backend = plan.setup(instance.problem, plan.beginnings[0])
+    kkt = KKTSolver(space, settings, backend, clock)
+    state = State.at(plan.start or starts.identity(space), space, settings.direction)
+    newton = Newton(state, kkt, settings.variant)
+    target = newton.target(1, newton.centring(arguments.number("sigma", sigma, 0, 1, closed=True)))
+    system = kkt.system_at(state.inner_scaling, space)
+    return system.matrix, system.left(system.equations.rhs(target))

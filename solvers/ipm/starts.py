@@ -1,0 +1,52 @@
+"""Starting points that need not be feasible."""
+
+import numpy as np
+
+from qipm.errors import InputError
+from qipm.problem import Point, Problem
+from qipm.solvers.ipm.state import State
+from qipm.solvers.kkt.solver import KKTSolver
+from qipm.solvers.kkt.systems import Target
+from qipm.solvers.workspace import Workspace
+from qipm.utils.linalg import Array, largest_entry
+
+
+def identity(space: Workspace, omega: float | None = None) -> Point:
+    """x = s = ωe and y = 0. Without ω, each is far larger than the data suggest."""
+    e, y = space.cone.identity(), np.zeros(len(space.b))
+    if omega is not None:
+        return Point(omega * e, y, omega * e)
+    A, b, c = map(largest_entry, (space.A, space.b, space.c))
+    return Point(space.tuning.identity_size * b / A * e, y, space.tuning.identity_size * c * e)
+
+
+def mehrotra(unit: State, kkt: KKTSolver) -> Point:
+    """The least-squares solutions of Ax = b and Aᵀy + s = c, pushed into the cone along e.
+
+    `unit` is at x = s = e, where the Newton system is that of least squares. So the heuristic
+    uses the run's own backend, and its cost is in the trace.
+    """
+    space, tuning, e = unit.space, unit.space.tuning, unit.cone.identity()
+
+    def inside(v: Array) -> Array:
+        v = v + max(0, -tuning.start_overshoot * unit.cone.eigenvalues(v).min()) * e
+        size = np.abs(v).max()
+        return v + (tuning.start_margin * size if size > tuning.start_zero else 1) * e
+
+    primal = kkt.solve(unit.inner_scaling, space, Target(primal=space.b), rough=True)
+    dual = kkt.solve(unit.inner_scaling, space, Target(dual=space.c), rough=True)
+    x, s = inside(primal.x), inside(dual.s)
+    return Point(x + x @ s / (2 * e @ s) * e, dual.y, s + x @ s / (2 * e @ x) * e)
+
+
+def checked(problem: Problem, point: Point) -> Point:
+    """A user's point, which must be strictly inside the cone."""
+    point, cone = problem.checked("start", point), problem.cone
+    for part in "xs":
+        if (least := cone.eigenvalues(getattr(point, part)).min(initial=1)) <= 0:
+            raise InputError(
+                f"start.{part} must be strictly inside the cone, but has an eigenvalue {least:.3g}"
+            )
+    if point.s[cone.free].any():
+        raise InputError("start.s must be zero on the free variables")
+    return point

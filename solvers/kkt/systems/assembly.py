@@ -1,0 +1,85 @@
+"""Adding up a symmetric matrix whose pattern is the same at every iterate."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.utils.linalg import Array, Matrix, require_memory
+
+ALWAYS_DENSE = 60  # up to this size, sparse bookkeeping costs more than it saves
+DENSE_SHARE = 0.1  # of the entries; a fuller matrix has a dense factor anyway
+
+
+class Pairs(NamedTuple):
+    """Entries that are linear in some values: M[row, column] += weight · values[source]."""
+
+    row: Array
+    column: Array
+    source: Array
+    weight: Array
+
+
+class Panel(NamedTuple):
+    """A dense piece, on sorted rows and columns. Whatever falls below the diagonal is ignored."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+
+def _span(index: Array) -> Array | slice:
+    return slice(index[0], index[-1] + 1) if index[-1] - index[0] + 1 == len(index) else index
+
+
+class Assembly:
+    """The upper triangle of a sum of pairs and panels: dense or CSC, by how full it is."""
+
+    def __init__(self, size: int, pairs: Pairs, panel_entries: float) -> None:
+        self.size, self.pairs = size, pairs
+        self.keys = pairs.column.astype(np.int64) * size + pairs.row
+        self.dense = size <= ALWAYS_DENSE or panel_entries > DENSE_SHARE * size**2
+        if not self.dense and len(self.keys) > DENSE_SHARE * size**2:
+            seen = np.zeros(size * size, dtype=bool)
+            seen[self.keys] = True
+            self.dense = int(np.count_nonzero(seen)) > DENSE_SHARE * size**2
+        self.map: Matrix = None
+        if self.dense:
+            require_memory(3 * size**2, "the normal equations", "use system='bordered'")
+
+    def _link(self, places: Array, length: int, count: int) -> None:
+        self.map = sp.coo_array((self.pairs.weight, (places, self.pairs.source)), (length, count))
+        del self.pairs, self.keys
+
+    def __call__(self, values: Array, panels: Iterable[Panel]) -> Matrix:
+        return self._dense(values, panels) if self.dense else self._sparse(values, list(panels))
+
+    def _dense(self, values: Array, panels: Iterable[Panel]) -> Array:
+        size = self.size
+        if self.map is None:
+            self._link(self.pairs.row * np.int64(size) + self.pairs.column, size**2, len(values))
+        M = np.reshape(self.map @ values, (size, size))
+        for rows, columns, block in panels:
+            i, j = _span(rows), _span(columns)
+            M[(i, j) if slice in (type(i), type(j)) else np.ix_(rows, columns)] += block
+        return M
+
+    def _sparse(self, values: Array, panels: list[Panel]) -> Matrix:
+        size = self.size
+        if self.map is None:
+            self.upper = [rows[:, None] <= columns for rows, columns, _ in panels]
+            keys = [
+                (columns * np.int64(size) + rows[:, None])[upper]
+                for (rows, columns, _), upper in zip(panels, self.upper)
+            ]
+            keys = [self.keys, *keys, np.arange(size) * np.int64(size + 1)]
+            pattern, places = np.unique(np.concatenate(keys), return_inverse=True)
+            first, *self.places, _ = np.split(places, np.cumsum([*map(len, keys[:-1])]))
+            self.indices = (pattern % size).astype(np.int32)
+            self.indptr = np.searchsorted(pattern, np.arange(size + 1) * size).astype(np.int32)
+            self._link(first, len(pattern), len(values))
+        data = np.atleast_1d(self.map @ values)
+        for panel, upper, places in zip(panels, self.upper, self.places):
+            data[places] += panel.values[upper]
+        return sp.csc_array((data, self.indices, self.indptr), shape=(size, size))

@@ -1,0 +1,156 @@
+"""The normal equations AHAᵀΔy = r_p − A(r_c − H·r_d), plain or with a border."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.cones import Cone, ProductScaling, SecondOrder
+from qipm.problem import Point
+from qipm.solvers.kkt.systems.base import Equations, System, Target, less
+from qipm.solvers.kkt.systems.schur import SMALL_SOC, Schur
+from qipm.solvers.workspace import Workspace
+from qipm.utils.linalg import Array, Matrix
+
+BORDER_ROWS = 300  # with fewer, a dense factorisation is as fast as any sparse one
+# A column is dense if its entries exceed all of: a count, a multiple of √m, and one of the mean.
+DENSE_COUNT, DENSE_ROOTS, DENSE_MEANS = 60, 2, 10
+ROWS_PER_DENSE = 5  # a border wider than the rows over this is no longer cheap
+
+
+def free_weights(space: Workspace, x: Array, mu: float) -> Array:
+    """A free variable enters H as if it were far inside a cone; refinement removes the error."""
+    return space.tuning.free_weight * np.maximum(x[space.cone.free] ** 2, x @ x / len(x)) / mu
+
+
+def scalar_columns(cone: Cone) -> Array:
+    return np.flatnonzero(np.repeat(cone.scalar, cone.dims))
+
+
+def dense_columns(A: Matrix, cone: Cone) -> Array:
+    """The few nonnegative variables whose columns would fill in a sparse AHAᵀ."""
+    if not sp.issparse(A) or A.shape[0] < BORDER_ROWS:
+        return np.zeros(0, dtype=int)
+    scalar = scalar_columns(cone)
+    counts = np.bincount(A.indices, minlength=A.shape[1])
+    limit = max(DENSE_COUNT, DENSE_ROOTS * np.sqrt(A.shape[0]), DENSE_MEANS * counts.mean())
+    heavy = scalar[counts[scalar] > limit]
+    return heavy if len(heavy) < A.shape[0] / ROWS_PER_DENSE else heavy[:0]
+
+
+def wants_border(A: Matrix, cone: Cone) -> bool:
+    """Whether sparse data have free variables, dense columns or large second-order cones."""
+    if not sp.issparse(A) or A.shape[0] < BORDER_ROWS or cone.kind in ("sdo", "mixed"):
+        return False
+    sizes = [part.cone.size for part in cone.parts if isinstance(part.cone, SecondOrder)]
+    return bool(len(cone.free) or len(dense_columns(A, cone)) or max(sizes, default=0) > SMALL_SOC)
+
+
+class Normal(System):
+    """Δx and Δs are eliminated. An inexact solve harms primal feasibility."""
+
+    bordered = False
+
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        super().__init__(space, direction, preconditioner)
+        free = self.cone.free
+        self.kept = np.r_[free, dense_columns(self.A, self.cone)] if self.bordered else free[:0]
+
+    @cached_property
+    def schur(self) -> Schur:
+        return Schur(self.A, self.cone, self.direction, self.kept if self.bordered else None)
+
+    @cached_property
+    def squares(self) -> Matrix:
+        return self.A**2
+
+    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
+        return NormalEquations(self, scaling, space)
+
+
+class Bordered(Normal):
+    """The normal equations, but free variables and dense columns stay on as unknowns.
+
+    So do two terms for each large second-order cone. The matrix is sparse and quasidefinite.
+    """
+
+    bordered = True
+
+
+class NormalEquations(Equations):
+    system: Normal
+
+    def __init__(self, system: Normal, scaling: ProductScaling, space: Workspace) -> None:
+        super().__init__(system, scaling, space)
+        self.free, self.kept = system.cone.free, system.kept
+        self.weights = self.border = self.free
+        if len(self.free) or len(self.kept):
+            heavy = self.kept[len(self.free) :]
+            self.weights = free_weights(space, scaling.x, self.mu)
+            self.border = np.concatenate([self.weights, scaling.x[heavy] / scaling.s[heavy]])
+        self._last: tuple[Any, Any] = None, None
+
+    def H(self, v: Array) -> Array:
+        result = self.scaling.H(v)
+        if len(self.free):
+            result[self.free] = self.weights * v[self.free]
+        return result
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return self.system.schur(self.scaling, self.border, self.single)
+
+    def shift(self) -> Array:
+        m, diagonal = self.system.m, np.abs(self.matrix.diagonal())
+        diagonal[m : m + len(self.kept)] *= -1
+        diagonal[m + len(self.kept) :: 2] *= -1
+        if len(self.kept):
+            h = np.zeros(self.system.n)
+            h[self.kept] = self.border
+            diagonal[:m] += self.system.squares @ h
+        diagonal[diagonal == 0] = 1
+        return diagonal
+
+    def operator(self) -> Any:
+        from scipy.sparse.linalg import LinearOperator
+
+        def times(v: Array) -> Array:
+            return self.space.times(self.H(self.space.transposed(v.ravel())))
+
+        if self.symmetric and not self.system.bordered:
+            return LinearOperator((self.system.m,) * 2, times, times, dtype=float)
+        return None
+
+    def diagonal(self) -> Array | None:
+        if self.system.bordered:
+            return np.abs(self.shift())
+        if self.system.cone.polyhedral:
+            return self.system.squares @ self.H(np.ones(self.system.n))
+        return None
+
+    def rhs(self, target: Target) -> Array:
+        system, (primal, dual, v) = self.system, target
+        if dual is not None:
+            if dual is not self._last[0]:
+                self._last = dual, self.H(dual)
+            v = less(v, self._last[1])
+        if not system.bordered:
+            return less(primal, np.zeros(system.m) if v is None else self.space.times(v))
+        rhs = np.zeros(system.schur.size)
+        if v is not None:
+            v = v.copy()
+            rhs[system.m : system.m + len(self.kept)] = -v[self.kept] / self.border
+            v[self.kept] = 0
+        rhs[: system.m] = less(primal, rhs[: system.m] if v is None else self.space.times(v))
+        return rhs
+
+    def expand(self, z: Array, target: Target) -> Point:
+        m, dy = self.system.m, z[: self.system.m]
+        ds = less(target.dual, self.space.transposed(dy))
+        dx = less(target.centring, self.H(ds))
+        if len(self.kept):
+            dx[self.kept] = z[m : m + len(self.kept)]
+        if len(self.free):
+            ds[self.free] = 0
+        return Point(dx, dy, ds)

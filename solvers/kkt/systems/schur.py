@@ -1,0 +1,272 @@
+"""Forming AHAᵀ. Each batch of cones takes the formula that suits its part of A."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import iadd
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import blas
+
+from qipm.cones import Cone, Nonnegative, ProductScaling, SecondOrder, Semidefinite
+from qipm.cones.base import Algebra
+from qipm.cones.nonneg import DiagonalScaling
+from qipm.cones.soc import HyperbolicScaling
+from qipm.solvers.kkt.systems.assembly import Assembly, Pairs, Panel
+from qipm.solvers.kkt.systems.schur_psd import SparseBlock
+from qipm.utils.linalg import Array, Matrix, dense, ragged_range
+
+SMALL_SOC = 30  # up to this size, and this order, a cone's part of H is written out
+SMALL_PSD = 12
+MAX_PAIRS = 30_000_000  # of entries, above which their list takes too much memory
+FEW_PAIRS = 2e4  # below it, BLAS has nothing to gain
+FULL_ROW = 0.2  # the share of entries from which a row goes through BLAS,
+FEW_FULL_ROWS = 4  # if there are at least this many
+FULL_MATRIX = 0.3  # the share from which all of A does,
+SMALL_MATRIX = 10_000  # as it does with fewer entries than this
+CHUNK = 100_000  # numbers in a batch of rows, so that temporaries stay in the cache
+
+
+def members_of(cone: Algebra) -> Array:
+    """The coordinates of a batch, one row for each of its cones."""
+    place = np.arange(cone.dim)
+    if isinstance(cone, SecondOrder):
+        return cone.view(place).T
+    return place.reshape(-1, cone.size if isinstance(cone, Semidefinite) else 1)
+
+
+def blocks_of(cone: Algebra, operator: Callable[[Array], Array]) -> Array:
+    """The matrix of an operator on each cone of a batch."""
+    members = members_of(cone)
+    units = np.zeros((members.shape[1], cone.dim))
+    units[np.arange(members.shape[1]), members] = 1
+    return operator(units)[:, members].transpose(1, 2, 0)
+
+
+def _H_blocks(scaling: Any) -> Array:
+    if isinstance(scaling, DiagonalScaling):
+        return scaling.h[:, None, None]
+    if isinstance(scaling, HyperbolicScaling):
+        return scaling.blocks().transpose(2, 0, 1)
+    return blocks_of(scaling.cone, scaling.H)
+
+
+def _in_chunks(function: Callable[[Array], Any], rows: Array) -> Any:
+    step = max(1, CHUNK // rows.shape[1])
+    if step >= len(rows):
+        return function(rows)
+    if (first := function(rows[:step])) is None:
+        return None
+    result = np.empty((len(rows), first.shape[1]), first.dtype)
+    result[:step] = first
+    for start in range(step, len(rows), step):
+        result[start : start + step] = function(rows[start : start + step])
+    return result
+
+
+def gram(rows: Array, scaling: Any, single: bool = False) -> Array:
+    """rows·H·rowsᵀ for dense rows. Where H has a root, a rank-k update gives the upper triangle."""
+    root = _in_chunks(
+        (lambda some: scaling.root(some.astype("f4"))) if single else scaling.root, rows
+    )
+    if root is None:
+        return rows @ _in_chunks(scaling.H, rows).T
+    return (blas.dsyrk if root.dtype == np.float64 else blas.ssyrk)(1.0, root.T, trans=1, lower=1).T
+
+
+class _Weights(DiagonalScaling):
+    """A given diagonal H, for the free variables."""
+
+    def __init__(self, h: Array) -> None:
+        self.h, self.cone = h, Nonnegative(len(h))
+
+
+def _touched(A: Matrix) -> Array:
+    return np.flatnonzero(np.diff(A.indptr))
+
+
+class _Term:
+    """One batch's share: `pairs` that are linear in `values`, and dense panels."""
+
+    pairs: list[Pairs]
+    count = 0  # of values
+    entries = 0.0  # in panels
+
+    def values(self, scaling: Any) -> Array:
+        return np.zeros(0)
+
+    def panels(self, scaling: Any) -> Iterator[Panel]:
+        return iter(())
+
+
+def _pairs(A: Matrix, members: Array) -> Pairs:
+    """One for each two entries of A within a cone."""
+    size = members.shape[1]
+    A = sp.coo_array(A[:, members.ravel()] if size > 1 else A)
+    order = np.argsort(A.col // size, kind="stable")
+    row, (cone, place), value = A.row[order], np.divmod(A.col[order], size), A.data[order]
+    later = np.cumsum(np.bincount(cone))[cone] - np.arange(len(cone))
+    first = np.repeat(np.arange(len(cone)), later)
+    second = first + ragged_range(later)
+    pairs = Pairs(row[first], row[second], cone[first], value[first] * value[second])
+    if size == 1:
+        return pairs
+    pairs.weight[(pairs.row == pairs.column) & (first != second)] *= 2
+    return pairs._replace(source=(pairs.source * size + place[first]) * size + place[second])
+
+
+class _SmallCones(_Term):
+    """Sparse rows go pair by pair through the blocks of H, and full rows through BLAS."""
+
+    def __init__(self, A: Matrix, cone: Algebra) -> None:
+        members, lengths = members_of(cone), np.diff(A.indptr)
+        full = lengths > FULL_ROW * cone.dim
+        if self._pair_count(A, members) < FEW_PAIRS or full.sum() < FEW_FULL_ROWS:
+            full[:] = False
+        light = sp.csr_array(sp.diags_array(1.0 * ~full) @ A) if full.any() else A
+        if self._pair_count(light, members) > MAX_PAIRS:
+            full, light = lengths > 0, sp.csr_array(A.shape)
+        self.heavy, self.others = np.flatnonzero(full), _touched(light)
+        if len(self.heavy):
+            self.heavy_rows, self.other_rows = dense(A[self.heavy]), light[self.others]
+        self.pairs = [_pairs(light, members)]
+        self.count = members.size * members.shape[1] if light.nnz else 0
+        self.entries = len(self.heavy) * (len(self.heavy) / 2 + len(self.others))
+
+    @staticmethod
+    def _pair_count(A: Matrix, members: Array) -> float:
+        counts = np.bincount(A.indices, minlength=A.shape[1])[members].sum(1).astype(float)
+        return counts @ counts / 2
+
+    def values(self, scaling: Any) -> Array:
+        return _H_blocks(scaling).ravel() if self.count else np.zeros(0)
+
+    def panels(self, scaling: Any) -> Iterator[Panel]:
+        if len(self.heavy):
+            yield Panel(self.heavy, self.heavy, gram(self.heavy_rows, scaling))
+            if len(self.others):
+                mixed = self.other_rows @ scaling.H(self.heavy_rows).T
+                yield Panel(self.others, self.heavy, mixed)
+                yield Panel(self.heavy, self.others, mixed.T)
+
+
+class _LargeCones(_Term):
+    """H = η²I + uuᵀ − vvᵀ. Au and Av go in the border from `start` on, if there is one."""
+
+    def __init__(self, A: Matrix, cone: SecondOrder, start: int | None) -> None:
+        self.diagonal = _SmallCones(A, Nonnegative(cone.dim))
+        self.pairs, self.count, self.start = self.diagonal.pairs, self.diagonal.count, start
+        columns = [sp.csr_array(each) for each in _column_groups(A, members_of(cone))]
+        self.cones = [(_touched(each), each[_touched(each)]) for each in columns]
+        self.entries = self.diagonal.entries
+        self.entries += sum(len(rows) ** 2 / 2 for rows, _ in self.cones) if start is None else 0
+
+    def _weights(self, scaling: HyperbolicScaling) -> _Weights:
+        return _Weights(np.tile(scaling.eta[0] ** 2, scaling.cone.size))
+
+    def values(self, scaling: Any) -> Array:
+        return self.diagonal.values(self._weights(scaling))
+
+    def panels(self, scaling: Any) -> Iterator[Panel]:
+        yield from self.diagonal.panels(self._weights(scaling))
+        factors = np.stack(scaling.low_rank(), axis=-1)
+        for k, (rows, A) in enumerate(self.cones):
+            U = A @ factors[:, k]
+            if self.start is not None:
+                border = self.start + 2 * k + np.arange(2)
+                yield Panel(np.r_[rows, border], border, np.vstack([U, [[-1, 0], [0, 1]]]))
+            elif len(rows):
+                yield Panel(rows, rows, U * [1, -1] @ U.T)
+
+
+class _LargeBlocks(_Term):
+    def __init__(self, A: Matrix, cone: Semidefinite) -> None:
+        groups = _column_groups(A, members_of(cone))
+        self.blocks = [SparseBlock(sp.csr_array(each), cone.order) for each in groups]
+        self.pairs, self.entries = [], sum(len(block.rows) ** 2 / 2 for block in self.blocks)
+
+    def panels(self, scaling: Any) -> Iterator[Panel]:
+        for block, P, Q in zip(self.blocks, *scaling.factors()):
+            yield from block.panels(P, Q)
+
+
+def _column_groups(A: Matrix, members: Array) -> list[Matrix]:
+    if len(members) == 1:
+        return [A]
+    A = sp.csc_array(A)
+    return [A[:, each] for each in members]
+
+
+class Schur:
+    """AHAᵀ for the scalings of one problem. The columns in `border` stay out of the product."""
+
+    def __init__(self, A: Matrix, cone: Cone, direction: str, border: Array | None) -> None:
+        self.m, self.size = A.shape[0], A.shape[0] + (0 if border is None else len(border))
+        self.border = border
+        cones = [part.cone for part in cone.parts]
+        places: list[Any] = [part.place for part in cone.parts]
+        if len(cone.free) and border is None:
+            cones, places = [*cones, Nonnegative(len(cone.free))], [*places, cone.free]
+        self.symmetric = cone.polyhedral or direction != "aho"
+        generic = not self.symmetric or (direction == "hkm" and any(map(_is_large_soc, cones)))
+        entries = math.prod(A.shape)
+        full = not sp.issparse(A) or A.nnz > FULL_MATRIX * entries or entries < SMALL_MATRIX
+        self.pieces: list[Array] | None = None
+        if border is None and (generic or full):
+            self.pieces = [dense(A)[:, place] for place in places]
+            return
+        A = sp.csr_array(A)
+        inner = A
+        if border is not None and len(border) > len(cone.free):
+            inner = A @ sp.diags_array(1.0 - np.isin(np.arange(A.shape[1]), border))
+        whole = [
+            inner if each.dim == A.shape[1] and isinstance(place, slice) else inner[:, place]
+            for each, place in zip(cones, places)
+        ]
+        self.terms = [self._term(*each, direction) for each in zip(whole, cones)]
+        self._assemble(A)
+
+    def _term(self, A: Matrix, cone: Algebra, direction: str) -> _Term:
+        if isinstance(cone, Semidefinite) and cone.order > SMALL_PSD:
+            return _LargeBlocks(A, cone)
+        if isinstance(cone, SecondOrder) and _is_large_soc(cone) and direction == "nt":
+            if self.border is None:
+                return _LargeCones(A, cone, None)
+            self.size += 2 * cone.count
+            return _LargeCones(A, cone, self.size - 2 * cone.count)
+        return _SmallCones(A, cone)
+
+    def _assemble(self, A: Matrix) -> None:
+        """The values are 1, the border's diagonal, and then each term's."""
+        kept = np.zeros(0, dtype=int) if self.border is None else self.border
+        edge, own = sp.coo_array(A[:, kept]), np.arange(len(kept))
+        pairs = [
+            Pairs(edge.row, self.m + edge.col, np.zeros(edge.nnz, dtype=int), edge.data),
+            Pairs(self.m + own, self.m + own, 1 + own, np.ones(len(own))),
+        ]
+        offset = 1 + len(own)
+        for term in self.terms:
+            pairs += [each._replace(source=each.source + offset) for each in term.pairs]
+            offset += term.count
+            term.pairs.clear()
+        joined = Pairs(*map(np.concatenate, zip(*pairs)))
+        self.assembly = Assembly(self.size, joined, sum(term.entries for term in self.terms))
+
+    def __call__(self, scaling: ProductScaling, weights: Array, single: bool = False) -> Matrix:
+        """`weights` is H on the border's columns or, with no border, on the free variables."""
+        scalings = [*scaling.parts, _Weights(weights)] if len(weights) else scaling.parts
+        if self.pieces is not None:
+            terms = (gram(rows, part, single) for rows, part in zip(self.pieces, scalings))
+            if not self.symmetric:  # then both triangles count
+                terms = (rows @ part.H(rows).T for rows, part in zip(self.pieces, scalings))
+            return reduce(iadd, terms)
+        values = [np.ones(1), weights[:0] if self.border is None else -1 / weights]
+        values += [term.values(part) for term, part in zip(self.terms, scalings)]
+        panels = (panel for term, part in zip(self.terms, scalings) for panel in term.panels(part))
+        return self.assembly(np.concatenate(values), panels)
+
+
+def _is_large_soc(cone: Algebra) -> bool:
+    return isinstance(cone, SecondOrder) and cone.size > SMALL_SOC

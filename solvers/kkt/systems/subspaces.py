@@ -1,0 +1,130 @@
+"""The orthogonal subspaces system [−FAᵀ, EV](Δy; λ) = E·r_c, where AV = 0.
+
+Δx = A⁺r_p + Vλ and Δs = r_d − AᵀΔy are feasible for any (Δy, λ), so an inexact solve harms
+complementarity alone. (A free variable has no complementarity: its row is its dual equation.)
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from qipm.cones import ProductScaling
+from qipm.problem import Point
+from qipm.solvers.kkt.systems.base import Equations, Target, less
+from qipm.solvers.kkt.systems.basis import Basis, FullRank
+from qipm.solvers.workspace import Workspace
+from qipm.utils.linalg import Array, norm, require_memory
+
+
+class OrthogonalSubspaces(FullRank):
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        require_memory(5 * space.cone.dim**2, "the oss system", "use system='normal'")
+        super().__init__(space, direction, preconditioner)
+        Q, R = la.qr(self.independent.T, check_finite=False)
+        rank = len(self.rows)
+        self.range, self.R, self.null = Q[:, :rank], R[:rank], Q[:, rank:].T.copy()
+
+    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
+        basis = self.preconditioner == "basis"
+        return (BasisSubspaceEquations if basis else SubspaceEquations)(self, scaling, space)
+
+
+class SubspaceEquations(Equations):
+    system: OrthogonalSubspaces
+    harms_feasibility = False
+
+    def __init__(
+        self, system: OrthogonalSubspaces, scaling: ProductScaling, space: Workspace
+    ) -> None:
+        super().__init__(system, scaling, space)
+        self.symmetric, self.free = False, system.cone.free
+        self.free_weight = np.abs(scaling.x).max()
+
+    def F(self, ds: Array) -> Array:
+        result = self.scaling.F(ds)
+        result[..., self.free] = self.free_weight * ds[..., self.free]
+        return result
+
+    @cached_property
+    def matrix(self) -> Array:
+        return np.vstack([-self.F(self.system.independent), self.scaling.E(self.system.null)]).T
+
+    def _particular(self, primal: Array | None) -> Array:
+        """An x with Ax = primal."""
+        system = self.system
+        if primal is None:
+            return np.zeros(system.n)
+        return system.range @ la.solve_triangular(system.R, primal[system.rows], trans="T")
+
+    def _unmet(self, dx: Array, ds: Array | None, centring: Array | None) -> Array:
+        unmet = self.scaling.E(less(centring, dx))
+        return unmet if ds is None else unmet - self.F(ds)
+
+    def _scaled(self, unmet: Array) -> Array:
+        """A residual as a right-hand side of the matrix."""
+        return unmet
+
+    def rhs(self, target: Target) -> Array:
+        return self._scaled(self._unmet(self._particular(target.primal), *target[1:]))
+
+    def _parts(self, z: Array) -> tuple[Array, Array]:
+        """Δy, and the part of Δx in the null space."""
+        return z[: len(self.system.rows)], z[len(self.system.rows) :] @ self.system.null
+
+    def expand(self, z: Array, target: Target) -> Point:
+        dy, dx = self._parts(z)
+        ds = less(target.dual, dy @ self.system.independent)
+        return Point(dx + self._particular(target.primal), self.system.padded(dy), ds)
+
+    def residual(self, d: Point, target: Target) -> Array:
+        return self._unmet(d.x, d.s, target.centring)
+
+    def size(self, rhs: Array) -> float:
+        return norm(rhs)
+
+    def correction(self, residual: Array) -> tuple[Array, Target]:
+        return self._scaled(residual), Target()
+
+    def allowance(self) -> float:
+        return self.mu
+
+    def sufficient(self, target: Target, allowance: float) -> float:
+        return self.space.tuning.subspace_share * allowance
+
+    def finish(self, d: Point, target: Target) -> Point:
+        d.s[self.free] = 0
+        return d
+
+
+class BasisSubspaceEquations(SubspaceEquations):
+    """With V and Δy written in a basis B, and rows divided by √(xs), it is [[I, −F], [Fᵀ, I]]."""
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis(self.system.independent, np.sqrt(self.scaling.x / self.scaling.s))
+
+    @cached_property
+    def matrix(self) -> Array:
+        F = self.basis.F
+        return np.block([[np.eye(F.shape[0]), -F], [F.T, np.eye(F.shape[1])]])
+
+    def _particular(self, primal: Array | None) -> Array:
+        dx = np.zeros(self.system.n)
+        if primal is not None:
+            dx[self.basis.B] = self.basis.inverse(primal[self.system.rows])
+        return dx
+
+    def _scaled(self, unmet: Array) -> Array:
+        return (unmet / np.sqrt(self.scaling.x * self.scaling.s))[np.r_[self.basis.B, self.basis.N]]
+
+    def size(self, rhs: Array) -> float:
+        return norm(
+            rhs * np.sqrt(self.scaling.x * self.scaling.s)[np.r_[self.basis.B, self.basis.N]]
+        )
+
+    def _parts(self, z: Array) -> tuple[Array, Array]:
+        basis, dx, rank = self.basis, np.zeros(self.system.n), len(self.basis.B)
+        dx[basis.N] = basis.d[basis.N] * z[rank:]
+        dx[basis.B] = -basis.inverse(self.system.independent @ dx)
+        return -basis.transposed(z[:rank]), dx

@@ -1,0 +1,85 @@
+"""The columns of the trace that come from the iterates themselves, and from the ground truth.
+
+This is the only part of the solvers that reads the known optimum.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qipm.cones import Cone
+from qipm.instance import Instance
+from qipm.problem import Point
+from qipm.solvers.record import identification
+from qipm.truth.partition import B, N
+from qipm.utils.linalg import Array, norm
+
+
+def distance_kind(instance: Instance) -> str | None:
+    """What `distance_to_optimum` is the distance to."""
+    if instance.optimal is None:
+        return None
+    if instance.face is None:
+        return "a known optimum"
+    return "the unique optimum" if instance.face.unique else "the optimal face"
+
+
+def distance(instance: Instance, optimal: Point, x: Array, s: Array) -> Array:
+    """Of (x, s) from the affine hull of the optimal face, over max(1, ‖(x*, s*)‖)."""
+    dx, ds = x - optimal.x, s - optimal.s
+    if (face := instance.face) is not None:
+        dx, ds = dx - dx @ face.primal @ face.primal.T, ds - ds @ face.dual @ face.dual.T
+    size = max(1, np.hypot(norm(optimal.x), norm(optimal.s)))
+    return np.sqrt(np.sum(dx**2 + ds**2, axis=-1)) / size
+
+
+class Comparison:
+    """Takes the iterates in batches, in order, and adds to `columns`."""
+
+    def __init__(self, instance: Instance, keep_spectra: bool) -> None:
+        self.instance, self.cone, self.keep_spectra = instance, instance.problem.cone, keep_spectra
+        self.columns: dict[str, list[float]] = {}
+        self.spectra: list[tuple[Array, Array]] = []
+        self.first = 0.0  # x·s at the start; then come the iterates that may yet be compared with
+        self.mus, self.ratios = np.zeros(0), np.zeros((0, self.cone.rank))
+
+    def _add(self, name: str, values: Array) -> None:
+        self.columns.setdefault(name, []).extend(values.tolist())
+
+    def add(self, own_cone: Cone, own: Sequence[Point], points: Sequence[Point]) -> None:
+        """The iterates as they are in their `own` cone, and as `points` of the instance."""
+        x, s = np.array([p.x for p in own]), np.array([p.s for p in own])
+        self._add("centrality", own_cone.centrality(x, s))
+        instance, cone = self.instance, self.cone
+        x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
+        if (optimal := instance.optimal) is not None:
+            c = instance.problem.c
+            self._add("objective_error", np.abs((x - optimal.x) @ c) / max(1, abs(c @ optimal.x)))
+            self._add("distance_to_optimum", distance(instance, optimal, x, s))
+        known = instance.partition if instance.partition and instance.partition.proved else None
+        if known is not None or self.keep_spectra:
+            spectra = identification.spectra(cone, x, s)
+            if self.keep_spectra:
+                self.spectra.append(spectra)
+        if known is None:
+            return
+        shares = self._shares(
+            np.sum(x * s, axis=1), identification.log_ratios(*spectra), known.labels
+        )
+        self._add("partition_correct", shares)
+        if not cone.polyhedral:
+            for name, side, v, e in (("angle_B", B, x, known.e_B), ("angle_N", N, -s, known.e_N)):
+                seen = cone.compose(
+                    (known.labels == side) * np.ones((len(v), 1)), cone.decompose(v)[1]
+                )
+                sines = np.abs(cone.eigenvalues(seen - e)).max(axis=-1)
+                self._add(name, np.arcsin(np.minimum(sines, 1)))
+
+    def _shares(self, mus: Array, ratios: Array, true: Array) -> Array:
+        count, self.first = len(mus), self.first or mus[0]
+        mus, ratios = np.concatenate([self.mus, mus]), np.concatenate([self.ratios, ratios])
+        earlier = identification.references(mus, count, self.first)
+        self.mus, self.ratios = mus[earlier[-1] :], ratios[earlier[-1] :]
+        fall = (mus[earlier] / mus[-count:])[:, None]
+        found = identification.labels(self.cone, ratios[-count:], ratios[earlier], fall)
+        return identification.share_correct(self.cone, found, true)

@@ -1,0 +1,112 @@
+"""What `solve` returns."""
+
+import pickle
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from qipm.instance import Instance
+from qipm.model import Model, Solution
+from qipm.problem import Errors, Point, Status
+from qipm.solvers.backends.base import Cost
+from qipm.solvers.record.comparison import distance_kind
+from qipm.solvers.record.identification import identify
+from qipm.solvers.record.trace import Trace
+from qipm.truth.partition import Partition
+from qipm.utils.display import Tabular
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _portable(value: Any) -> Any:
+    """An option that cannot be pickled, such as a lambda, travels as its text."""
+    if isinstance(value, dict):
+        return {key: _portable(each) for key, each in value.items()}
+    try:
+        pickle.dumps(value)
+    except Exception:  # a user's object can raise anything
+        return repr(value)
+    return value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Tabular):
+    """How a run ended, and everything it measured.
+
+    `status` and `objective` are in the convention of the file, if the instance came from one.
+    `point` is the best iterate, in standard form, and `errors` are its errors. An infeasible status
+    comes with a Farkas `certificate`, and its objective is NaN. `settings` has every choice that
+    was made, and `cost` the backend's totals.
+    """
+
+    status: Status
+    message: str
+    objective: float
+    point: Point
+    errors: Errors
+    certificate: Point | None
+    iterations: int
+    seconds: float
+    settings: dict[str, Any]
+    cost: Cost
+    instance: Instance
+    record: Trace = field(kw_only=True)
+    _earlier: Point = field(kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "settings": _portable(self.settings)}
+
+    @cached_property
+    def trace(self) -> "pd.DataFrame":
+        """One row for each iterate, from the start on."""
+        import pandas as pd
+
+        return pd.DataFrame(self.record.columns())
+
+    @cached_property
+    def partition(self) -> Partition | None:
+        """The partition that the iterates show; None if there is no optimum to have one."""
+        if self.certificate is not None or not self.instance.problem.rank:
+            return None
+        return identify(self.instance.problem.cone, self.point, self._earlier)
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The point, or the certificate, by the names and in the terms of the file."""
+        model = self.instance.model or Model.from_problem(self.instance.problem)
+        ray = self.certificate is not None
+        return model.form.solution(self.certificate or self.point, ray=ray)
+
+    @property
+    def iterates(self) -> list[Point]:
+        """Every iterate, if the run had `keep_iterates=True`."""
+        return self.record.iterates
+
+    @property
+    def distance_to(self) -> str | None:
+        """What the trace's `distance_to_optimum` measures the distance to."""
+        return distance_kind(self.instance)
+
+    def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
+        settings, cost = self.settings, self.cost
+        engine = f" on {cost['engine']}" if "engine" in cost else ""
+        rows = []
+        if self.certificate is None:
+            errors = ", ".join(f"{k} {v:.1e}" for k, v in self.errors._asdict().items())
+            rows += [("objective", f"{self.objective:.10g}"), ("errors", errors)]
+        rows += [
+            (
+                "iterations",
+                f"{self.iterations} in {self.seconds:.3g} s, {cost.get('solves', 0)} linear solves",
+            ),
+            ("method", "{method}, {variant}, {direction}, start: {start}".format(**settings)),
+            (
+                "linear algebra",
+                f"{settings['backend']}{engine}, {settings['system']} system, "
+                f"preconditioner: {settings['preconditioner']}",
+            ),
+        ]
+        if isinstance(cost.get("shots"), int | float) and "qubits" in cost:
+            rows.append(("quantum cost", f"{cost['qubits']} qubits, {cost['shots']:.3g} shots"))
+        return f"{self.status}: {self.message}", rows
