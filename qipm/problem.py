@@ -1,6 +1,5 @@
 """A conic problem in standard form, a point, and how far the one is from solving the other."""
 
-import copy
 from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
@@ -117,8 +116,8 @@ class Problem(Tabular):
 
     def with_data(self, A: Matrix, b: Array, c: Array) -> "Problem":
         """Other data on the same cone. They are ours, so they are not checked again."""
-        changed = copy.copy(self)
-        vars(changed).update(A=A, b=b, c=c)
+        changed = object.__new__(Problem)
+        vars(changed).update(A=A, b=b, c=c, blocks=self.blocks, cone=self.cone)
         return changed
 
     @property

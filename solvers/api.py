@@ -113,7 +113,7 @@ def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result
         proof,
         recorder.iteration,
         clock.seconds,
-        dict(vars(last.settings)),
+        last.settings._asdict(),
         recorder.cost,
         instance,
         record=recorder.trace,

@@ -1,8 +1,7 @@
 """The arguments of `solve`, checked as far as they can be without a problem."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,8 +31,7 @@ FLAGS = (
 NEVER_OPEN = ("tol", "eta", "refine_tol", "trace", "seed")  # None is not "left to us" for these
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """What the user asked for; None leaves the choice to us. `solve` describes each."""
 
     method: Any = None
@@ -66,17 +64,17 @@ class Options:
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> "Options":
-        if not given.keys() <= NAMES.keys():
-            arguments.keywords("argument", NAMES, given)
+        if not given.keys() <= DEFAULTS.keys():
+            arguments.keywords("argument", DEFAULTS, given)
         clean = {
             name: _checked(name, value)
             for name, value in given.items()
-            if value is not None or name in NEVER_OPEN
+            if value is not DEFAULTS[name] and (value is not None or name in NEVER_OPEN)
         }
         return cls(**clean)
 
 
-NAMES = dict.fromkeys(each.name for each in fields(Options))
+DEFAULTS = Options()._asdict()
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -41,7 +41,7 @@ class Plan:
     def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
         if isinstance(options.start, Point):
             start = starts.checked(instance.problem, options.start)
-            options = dataclasses.replace(options, start=start)
+            options = options._replace(start=start)
         self.options, self._clock = options, clock
         self._interior_known = instance.interior is not None
         self._backends: dict[str, Backend] = {}

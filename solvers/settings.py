@@ -1,6 +1,5 @@
 """The choices of an attempt: filling in what was left open, and refusing what makes no sense."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import scipy.sparse as sp
@@ -16,8 +15,7 @@ from qipm.utils import arguments
 FACTORISATIONS = {"definite": "cholesky", "symmetric": "ldl", "any": "lu"}
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """Every choice, with nothing left open. `solve` describes them."""
 
     method: str

@@ -14,7 +14,7 @@ from qipm.generators import generate
 from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.solvers.api import solve, solve_on_clock
-from qipm.solvers.options import NAMES, Options
+from qipm.solvers.options import DEFAULTS, Options
 from qipm.solvers.plan import Plan
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.record.recorder import cost_column
@@ -29,10 +29,10 @@ TAKEN = RESERVED | {*LABELS, *MEASURES, *CHOSEN}
 class Ours(Solver):
     @property
     def tolerance(self) -> float:
-        return float(self.table.get("tol", Options.tol))
+        return float(self.table.get("tol", DEFAULTS["tol"]))
 
     def check(self, samples: Iterable[Instance | None]) -> None:
-        arguments.keywords("key", [*NAMES, "label", "peer"], self.table)
+        arguments.keywords("key", [*DEFAULTS, "label", "peer"], self.table)
         options = Options.checked(without_label(self.table))
         for instance in dict.fromkeys(samples):
             if instance is None and not isinstance(options.start, Point):

@@ -37,7 +37,7 @@ def check_plot(
     axes = {key for cells in [each.cells() for each in sources] for key in cells}
     axes |= {key for solver in solvers for key in solver.cells()}
     metrics = [each.column for s in solvers for each in metrics_from(s.table.get("metrics"))]
-    of_runs = ["instance", "solver", "seed", *sorted(axes), *Settings.__annotations__, *MEASURES]
+    of_runs = ["instance", "solver", "seed", *sorted(axes), *Settings._fields, *MEASURES]
     of_runs += [*COSTS, *(f"{which}_{name}" for name in metrics for which in ("final", "max"))]
     of_traces = [*COLUMNS, *OCCASIONAL, *COSTS, *metrics]
 

@@ -40,7 +40,7 @@ def ruiz(A: Matrix, group: Array) -> tuple[Array, Array]:
             by_row = _largest(m, np.arange(m), scaled.max(1))
             by_column = _largest(n, group, scaled.max(0, initial=0))
         rows, columns = rows / np.sqrt(by_row), columns / np.sqrt(by_column)
-        if np.abs(np.log2(np.r_[by_row, by_column])).max() < RUIZ_BALANCED:
+        if np.abs(np.log2(np.concatenate([by_row, by_column]))).max() < RUIZ_BALANCED:
             break
     return power_of_two(rows), power_of_two(columns[group])
 

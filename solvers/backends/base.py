@@ -116,20 +116,23 @@ _PEAKS = (
 )
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray) and value.size == 1:
+        value = value.item()
+    return value if isinstance(value, int | float | Real | None) else str(value)
+
+
 def add_cost(total: Cost, cost: Cost) -> None:
     """Counts add up; sizes keep their largest value, and a probability its smallest.
 
     Whatever is not a number is kept as text, and the last one stands.
     """
     for key, value in cost.items():
-        if isinstance(value, np.generic | np.ndarray) and value.size == 1:
-            value = value.item()
+        if type(value) not in (int, float):
+            value = _plain(value)
         if value is None:
             continue
-        key = str(key)
-        if not isinstance(value, int | float | Real):
-            total[key] = str(value)
-        elif isinstance(total.get(key, ""), str):
+        if isinstance(value, str) or isinstance(total.get(key, ""), str):
             total[key] = value
         elif key == "success_probability":
             total[key] = min(total[key], value)

@@ -1,7 +1,6 @@
 """An iterate as a step rule sees it: where it is, and the Newton directions from there."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from qipm.problem import Point
 from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array
 
 
@@ -93,11 +93,9 @@ class Newton:
             return Target(primal, None, centring)
         return Target(primal, dual, centring)
 
-    def _solve(self, target: Target, rough: bool = False) -> Point:
-        return self._kkt.solve(self._state.inner_scaling, self._state.space, target, rough=rough)
-
     def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
-        return self._solve(self.target(reduce, centring), rough)
+        state, target = self._state, self.target(reduce, centring)
+        return self._kkt.solve(state.inner_scaling, state.space, target, rough=rough)
 
 
 class Homogeneous(Newton):
@@ -109,7 +107,8 @@ class Homogeneous(Newton):
     def _per_tau(self) -> Point:
         """The change for Δτ = 1. It is (point + d)/τ, and only the small d has to be solved for."""
         state = self._state
-        d = self._solve(Target(*state.residuals, 2 * self.centring(0.0)[:-1]))
+        target = Target(*state.residuals, 2 * self.centring(0.0)[:-1])
+        d = self._kkt.solve(state.inner_scaling, state.space, target)
         return state.inner.moved(d, 1).over(state.tau)
 
     def _gap(self, point: Point) -> float:

@@ -7,7 +7,6 @@ the set whose products are all at least γμ.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -173,14 +172,13 @@ class Mehrotra:
         gap, residual = newton.errors.gap, max(newton.errors[1:])
         residuals_lag = gap < min(1, residual)
         in_step = newton.variant == "infeasible" and not newton.polyhedral and not residuals_lag
-        aim = partial(newton.direction, reduce=1 - sigma if in_step else None)
-        correction = newton.second_order(predictor)
-        d = aim(sigma, correction=correction)
+        reduce, correction = 1 - sigma if in_step else None, newton.second_order(predictor)
+        d = newton.direction(sigma, reduce=reduce, correction=correction)
         steps = _lengths(newton, d, fraction)
 
         if min(steps) < tuning.jam and residual <= tuning.feasible:
             safe_sigma = max(sigma, tuning.rescue_sigma)
-            safe = aim(safe_sigma)
+            safe = newton.direction(safe_sigma, reduce=reduce)
             if min(longer := _lengths(newton, safe, fraction)) > tuning.rescue_gain * min(steps):
                 return Step(safe, *longer, safe_sigma)
 
@@ -188,7 +186,7 @@ class Mehrotra:
             if min(steps) > tuning.corrected_enough:
                 break
             correction = correction + _gondzio(newton, d, steps, sigma)
-            corrected = aim(sigma, correction=correction)
+            corrected = newton.direction(sigma, reduce=reduce, correction=correction)
             longer = _lengths(newton, corrected, fraction)
             gains = sum(longer) > tuning.corrector_gain * sum(steps)
             if not (gains and min(longer) > tuning.corrector_loss * min(steps)):

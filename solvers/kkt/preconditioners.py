@@ -3,13 +3,13 @@
 The basis preconditioner changes the equations themselves, so it is among the systems.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from qipm.solvers.kkt.systems import Equations
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, Matrix, dense, symmetric
 
 

@@ -5,6 +5,8 @@ N, and stays put in T, where both are about √μ. So the slope of that ratio ag
 is rounded to 1, 0 or −1. Unlike the size of the ratio, the slope does not depend on units.
 """
 
+import math
+
 import numpy as np
 
 from qipm.cones import Cone
@@ -43,7 +45,10 @@ class Ladder:
             del self._mus[:needed], self._points[:needed]
 
     def _reference(self, count: int) -> int:
-        return references(np.array(self._mus[:count]), 1, self._first).item()
+        """As `references` would choose for that many iterates."""
+        own = self._mus[count - 1]
+        least = min(SPAN * own, math.sqrt(self._first * own))
+        return next((k for k in reversed(range(count)) if self._mus[k] >= least), 0)
 
     def earlier(self, point: Point) -> Point:
         """The iterate to compare this one with."""

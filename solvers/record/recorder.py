@@ -1,6 +1,7 @@
 """Measuring a run as it goes. Whatever is more than noting a number happens off the clock."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,10 @@ from qipm.utils.clock import Clock
 OWN_COSTS = ("solves", "inner_iterations", "regularization", "backend_error")
 
 
-def cost_column(name: str, taken: frozenset[str] = RESERVED) -> str:
+@cache
+def cost_column(name: Any, taken: frozenset[str] = RESERVED) -> str:
     """A backend's cost never replaces a column of ours."""
-    return f"backend_{name}" if name in taken and name not in OWN_COSTS else name
+    return f"backend_{name}" if name in taken and name not in OWN_COSTS else str(name)
 
 
 def _condition(state: State, kkt: KKTSolver) -> tuple[float, bool]:
@@ -59,7 +61,9 @@ class Recorder:
         plan, clock, point = self._plan, self._clock, state.restored
         row, self._arrival = self._arrival, {}
         mu = state.complementarity / state.space.cone.rank
-        objective = self._instance.objective_at(self._chain.backward(point))
+        objective = state.value
+        if self._instance.model is not None or state.space.original is not self._instance.problem:
+            objective = self._instance.objective_at(self._chain.backward(point))
         row.update(iteration=self.iteration, mu=mu, objective=objective, seconds=clock.seconds)
         row["gap"], row["primal_residual"], row["dual_residual"] = state.errors
         if finished_rounds is not None:
@@ -106,7 +110,7 @@ class Recorder:
 
     def spent(self, state: State, kkt: KKTSolver, report: Report) -> None:
         """Count the solves made at an iterate."""
-        cost = dict(report.cost)
+        cost = report.cost
         if report.requests:
             with self._clock.paused():
                 from qipm.solvers.quantum.estimates import compare

@@ -52,15 +52,17 @@ class Trace:
         large = cone.kind != "lo" and (cone.sizes[cone.kinds == "psd"] > LARGE_ORDER).any()
         self._compare = detailed or instance.optimal is not None or not large
         self._pending: list[tuple[Cone, Chain, list[Point]]] = []
-        self._held = self.attempts = 0
+        self._held = self._room = self.attempts = 0
 
     def begin_attempt(self, cone: Cone, chain: Chain) -> None:
         """Its iterates lie in `cone`, and `chain` leads from them to the instance's problem."""
         self.attempts += 1
+        self._room = min(MOST_POINTS, MOST_NUMBERS // cone.dim)
         self._pending.append((cone, chain, []))
 
     def add(self, row: dict[str, Any], point: Point) -> None:
-        self.rows.append(row | {"attempt": self.attempts})
+        row["attempt"] = self.attempts
+        self.rows.append(row)
         if self._compare:
             self._pending[-1][2].append(point)
             self._held += 1
@@ -68,7 +70,7 @@ class Trace:
     @property
     def full(self) -> bool:
         """Whether it is time to `flush`."""
-        return self._held > min(MOST_POINTS, MOST_NUMBERS / self._pending[-1][0].dim)
+        return self._held > self._room
 
     def flush(self) -> None:
         """Compare the iterates that were held back."""

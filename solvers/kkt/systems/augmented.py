@@ -1,6 +1,5 @@
 """The augmented system [[0, A], [Aᵀ, −H⁻¹]](Δy; Δx) = (r_p; r_d − H⁻¹r_c)."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from qipm.solvers.kkt.systems.base import Equations, System, Target, less
 from qipm.solvers.kkt.systems.normal import free_weights
 from qipm.solvers.kkt.systems.schur import blocks_of, members_of
 from qipm.solvers.workspace import Workspace
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, Matrix, require_memory
 
 

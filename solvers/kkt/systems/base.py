@@ -3,7 +3,6 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from qipm.cones import ProductScaling
 from qipm.problem import Point
 from qipm.solvers.workspace import Workspace
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, Matrix, frobenius, largest_entry, norm
 
 

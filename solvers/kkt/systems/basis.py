@@ -1,7 +1,5 @@
 """For LO: the normal equations scaled on both sides by T = D_B⁻¹A_B⁻¹, for a basis B."""
 
-from functools import cached_property
-
 import numpy as np
 
 from qipm.cones import ProductScaling
@@ -9,6 +7,7 @@ from qipm.problem import Point
 from qipm.solvers.backends.direct import factor
 from qipm.solvers.kkt.systems.base import Equations, System, Target, less
 from qipm.solvers.workspace import Workspace
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import TINY, Array, column_order, dense, norm
 
 

@@ -1,6 +1,5 @@
 """The normal equations AHAᵀΔy = r_p − A(r_c − H·r_d), plain or with a border."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from qipm.problem import Point
 from qipm.solvers.kkt.systems.base import Equations, System, Target, less
 from qipm.solvers.kkt.systems.schur import SMALL_SOC, Schur
 from qipm.solvers.workspace import Workspace
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, Matrix
 
 BORDER_ROWS = 300  # with fewer, a dense factorisation is as fast as any sparse one

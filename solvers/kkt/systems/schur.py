@@ -68,9 +68,10 @@ def _in_chunks(function: Callable[[Array], Any], rows: Array) -> Any:
 
 def gram(rows: Array, scaling: Any, single: bool = False) -> Array:
     """rows·H·rowsᵀ for dense rows. Where H has a root, a rank-k update gives the upper triangle."""
-    root = _in_chunks(
-        (lambda some: scaling.root(some.astype("f4"))) if single else scaling.root, rows
-    )
+    if single:
+        root = _in_chunks(lambda some: scaling.root(some.astype(np.float32)), rows)
+    else:
+        root = _in_chunks(scaling.root, rows)
     if root is None:
         return rows @ _in_chunks(scaling.H, rows).T
     return (blas.dsyrk if root.dtype == np.float64 else blas.ssyrk)(1.0, root.T, trans=1, lower=1).T
@@ -258,6 +259,8 @@ class Schur:
         """`weights` is H on the border's columns or, with no border, on the free variables."""
         scalings = [*scaling.parts, _Weights(weights)] if len(weights) else scaling.parts
         if self.pieces is not None:
+            if len(self.pieces) == 1 and self.symmetric:
+                return gram(self.pieces[0], scalings[0], single)
             terms = (gram(rows, part, single) for rows, part in zip(self.pieces, scalings))
             if not self.symmetric:  # then both triangles count
                 terms = (rows @ part.H(rows).T for rows, part in zip(self.pieces, scalings))

@@ -4,8 +4,6 @@
 complementarity alone. (A free variable has no complementarity: its row is its dual equation.)
 """
 
-from functools import cached_property
-
 import numpy as np
 import scipy.linalg as la
 
@@ -14,6 +12,7 @@ from qipm.problem import Point
 from qipm.solvers.kkt.systems.base import Equations, Target, less
 from qipm.solvers.kkt.systems.basis import Basis, FullRank
 from qipm.solvers.workspace import Workspace
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, norm, require_memory
 
 
