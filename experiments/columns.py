@@ -5,6 +5,8 @@ MEASURES = (
     *("status", "solved", "right", "wrong", "objective", "objective_error", "iterations"),
     *("seconds", "gap", "primal_residual", "dual_residual", "distance_to_optimum"),
     *("partition_correct", "final_cond", "max_cond", "claimed", "message", "tolerance"),
-    *("cone_violation", "ray_error", "rows", "variables", "rank", "setup_seconds", "trace_seconds"),
+    *("cone_violation", "model_error", "ray_error"),
+    *("rows", "variables", "rank", "setup_seconds", "trace_seconds"),
 )
 CHOSEN = ("method", "variant", "start", "direction", "system", "backend", "preconditioner")
+POSED = ("presolve", "form")

@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qipm.instance import Instance
-from qipm.problem import Errors, Point, Problem, Status
+from qipm.model import ModelPoint
+from qipm.problem import Point, Status
+from qipm.reductions.standard_form import Form
 from qipm.solvers.record.comparison import distance
-from qipm.utils.linalg import largest_entry, norm
+from qipm.truth.judge import Judge
+from qipm.truth.rays import best_ray
+from qipm.utils.linalg import norm
 
 USUAL_TOLERANCE = 1e-8
 SLACK = 100  # solvers measure in different norms, so each gets this multiple of its tolerance
@@ -18,10 +22,10 @@ RAYS = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
 
 
 class Answer(NamedTuple):
-    """What a solver claims of a problem in standard form. If infeasible, `point` is the ray."""
+    """What a solver claims of a problem. If infeasible, `point` is the ray."""
 
     status: Status
-    point: Point | None = None
+    point: Point | ModelPoint | None = None
     message: str = ""
     iterations: int | None = None
     seconds: float | None = None
@@ -64,38 +68,34 @@ class Score:
     primal_residual: float = math.nan
     dual_residual: float = math.nan
     cone_violation: float = math.nan
+    model_error: float = math.nan
     ray_error: float = math.nan
     distance_to_optimum: float = math.nan
 
 
-def ray_error(problem: Problem, status: Status, ray: Point | None) -> float:
-    """How far a ray is from a proof, if A, b and c had largest entry 1. NaN if there is none."""
+def _ray_measures(instance: Instance, status: Status, ray: ModelPoint | None) -> dict[str, float]:
     if ray is None:
-        return math.nan
-    cone, size = problem.cone, largest_entry(problem.A)
-    if status == Status.PRIMAL_INFEASIBLE:
-        v, gain = ray.y, problem.b @ ray.y / largest_entry(problem.b)
-    else:
-        v, gain = ray.x, -problem.c @ ray.x / largest_entry(problem.c)
-    if not (np.isfinite(v).all() and gain > 0):
-        return math.inf
-    if status == Status.PRIMAL_INFEASIBLE:
-        return float(cone.violation(-(problem.A.T @ v), dual=True) / size / gain)
-    return float(max(norm(problem.A @ v) / size, cone.violation(v)) / gain)
+        return {"ray_error": math.nan}
+    return {"ray_error": best_ray(Judge(instance.form.model), status, ray).error}
 
 
-def _measures(instance: Instance, point: Point | None) -> dict[str, float]:
-    if point is None or not all(np.isfinite(v).all() for v in (point.x, point.y, point.s)):
+def _measures(
+    instance: Instance, found: ModelPoint | None, point: Point | None
+) -> dict[str, float]:
+    if found is None or not all(np.isfinite(v).all() for v in found):
         return {}
-    problem = instance.problem
+    problem, model = instance.problem, instance.form.model
+    point = point or instance.form.forward(found)
     outside = max(
         problem.cone.violation(point.x) / (1 + norm(problem.b)),
         problem.cone.violation(point.s, dual=True) / (1 + norm(problem.c)),
     )
-    found = {"objective": instance.objective_at(point), "cone_violation": outside}
+    measures = {"objective": model.objective(found.x), "cone_violation": outside}
+    measures["model_error"] = Judge(model).errors(found).worst
     if instance.optimal is not None:
-        found["distance_to_optimum"] = distance(instance, instance.optimal, point.x, point.s).item()
-    return found | problem.errors(point)._asdict()
+        apart = distance(instance, instance.optimal, point.x, point.s)
+        measures["distance_to_optimum"] = apart.item()
+    return measures | problem.errors(point)._asdict()
 
 
 def _is_right(claimed: Status, truth: Truth, evidence: bool, value_holds: bool) -> bool | None:
@@ -114,23 +114,37 @@ def _is_right(claimed: Status, truth: Truth, evidence: bool, value_holds: bool) 
     return True if evidence and claimed == Status.OPTIMAL else None
 
 
+def in_model_terms(form: Form, answer: Answer) -> Answer:
+    """From an answer to `form.problem`."""
+    point = answer.point
+    if isinstance(point, Point):
+        point = form.backward(point, ray=answer.status in RAYS)
+    return answer._replace(status=form.status(answer.status), point=point)
+
+
 def judge(instance: Instance, answer: Answer, tolerance: float, truth: Truth) -> Score:
-    """Score an answer to `instance.problem` by the `tolerance` that its solver was given."""
-    allowed = truth.allowed(tolerance)
+    """Score an answer by the `tolerance` that its solver was given.
+
+    With a `Point`, it is an answer to `instance.problem`; otherwise it is in the model's terms.
+    """
+    allowed, point = truth.allowed(tolerance), None
     with np.errstate(all="ignore"):
-        if answer.status in RAYS:
-            found = {"ray_error": ray_error(instance.problem, answer.status, answer.point)}
+        if isinstance(answer.point, Point):
+            point, answer = answer.point, in_model_terms(instance.form, answer)
+        claimed, own = answer.status, answer.point
+        assert not isinstance(own, Point)
+        if claimed in RAYS:
+            found = _ray_measures(instance, claimed, own)
             error = found["ray_error"]
             fails = error > allowed
         else:
-            found = _measures(instance, answer.point)
-            error = max(found.get(name, math.inf) for name in (*Errors._fields, "cone_violation"))
-            fails = answer.status == Status.OPTIMAL and not error <= tolerance
+            found = _measures(instance, own, point)
+            error = found.get("model_error", math.inf)
+            fails = claimed == Status.OPTIMAL and not error <= tolerance
     if truth.objective is not None:
         miss = abs(found.get("objective", math.nan) - truth.objective)
         found["objective_error"] = miss / max(1, abs(truth.objective))
 
-    claimed = instance.model.form.status(answer.status) if instance.model else answer.status
     value_holds = found.get("objective_error", math.nan) <= allowed
     right = _is_right(claimed, truth, error <= allowed, value_holds)
     certain = claimed.conclusive and right is not None

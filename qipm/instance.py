@@ -7,6 +7,7 @@ from typing import Any
 from qipm.errors import InputError
 from qipm.model import Model
 from qipm.problem import Point, Problem
+from qipm.reductions.standard_form import Form, OwnForm, StandardForm
 from qipm.truth.face import MAX_ENTRIES, Face
 from qipm.truth.partition import Partition
 from qipm.truth.pathologies import Reformulation
@@ -42,18 +43,24 @@ class Instance(Tabular):
     @property
     def objective(self) -> float | None:
         """The known optimal value."""
-        return None if self.optimal is None else self.objective_at(self.optimal)
+        return None if self.optimal is None else self.form.objective(self.optimal)
 
-    def objective_at(self, point: Point) -> float:
-        """The objective at a point, in the model's terms if there is a model."""
-        if self.model is not None:
-            return self.model.form.objective(point)
-        return float(self.problem.c @ point.x)
+    @classmethod
+    def from_model(cls, model: Model) -> "Instance":
+        form = StandardForm(model)
+        instance = cls(form.problem, model=model)
+        vars(instance)["form"] = form
+        return instance
+
+    @cached_property
+    def form(self) -> Form:
+        """The maps between `problem` and the model, which for a bare problem is itself."""
+        return OwnForm(self.problem) if self.model is None else StandardForm(self.model)
 
     def without_optimum(self) -> "Instance":
         """What a solver may see: the problem, its model and the interior point."""
         blind = Instance(self.problem, model=self.model)
-        vars(blind)["interior"] = self.interior  # it has been checked
+        vars(blind).update(interior=self.interior, form=self.form)  # checked and made already
         return blind
 
     def verify(self) -> Verification:

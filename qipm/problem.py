@@ -147,7 +147,7 @@ class Problem(Tabular):
 
     def errors(self, point: Point) -> Errors:
         """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c − Aᵀy − s‖ / (1 + ‖c‖)."""
-        x, y, s = point.x, point.y, point.s
+        x, y, s = (arguments.real(name, part) for name, part in vars(point).items())
         return Errors(
             relative_gap(self.c.dot(x), self.b.dot(y), x.dot(s)),
             norm(self.b - self.A @ x) / (1 + norm(self.b)),

@@ -12,6 +12,7 @@ from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.attempts import Attempts
 from qipm.solvers.ipm.newton import Newton
 from qipm.solvers.ipm.state import State
+from qipm.solvers.ipm.strategy import Strategy
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.options import Options
 from qipm.solvers.plan import Plan
@@ -48,6 +49,8 @@ def solve(
     refine_tol: float = 1e-2,
     regularize: bool | None = None,
     equilibrate: bool | None = None,
+    presolve: bool | None = None,
+    form: str | None = None,
     mixed_precision: bool | None = None,
     trace: str = "basic",
     metrics: Any = None,
@@ -79,6 +82,8 @@ def solve(
     refine_tol: the precision of each round of refine.
     regularize: let a factorisation shift the diagonal of a singular matrix.
     equilibrate: rescale rows, columns, b and c. The default unless a start is known or chosen.
+    presolve: shrink the model first. The default unless a start is known or chosen.
+    form: "primal" or "dual", of the model. Where presolve is the default, the cheaper one.
     mixed_precision: factor in single precision, and refine, for as long as that works. The
         default for large dense problems.
     trace: "basic", or "full" to add condition numbers.
@@ -101,14 +106,16 @@ def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result
         plan = Plan(blind, options, clock)
         recorder = Recorder(instance, plan, clock)
     with np.errstate(all="ignore"), suitable_threads(instance.problem):
-        attempts = Attempts(blind, plan, clock, recorder)
-        last = attempts.conclusion()
-    proof = last.ending.certificate
+        strategy = Strategy(blind.form, plan, Attempts(blind, plan, clock, recorder))
+        last = strategy.conclusion()
+        answer, home = last.answer, instance.form
+        point = last.posed.backward(last.best.point)
+        proof = None if last.ending.certificate is None else home.certificate(answer)
     return Result(
-        attempts.status(last),
+        last.status,
         last.ending.message,
-        instance.objective_at(last.best.point) if proof is None else math.nan,
-        last.best.point,
+        home.model.objective(answer.x) if proof is None else math.nan,
+        point,
         last.best.errors,
         proof,
         recorder.iteration,
@@ -116,8 +123,11 @@ def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result
         last.settings._asdict(),
         recorder.cost,
         instance,
+        reductions=({"far bounds": strategy.hidden} if strategy.hidden else {})
+        | last.posed.summary,
+        answer=answer,
         record=recorder.trace,
-        _earlier=last.earlier,
+        _earlier=(last.posed, last.earlier),
     )
 
 

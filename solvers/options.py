@@ -15,6 +15,7 @@ CHOICES = {
     "direction": ("nt", "hkm", "aho"),
     "system": tuple(SYSTEMS),
     "preconditioner": ("none", "diagonal", "basis"),
+    "form": ("primal", "dual"),
     "trace": ("basic", "full"),
 }
 STARTS = {"interior": (), "identity": ("omega",), "mehrotra": (), "central": ("mu", "centrality")}
@@ -23,6 +24,7 @@ FLAGS = (
     "refine",
     "regularize",
     "equilibrate",
+    "presolve",
     "mixed_precision",
     "costs",
     "keep_iterates",
@@ -54,6 +56,8 @@ class Options(NamedTuple):
     refine_tol: float = 1e-2
     regularize: bool | None = None
     equilibrate: bool | None = None
+    presolve: bool | None = None
+    form: str | None = None
     mixed_precision: bool | None = None
     trace: str = "basic"
     metrics: Any = None

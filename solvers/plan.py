@@ -2,20 +2,29 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import scipy.sparse as sp
 
 from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
+from qipm.reductions.posing import Recipe
+from qipm.reductions.standard_form import Form
 from qipm.solvers.backends.base import Backend, Traits
 from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.rules import Rule, make_rule
 from qipm.solvers.options import Options
 from qipm.solvers.record.metrics import metrics_from
-from qipm.solvers.settings import Beginning, Settings, beginnings, linear_algebra, mixed_precision
+from qipm.solvers.settings import (
+    Beginning,
+    Settings,
+    beginnings,
+    linear_algebra,
+    mixed_precision,
+    own_beginnings,
+)
 from qipm.solvers.tuning import TUNING
 from qipm.utils.clock import Clock
 from qipm.utils.plugins import function_from
@@ -33,6 +42,10 @@ class Setup(NamedTuple):
 
 def _or(given: T | None, default: T) -> T:
     return default if given is None else given
+
+
+def _form(dualised: bool) -> str:
+    return "dual" if dualised else "primal"
 
 
 class Plan:
@@ -60,10 +73,58 @@ class Plan:
         if self.callback is not None:
             self.callback = function_from("callback", self.callback)
         self.metrics = metrics_from(options.metrics)
-        self.beginnings = beginnings(instance.problem, instance.interior, self._method, options)
+        reposed = bool(options.presolve) or options.form not in (
+            None,
+            _form(instance.form.dualised),
+        )
+        interior = None if reposed and options.start is None else instance.interior
+        self.beginnings = beginnings(instance.problem, interior, self._method, options)
+        self.fresh_beginnings = own_beginnings(instance.problem, self._method, options)
         self.start = options.start if isinstance(options.start, Point) else None
         if self.beginnings[0].start == "interior":
             self.start = instance.interior
+        if reposed and (self.start is not None or self.beginnings[0].start == "central"):
+            raise InputError(
+                "presolve=True and another form change the problem, and this start belongs to the "
+                "problem as it is; leave them out, or use start='mehrotra' or 'identity'"
+            )
+        self._own_start = self.start is None and options.start is None and not options.start_options
+        self.recipe = self._recipe(instance.form)
+
+    def _recipe(self, home: Form) -> Recipe:
+        """The problem is changed for the user only where no start is known or chosen."""
+        options, own = self.options, self._own_start
+        dualised = None if own else home.dualised
+        if options.form is not None:
+            dualised = options.form == "dual"
+        quantum = self._traits is not None and self._traits.quantum
+        needs_basis = quantum or options.system == "mnes" or options.preconditioner == "basis"
+        balance = own and _or(options.equilibrate, True)
+        return Recipe(_or(options.presolve, own), dualised, balance, not needs_basis)
+
+    def plain_recipe(self, home: Form) -> Recipe:
+        """With no change but those that the user has asked for."""
+        dualised = home.dualised if self.options.form is None else self.recipe.dualised
+        return Recipe(bool(self.options.presolve), dualised, balance=False)
+
+    def may_orthonormalise(self, problem: Problem) -> bool:
+        """It is an exact factorisation and a change of scale, so the run must allow both."""
+        options = self.options
+        if self._own_start:
+            allowed = len(self.beginnings) > 1 and (self._traits is None or self._traits.exact)
+        else:  # an experiment from a start is left as it is, unless nothing at all was chosen
+            chosen: tuple[Any, ...] = (
+                options.method,
+                options.method_options,
+                options.variant,
+                options.start,
+            )
+            chosen += (options.system, options.direction, options.backend, options.preconditioner)
+            allowed = all(each is None for each in chosen) and not (
+                options.start_options or options.refine
+            )
+        small = not sp.issparse(problem.A) or problem.m**2 * problem.n <= TUNING.orthonormal_work
+        return allowed and small and problem.m > 0 and _or(options.equilibrate, True)
 
     def _backend(self, name: str) -> Backend:
         """The attempts share a backend, and with it the analysis of a sparse pattern."""
@@ -81,7 +142,7 @@ class Plan:
             return make_rule("mehrotra", given)[1]
         return self._rule
 
-    def setup(self, problem: Problem, beginning: Beginning) -> Setup:
+    def setup(self, problem: Problem, beginning: Beginning, *, dualised: bool = False) -> Setup:
         options = self.options
         algebra = linear_algebra(problem, self._traits, options, self._interior_known)
         backend = self._backend(algebra.backend)
@@ -91,7 +152,6 @@ class Plan:
             raise InputError(
                 f"regularize=True is for factorisations, and {traits.name!r} is not one"
             )
-        chosen_start = options.start is not None or bool(options.start_options)
         rounds = TUNING.exact_refinements if traits.exact else TUNING.inexact_refinements
         limit = getattr(rule, "iteration_limit", lambda rank: TUNING.own_rule_iterations)
         settings = Settings(
@@ -104,7 +164,11 @@ class Plan:
             eta=options.eta,
             linear_refinement=_or(options.linear_refinement, rounds),
             regularize=_or(options.regularize, bool(traits.exact)),
-            equilibrate=_or(options.equilibrate, not chosen_start and self.start is None),
+            equilibrate=_or(
+                options.equilibrate, self._own_start or beginning != self.beginnings[0]
+            ),
+            presolve=self.recipe.presolve,
+            form=_form(dualised),
             mixed_precision=mixed_precision(problem, algebra, options),
             refine=options.refine,
             refine_tol=options.refine_tol,

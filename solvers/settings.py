@@ -33,6 +33,8 @@ class Settings(NamedTuple):
     linear_refinement: int
     regularize: bool
     equilibrate: bool
+    presolve: bool
+    form: str
     mixed_precision: bool
     refine: bool
     refine_tol: float
@@ -89,6 +91,8 @@ def _system(problem: Problem, traits: Traits | None, options: Options, precondit
 def _direction(problem: Problem, traits: Traits | None, options: Options, system: str) -> str:
     if options.direction is not None or problem.cone.polyhedral:
         return options.direction or "nt"
+    if system == "bordered":
+        return "nt"
     if system == "oss" and traits is not None and not traits.exact:
         return "aho"
     return "hkm" if problem.kind == "sdo" and sp.issparse(problem.A) else "nt"
@@ -146,7 +150,7 @@ def linear_algebra(
     return LinearAlgebra(direction, system, preconditioner, traits.name)
 
 
-def _own_beginnings(problem: Problem, method: str, options: Options) -> list[Beginning]:
+def own_beginnings(problem: Problem, method: str, options: Options) -> list[Beginning]:
     """The infeasible variant goes first, as it is faster, and the homogeneous one follows."""
     # Sparse SDO often lacks an interior, and then does better from a large identity.
     sparse_sdo = "psd" in problem.cone.kinds and sp.issparse(problem.A)
@@ -172,7 +176,7 @@ def beginnings(
     if start is None and interior is not None and variant in (None, "feasible"):
         start = "interior"
     if start is None and variant != "feasible":
-        return _own_beginnings(problem, method, options)
+        return own_beginnings(problem, method, options)
 
     feasible = start in ("interior", "central")
     if isinstance(start, Point):

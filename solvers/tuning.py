@@ -76,9 +76,9 @@ class Tuning:
     idle_rounds: int = 6  # in a row end the refinement
 
     # Termination.
-    certificate: float = 1e-8  # the accuracy of a proof of infeasibility, whatever `tol` is
-    promising_ray: float = 1e-3  # an iterate this near a ray is worth projecting
-    ray_cancellation: float = 1e13  # a ray's gain that cancels more than this is rounding
+    promising_ray: float = (
+        1e-4  # an iterate whose image is this small, for its size, is tried as one
+    )
     least_ray_error: float = 1e-20  # below it, a falling error of a ray is no progress
     inaccurate: float = 1e-4  # a stalled run whose errors are all below this is `inaccurate`
     misses: int = 3  # iterations in a row on which a backend may miss the accuracy asked for
@@ -89,6 +89,15 @@ class Tuning:
     brisk_progress: float = 0.9  # what counts near the end, or while another attempt waits
     slow_progress: float = 0.999  # otherwise: a slow start is a result worth having
     settled_product: float = 0.3  # of `tol`; a smaller x·s is no longer progress
+
+    # Further attempts.
+    far_rounds: int = 6  # of letting far bounds back in, before all come back at once
+    doubtful_row: float = 1e-6  # a row that misses its bound by this share rests on its terms' size
+    balancing_rounds: int = 4  # each finds several more digits of a cone's imbalance
+    orthonormal_work: float = 2e8  # m²n up to which a sparse problem may be made dense for a QR
+    ill_conditioned: float = 1e3  # rows with a smaller condition number were not the trouble
+    nearly_finished: float = 1e-3  # an attempt whose errors got below this is continued
+    plain_rows: float = 4  # the problem as it came is tried unless it has this many times the rows
 
     # Reaching the central path.
     path_steps: int = 500  # enough for μ to cross the range of double precision

@@ -29,7 +29,7 @@ DENSE: dict[str, tuple[dict[str, Any], Sequence[str], float]] = {
     "SOCO 20 × 40": ({"kind": "soco", "m": 20, "n": 40}, ["cvxopt"], 1.5),
     "SDO of order 9, m = 20": ({"kind": "sdo", "m": 20, "n": 9}, ["cvxopt"], 1.5),
 }
-SUITED = {"mps": ["highs"], "sdpa": ["sdpa", "qics"]}
+SUITED = {"mps": ["highs"], "lp": ["highs"], "sdpa": ["sdpa", "qics"]}
 
 
 def _best_times(name: str) -> dict[str, float]:

@@ -53,7 +53,7 @@ def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
         return failed(task, "unsupported", str(error))
     with clock.paused():
         problem, answer, tolerance = instance.problem, reply.answer, task.solver.tolerance
-        score = judge(reply.posed, answer, tolerance, task.source.truth(instance))
+        score = judge(instance, answer, tolerance, task.source.truth(instance))
         row = {**reply.cells, **task.cells(), **vars(score), "tolerance": tolerance}
         row.update(message=answer.message, iterations=answer.iterations, seconds=answer.seconds)
         row.update(rows=problem.m, variables=problem.n, rank=problem.rank)

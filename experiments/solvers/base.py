@@ -19,10 +19,7 @@ class Unsupported(QipmError):
 
 @dataclass(frozen=True, eq=False)
 class Reply:
-    """An answer to `posed`: the instance, in the form that the solver was given."""
-
     answer: Answer
-    posed: Instance
     cells: dict[str, Any] = field(default_factory=dict)  # more columns of the run's row
     trace: dict[str, list[float]] = field(default_factory=dict)
 

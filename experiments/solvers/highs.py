@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
 from qipm.experiments.solvers.adapter import Adapter, Job
-from qipm.model import Model
+from qipm.model import ModelPoint
 from qipm.problem import Status
 
 STATUSES = {
@@ -21,7 +21,7 @@ STATUSES = {
 def _solve(job: Job) -> Answer:
     import highspy
 
-    model = job.instance.model or Model.from_problem(job.problem)
+    model = job.instance.form.model
     lp, solver = highspy.HighsLp(), highspy.Highs()
     A, (m, n) = sp.csc_array(model.A), model.A.shape
     lp.num_row_, lp.num_col_, lp.col_cost_ = m, n, model.sense * model.c
@@ -43,13 +43,13 @@ def _solve(job: Job) -> Answer:
     if status == Status.PRIMAL_INFEASIBLE:  # it finds its rays only when asked, by simplex
         _, exists, ray = solver.getDualRay()
         if exists:
-            point = model.form.lift(np.zeros(n), model.sense * np.array(ray), ray=True)
+            point = ModelPoint(np.zeros(n), np.array(ray), -(A.T @ np.array(ray)))
     elif status == Status.DUAL_INFEASIBLE:
         _, exists, ray = solver.getPrimalRay()
         if exists:
-            point = model.form.lift(np.array(ray), np.zeros(m), ray=True)
+            point = ModelPoint(np.array(ray), np.zeros(m), np.zeros(n))
     elif found.value_valid:
-        point = model.form.lift(np.array(found.col_value), model.sense * np.array(found.row_dual))
+        point = ModelPoint(*map(np.array, (found.col_value, found.row_dual, found.col_dual)))
     return Answer(status, point, solver.modelStatusToString(ending), iterations)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qipm.experiments.columns import CHOSEN, LABELS, MEASURES
+from qipm.experiments.columns import CHOSEN, LABELS, MEASURES, POSED
 from qipm.experiments.score import Answer
 from qipm.experiments.solvers.base import Reply, Solver
 from qipm.experiments.spec.grid import without_label
@@ -23,7 +23,7 @@ from qipm.solvers.record.trace import RESERVED
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
 
-TAKEN = RESERVED | {*LABELS, *MEASURES, *CHOSEN}
+TAKEN = RESERVED | {*LABELS, *MEASURES, *CHOSEN, *POSED}
 
 
 class Ours(Solver):
@@ -57,11 +57,11 @@ class Ours(Solver):
             return self._reply(result)
 
     def _reply(self, result: Result) -> Reply:
-        instance, reading = result.instance, Clock()
+        reading = Clock()
         # A store's traces are numbers. Text, such as the engine, is in the run's row.
         texts = {cost_column(name) for name, value in result.cost.items() if isinstance(value, str)}
         trace = {k: v for k, v in result.record.columns().items() if k not in texts}
-        cells: dict[str, Any] = {key: result.settings[key] for key in CHOSEN}
+        cells: dict[str, Any] = {key: result.settings[key] for key in (*CHOSEN, *POSED)}
         cells |= {cost_column(name, TAKEN): value for name, value in result.cost.items()}
         for metric in metrics_from(self.table.get("metrics")):
             cells[f"final_{metric.column}"] = trace[metric.column][-1]
@@ -70,7 +70,6 @@ class Ours(Solver):
         cells.update(
             partition_correct=trace["partition_correct"][-1], trace_seconds=reading.seconds
         )
-        status = instance.model.form.status(result.status) if instance.model else result.status
-        point = result.certificate or result.point
-        answer = Answer(status, point, result.message, result.iterations, result.seconds)
-        return Reply(answer, instance, cells, trace)
+        point = result.answer
+        answer = Answer(result.status, point, result.message, result.iterations, result.seconds)
+        return Reply(answer, cells, trace)

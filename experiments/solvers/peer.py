@@ -8,6 +8,7 @@ from typing import Any
 
 from qipm.errors import InputError, import_extra
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
+from qipm.experiments.score import in_model_terms
 from qipm.experiments.solvers import clarabel, cvxopt, highs, qics, scs, sdpa
 from qipm.experiments.solvers.adapter import Adapter, Job
 from qipm.experiments.solvers.base import Reply, Solver, Unsupported
@@ -77,9 +78,10 @@ class Peer(Solver):
             raise Unsupported(f"{name} does not solve {instance.problem.kind} problems")
         with clock.paused():
             if model is not None and adapter.dualised not in (None, model.dualised):
-                model = replace(model, dualised=bool(adapter.dualised))
-                instance = Instance(model.form.problem, model=model)
+                instance = Instance.from_model(replace(model, dualised=bool(adapter.dualised)))
             answer = adapter.solve(Job(instance.without_optimum(), self._options, clock))
+            if model is not None:
+                answer = in_model_terms(instance.form, answer)
             seconds = clock.seconds if answer.seconds is None else answer.seconds
             answer = answer._replace(message=f"{name}: {answer.message}", seconds=seconds)
-        return Reply(answer, instance)
+        return Reply(answer)

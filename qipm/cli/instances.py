@@ -89,7 +89,7 @@ def verify(file: Annotated[Path, typer.Argument(help="An instance, usually .npz.
 
 
 def convert(
-    source: Annotated[Path, typer.Argument(help=".mps, .dat-s, .cbf, .mat or .npz, or with .gz.")],
+    source: Annotated[Path, typer.Argument(help=".mps, .lp, .dat-s, .cbf, .mat, .npz; or .gz.")],
     target: Annotated[Path, typer.Argument(help="Its extension chooses the format.")],
     solution: WithSolution = False,
     relax: Relax = False,

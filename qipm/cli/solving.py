@@ -1,7 +1,6 @@
 """`qipm solve`."""
 
 import json
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,14 +17,6 @@ OUTPUTS = {
     "trace_file": (".csv", ".parquet"),
     "plot": (".png", ".svg", ".pdf"),
 }
-
-
-def _log(state: Any) -> None:
-    if state.iteration == 0:
-        print("iter          objective         mu        gap  primal res    dual res    step")
-    step = "" if math.isnan(state.step) else f"{state.step:8.3f}"
-    errors = f"{state.gap:11.2e}{state.primal_residual:12.2e}{state.dual_residual:12.2e}"
-    print(f"{state.iteration:4d}{state.objective:19.10e}{state.mu:11.2e}{errors}{step}", flush=True)
 
 
 def _json(value: Any, **layout: Any) -> str:
@@ -53,7 +44,7 @@ def _save(result: Any, name: str, path: Path) -> None:
 
 
 def solve(
-    file: Annotated[Path, typer.Argument(help=".mps, .dat-s, .cbf, .mat or .npz, or with .gz.")],
+    file: Annotated[Path, typer.Argument(help=".mps, .lp, .dat-s, .cbf, .mat or .npz; or .gz.")],
     method: Annotated[str | None, option("mehrotra, long-step, short-step or mty.")] = None,
     method_options: Annotated[Options, option("Its constants, like sigma=0.1.")] = None,
     variant: Annotated[str | None, option("feasible, infeasible or homogeneous.")] = None,
@@ -77,6 +68,8 @@ def solve(
     refine_tol: Annotated[float, option("The precision of each round (1e-2).")] = 1e-2,
     regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
     equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
+    presolve: Annotated[bool | None, option("Shrink the model first.")] = None,
+    form: Annotated[str | None, option("primal or dual; by default the cheaper.")] = None,
     mixed_precision: Annotated[bool | None, option("Factor in single precision at first.")] = None,
     trace: Annotated[str, option("basic, or full to add condition numbers.")] = "basic",
     metrics: Annotated[str | None, option("More columns, like cond_frobenius,mine:f.")] = None,
@@ -99,6 +92,7 @@ def solve(
         name: each for name, each in locals().items() if name not in ("file", "relax", "as_json")
     }
     from qipm.formats.files import check_writable
+    from qipm.solvers.record.log import print_iterate
     from qipm.utils.plugins import search_path
 
     paths = {name: path for name in OUTPUTS if (path := options.pop(name))}
@@ -116,11 +110,20 @@ def solve(
     )
     instance = qipm.read(file, relax=relax)
     with search_path(Path.cwd()):
-        result = qipm.solve(instance, **options, callback=None if as_json else _log)
+        result = qipm.solve(instance, **options, callback=None if as_json else print_iterate)
     for name, path in paths.items():
         _save(result, name, path)
     if as_json:
-        names = ("status", "objective", "iterations", "seconds", "message", "settings", "cost")
+        names: tuple[str, ...] = (
+            "status",
+            "objective",
+            "iterations",
+            "seconds",
+            "message",
+            "settings",
+            "cost",
+        )
+        names += ("reductions",)
         print(_json({name: getattr(result, name) for name in names} | result.errors._asdict()))
     else:
         print(f"\n{result}")

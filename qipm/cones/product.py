@@ -195,6 +195,17 @@ class Cone(Product):
         flipped = (self.rank_starts + self.ranks - 1)[self.owner] - place
         return np.where(self.scalar[self.owner], np.arange(self.rank), flipped)
 
+    def project(self, x: Array, *, dual: bool = False) -> Array:
+        """The nearest point of the cone, or of the dual cone."""
+        nearest = x.copy()
+        if dual:
+            nearest[self.free] = 0
+        for part in self.parts:
+            piece = _take(x, part.place)
+            if np.isfinite(piece).all() and part.cone.eigenvalues(piece).min() < 0:
+                nearest[part.place] = part.cone.apply(lambda v: np.maximum(v, 0), piece)
+        return nearest
+
     def violation(self, x: Array, *, dual: bool = False) -> float:
         """The distance of x from the cone, or from the dual cone, which is zero where x is free."""
         outside = np.r_[np.minimum(self.eigenvalues(x), 0), x[self.free] if dual else []]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from qipm.cones.base import Algebra, Scaling
 from qipm.errors import InputError
+from qipm.utils import arguments
 from qipm.utils.linalg import Array
 
 
@@ -37,7 +38,7 @@ def triangle(order: int) -> Triangle:
 
 def smat(v: ArrayLike) -> Array:
     """The symmetric matrix that the stored vector `v` stands for."""
-    v = np.atleast_1d(v)
+    v = np.atleast_1d(arguments.real("smat's vector", v))
     order = math.isqrt(2 * v.shape[-1])
     if order * (order + 1) != 2 * v.shape[-1]:
         raise InputError(f"a stored matrix has n(n+1)/2 entries, not {v.shape[-1]}")
@@ -47,7 +48,7 @@ def smat(v: ArrayLike) -> Array:
 
 def svec(matrix: ArrayLike) -> Array:
     """The stored vector of a matrix's symmetric part, so that svec(X)·svec(S) = trace(XS)."""
-    M = np.asarray(matrix)
+    M = arguments.real("svec's matrix", matrix)
     if M.ndim < 2 or M.shape[-1] != M.shape[-2]:
         raise InputError(f"svec needs a square matrix, not shape {M.shape}")
     layout = triangle(M.shape[-1])

@@ -14,7 +14,15 @@ from qipm.problem import Problem, Status
 
 __all__ = ["read", "write"]
 
-FORMATS = {".mps": "mps", ".dat-s": "sdpa", ".cbf": "cbf", ".mat": "sedumi", ".npz": "native"}
+FORMATS = {
+    ".mps": "mps",
+    ".lp": "lp",
+    ".dat-s": "sdpa",
+    ".sdpa": "sdpa",
+    ".cbf": "cbf",
+    ".mat": "sedumi",
+    ".npz": "native",
+}
 
 
 def format_of(path: str | os.PathLike[str]) -> str:
@@ -37,12 +45,12 @@ def check_destination(path: str | os.PathLike[str]) -> str:
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False) -> Instance:
-    """Open an MPS, SDPA, CBF, SeDuMi or native file. `relax` drops integer restrictions."""
+    """Open an MPS, LP, SDPA, CBF, SeDuMi or native file. `relax` drops integer restrictions."""
     found = import_module(f"{__name__}.{format_of(path)}").read(Path(path), relax)
     if not isinstance(found, Model):
         return found
     try:
-        return Instance(found.form.problem, model=found)
+        return Instance.from_model(found)
     except InputError as error:  # finite numbers whose sums overflow
         raise FormatError(f"{path}: {error}") from None
 

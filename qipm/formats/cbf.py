@@ -66,7 +66,7 @@ class _Reader:
                 source.fail(f"unknown or unsupported section {name[:40]!r}")
             if name in seen:
                 source.fail(f"section {name} appears twice")
-            if name in STRUCTURE and seen[-1] in SECTIONS:
+            if name in STRUCTURE and name != "INT" and not SECTIONS.keys().isdisjoint(seen):
                 source.fail(f"{name} must come before the data")
             seen.append(name)
             (self._data if name in SECTIONS else self._structure)(name)
@@ -83,9 +83,11 @@ class _Reader:
             if not self.sense:
                 source.fail("OBJSENSE must be MIN or MAX")
         elif name == "INT":
-            if not self.relax:
-                source.fail("INT variables are not supported; relax=True (--relax) drops them")
+            heading = source.line
             for (word,) in self._items(1, name):
+                if not self.relax:
+                    source.line = heading
+                    source.fail("INT variables are not supported; relax=True (--relax) drops them")
                 source.integer(word, "a variable", 0, self.counts["VAR"] - 1)
                 source.note("integer variables are relaxed to continuous ones")
         elif name in SCALARS:
@@ -165,7 +167,7 @@ def _one_sided(model: Model) -> Model:
 
 
 def write(instance: Instance) -> str:
-    model = _one_sided(instance.model or Model.from_problem(instance.problem))
+    model = _one_sided(instance.form.model)
     n, has_lower, has_upper = model.A.shape[1], np.isfinite(model.lower), np.isfinite(model.upper)
     kinds = np.array(["F", "L+", "L-", "L="])[has_lower + 2 * has_upper].tolist()
     cones = {start: (kind, size) for kind, size, start in model.cones}

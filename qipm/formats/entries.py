@@ -1,18 +1,22 @@
-"""What the matrix formats share: entries of symmetric matrices, and the objective's constant."""
+"""What the formats share: entries of matrices, names, infinite bounds and the constant."""
 
 import math
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
 from qipm.cones.psd import triangle
-from qipm.errors import QipmWarning
+from qipm.errors import FormatError, QipmWarning
+from qipm.formats.files import Source
 from qipm.instance import Instance
+from qipm.model import Model
 from qipm.problem import Problem
 from qipm.utils.linalg import Matrix
 
 ROOT2 = math.sqrt(2)
+INFINITE = 1e20  # in MPS and LP files
 
 
 def stored(order: int, i: int, j: int, value: float) -> tuple[int, float]:
@@ -53,7 +57,7 @@ def without_constant(instance: Instance, sign: int) -> Problem:
     problem = instance.problem
     if instance.model is None:
         return problem
-    form = instance.model.form
+    form = instance.form
     if form.sign != sign:
         converted("this format has one sense only: the written optimum is minus the model's")
     if not form.offset:
@@ -62,3 +66,36 @@ def without_constant(instance: Instance, sign: int) -> Problem:
     A = sp.block_diag([problem.A, [[1.0]]])
     blocks = [*problem.blocks, ("nonneg", 1)]
     return Problem(A, np.r_[problem.b, 1], np.r_[problem.c, form.offset], blocks)
+
+
+def extended(value: float) -> float:
+    return math.copysign(math.inf, value) if abs(value) >= INFINITE else value
+
+
+def relax_integers(source: Source, relax: bool) -> None:
+    if not relax:
+        source.fail("integer variables are not supported; relax=True (--relax) drops them")
+    source.note("integer variables are relaxed to continuous ones")
+
+
+def linear_model(instance: Instance, name: str) -> Model:
+    """The model, for a format that holds no cones."""
+    model = instance.form.model
+    if model.cones:
+        raise FormatError(f"{name} holds only linear problems; write .cbf, .dat-s, .mat or .npz")
+    sizes = np.abs(np.r_[model.lower, model.upper])
+    if (np.isfinite(sizes) & (sizes >= INFINITE)).any():
+        converted(f"in {name} files a bound of 1e20 or beyond is read as infinite")
+    return model
+
+
+def usable_names(
+    given: list[str] | None, prefix: str, count: int, clean: Callable[[str], str]
+) -> list[str]:
+    """Distinct names that a format can hold."""
+    names = [clean(name) for name in given or []]
+    if len(set(names)) != count:
+        names = [f"{prefix}{k}" for k in range(count)]
+    if given and names != given:
+        converted("names are changed, as this format cannot hold them all")
+    return names

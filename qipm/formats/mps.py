@@ -2,18 +2,26 @@
 
 import math
 import re
-from itertools import pairwise, takewhile
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from qipm.errors import FormatError
-from qipm.formats.entries import converted, from_entries, triples
+from qipm.formats.entries import (
+    INFINITE,
+    extended,
+    from_entries,
+    linear_model,
+    relax_integers,
+    triples,
+    usable_names,
+)
 from qipm.formats.files import Source
 from qipm.instance import Instance
 from qipm.model import Model
 
-INFINITE = 1e20
 FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 SENSES = {"MIN": 1, "MINIMIZE": 1, "MAX": -1, "MAXIMIZE": -1}
 SECTIONS = ("OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
@@ -33,14 +41,15 @@ class _Reader:
         self.entries: dict[tuple[int, int], float] = {}
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.limits: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
-        self.sets: dict[str, str] = {}
+        self.sets: dict[str, tuple[str, str]] = {}  # by section: the first, and the one above
+        self.column, self.marking, self.marked = "", False, set[int]()
 
     def read(self) -> Model:
         source, section = self.source, ""
         source.notes.clear()
-        for line in source.lines():
-            words = self._fields(line)
-            if line[0] == "*" or not words:
+        lines = source.lines()
+        for line in lines:
+            if line[0] == "*" or not (words := self._fields(line, section)):
                 continue
             head = words[0].upper()
             if line[0].isspace() or (section == "OBJSENSE" and head in SENSES):
@@ -48,6 +57,7 @@ class _Reader:
                     source.fail("data before the first section; is this an MPS file?")
                 getattr(self, section.lower())(words)
             elif head == "ENDATA":
+                self._after_end(lines)
                 return self._model()
             elif head == "NAME":
                 self.name = line[4:].strip()
@@ -55,25 +65,61 @@ class _Reader:
                 section = head
                 if head == "OBJSENSE" and words[1:]:
                     self.objsense(words[1:])
-            elif head in QUADRATIC:
-                source.fail(f"{head} is a quadratic section, and only linear models are supported")
+                elif words[1:]:
+                    source.note(f"line {source.line}: the text after {head} is ignored")
             else:
+                self._refuse_quadratic(head)
                 source.fail(f"unknown or unsupported section {words[0][:40]!r}")
         source.fail("the file ends without ENDATA: it is empty or cut short")
 
-    def _fields(self, line: str) -> list[str]:
-        if self.fixed and line[0].isspace():
-            words = [word for start, end in FIELDS if (word := line[start:end].strip())]
-            gaps = "".join(line[end:start] for (_, end), (start, _) in pairwise(FIELDS))
-            if gaps.strip() and "$" not in line:
-                self.source.fail("text outside the fields of the fixed format")
-        else:
-            words = line.split()
-        return list(takewhile(lambda word: word[0] != "$", words)) if "$" in line else words
+    def _after_end(self, lines: Iterator[str]) -> None:
+        for line in lines:
+            self._refuse_quadratic(line.split()[0].upper())
+            if line[0] != "*" and line.strip("\x1a\0 "):
+                self.source.note("the text after ENDATA is ignored")
+
+    def _refuse_quadratic(self, head: str) -> None:
+        if head in QUADRATIC:
+            self.source.fail(f"{head} is a quadratic section, and only linear models are supported")
+
+    def _fields(self, line: str, section: str) -> list[str]:
+        if not (self.fixed and line[0].isspace()):
+            return self._without_comment(line.split(), section) if "$" in line else line.split()
+        for start, end in (FIELDS[2], FIELDS[4]):
+            word = line[start:end].strip()
+            if word.startswith("$") and not self._is_name(word, section):
+                line = line[:start]
+        words = [word for start, end in FIELDS if (word := line[start:end].strip())]
+        if "".join(line[end:start] for (_, end), (start, _) in pairwise(FIELDS)).strip():
+            self.source.fail("text outside the fields of the fixed format")
+        if line[FIELDS[-1][1] :].strip():
+            if not line[FIELDS[-1][1]].isspace():
+                self.source.fail("the last number runs beyond its field of the fixed format")
+            self.source.note("the text beyond column 61 is ignored")
+        if section == "COLUMNS" and words and not line[slice(*FIELDS[1])].strip():
+            return [self.column, *words] if self.column else words  # a blank repeats the name
+        return words
+
+    def _is_name(self, word: str, section: str) -> bool:
+        return word in (self.variables if section == "BOUNDS" else self.kinds)
+
+    def _without_comment(self, words: list[str], section: str) -> list[str]:
+        """A word that starts with $ opens a comment, unless it is a name or is giving one."""
+        naming = {"ROWS": 1, "BOUNDS": 1}.get(section, 0)
+        for place, word in enumerate(words):
+            if not word.startswith("$") or self._is_name(word, section):
+                continue
+            named = place + 1 < len(words) and self._is_name(words[place + 1], section)
+            if place == naming and (named or section == "ROWS" or "'MARKER'" in words):
+                continue
+            if place == 0:
+                self.source.note(f"line {self.source.line} starts with $, and is read as a comment")
+            return words[:place]
+        return words
 
     def objsense(self, words: list[str]) -> None:
-        if words[0].upper() not in SENSES:
-            self.source.fail(f"OBJSENSE must be MIN or MAX, not {words[0][:40]!r}")
+        if len(words) > 1 or words[0].upper() not in SENSES:
+            self.source.fail(f"OBJSENSE must be MIN or MAX, not {' '.join(words)[:40]!r}")
         self.sense = SENSES[words[0].upper()]
 
     def rows(self, words: list[str]) -> None:
@@ -99,24 +145,26 @@ class _Reader:
         numbers = [self.source.number(word, infinite=infinite) for word in words[1::2]]
         return [pair for pair in zip(words[::2], numbers) if pair[0] in self.numbers]
 
-    def _integer(self) -> None:
-        if not self.relax:
-            self.source.fail("integer variables are not supported; relax=True (--relax) drops them")
-        self.source.note("integer variables are relaxed to continuous ones")
-
     def columns(self, words: list[str]) -> None:
         if "'MARKER'" in words:
-            return self._integer()
+            self.marking = "'INTEND'" not in words
+            return relax_integers(self.source, self.relax)
+        self.column = words[0]
         column = self.variables.setdefault(words[0], len(self.variables))
+        if self.marking:
+            self.marked.add(column)
         for name, value in self._pairs(words[1:]):
             if (place := (self.numbers[name], column)) in self.entries:
                 self.source.fail(f"duplicate entry for column {words[0]!r} in row {name!r}")
             self.entries[place] = value
 
     def _in_first_set(self, section: str, name: str) -> bool:
-        if self.sets.setdefault(section, name) != name:
-            self.source.note(f"only the first {section} set, {self.sets[section]!r}, is used")
-        return self.sets[section] == name
+        """A missing name repeats the one above."""
+        first, above = self.sets.get(section, (name, name))
+        self.sets[section] = first, name or above
+        if first != (name or above):
+            self.source.note(f"only the first {section} set, {first!r}, is used")
+        return first == (name or above)
 
     def rhs(self, words: list[str], section: str = "RHS") -> None:
         named = len(words) % 2
@@ -125,10 +173,12 @@ class _Reader:
             for name, value in pairs:
                 if name in self.values[section]:
                     self.source.fail(f"duplicate {section} entry for row {name!r}")
+                if section == "RANGES" and name == self.objective:
+                    self.source.note("a range on the objective is ignored")
                 impossible = {"G": value, "L": -value}.get(self.kinds[name], abs(value))
                 if section == "RHS" and impossible >= INFINITE:
                     self.source.fail(f"row {name!r} cannot have an infinite right-hand side")
-                self.values[section][name] = _extended(value)
+                self.values[section][name] = extended(value)
 
     def ranges(self, words: list[str]) -> None:
         self.rhs(words, "RANGES")
@@ -136,7 +186,7 @@ class _Reader:
     def bounds(self, words: list[str]) -> None:
         source, kind, rest = self.source, words[0].upper(), words[1:]
         if kind in ("BV", "LI", "UI"):
-            self._integer()
+            relax_integers(source, self.relax)
         limits = {
             "FR": {"lower": -math.inf, "upper": math.inf},
             "MI": {"lower": -math.inf},
@@ -146,7 +196,7 @@ class _Reader:
         if limits is None:
             if kind not in ("LO", "LI", "UP", "UI", "FX"):
                 source.fail(f"unknown or unsupported bound type {kind[:40]!r}")
-            value = _extended(source.number(rest.pop() if rest else "", infinite=True))
+            value = extended(source.number(rest.pop() if rest else "", infinite=True))
             sides = {"L": ["lower"], "U": ["upper"], "F": ["lower", "upper"]}[kind[0]]
             limits = dict.fromkeys(sides, value)
         elif len(rest) == 3 or [word in self.variables for word in rest] == [True, False]:
@@ -177,6 +227,9 @@ class _Reader:
         if not (n := len(self.variables)):
             self.source.fail("the model has no columns")
         lower, upper = np.array([(0, np.inf)] * n + [*map(self._row_bounds, names)]).T.copy()
+        if bare := list(self.marked - self.limits["lower"].keys() - self.limits["upper"].keys()):
+            upper[bare] = 1
+            self.source.note("a marked integer variable with no bound of its own is in [0, 1]")
         for column, value in self.limits["upper"].items():
             upper[column] = value
             if value < 0 and column not in self.limits["lower"]:
@@ -197,10 +250,6 @@ class _Reader:
         )
 
 
-def _extended(value: float) -> float:
-    return math.copysign(math.inf, value) if abs(value) >= INFINITE else value
-
-
 def read(path: Path, relax: bool) -> Model:
     """Free format is tried first. If both fail, the attempt that got further has the say."""
     source, failures = Source(path), []
@@ -215,22 +264,16 @@ def read(path: Path, relax: bool) -> Model:
     raise max(failures, key=lambda failure: failure[0])[1]
 
 
-def _names(given: list[str] | None, prefix: str, count: int) -> list[str]:
-    """Names that free format can hold."""
-    clean = [re.sub(r"\s|^\$", "_", name) for name in given or []]
-    if len(set(clean)) != count:
-        clean = [f"{prefix}{k}" for k in range(count)]
-    if given and clean != given:
-        converted("names are changed, as free-format MPS allows no blanks in them")
-    return clean
+def _clean(name: str) -> str:
+    """A name that free format can hold, and that no reader takes for a comment."""
+    return re.sub(r"\s|^\$", "_", name)
 
 
 def write(instance: Instance) -> str:
-    model = instance.model or Model.from_problem(instance.problem)
-    if model.cones:
-        raise FormatError("MPS holds only linear problems; write .cbf, .dat-s, .mat or .npz")
+    model = linear_model(instance, "MPS")
     m, n = model.A.shape
-    rows, columns = _names(model.row_names, "r", m), _names(model.variable_names, "x", n)
+    rows = usable_names(model.row_names, "r", m, _clean)
+    columns = usable_names(model.variable_names, "x", n, _clean)
     cost = next(name for k in range(m + 1) if (name := "cost" + "_" * k) not in rows)
     parts: dict[str, list[str]] = {section: [] for section in SECTIONS}
 
@@ -244,11 +287,12 @@ def write(instance: Instance) -> str:
     if model.constant:
         add("RHS", "   RHS", cost, -model.constant)
     for name, low, high in zip(rows, model.lower[n:], model.upper[n:]):
-        kind = "E" if low == high else "G" if low > -np.inf else "L"
+        # A range starts from the nearer bound, which would be lost in a sum with the other.
+        kind = "E" if low == high else "G" if low > -np.inf and abs(low) <= abs(high) else "L"
         parts["ROWS"].append(f" {kind}  {name}")
         if b := (min(high, 1e30) if kind == "L" else low):
             add("RHS", "   RHS", name, b)
-        if kind == "G" and high < np.inf:
+        if 0 < high - low < np.inf:
             add("RANGES", "   RANGE", name, high - low)
     entries = [(j, -1, value) for j, value in enumerate(model.c.tolist())] + triples(model.A.T)
     for j, i, value in sorted(entries):

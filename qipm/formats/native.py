@@ -64,6 +64,13 @@ def _unpack(node: dict[str, Any], arrays: Any) -> Any:
     return RECORDS[node["type"]](**fields)
 
 
+def _reposed(instance: Instance) -> Instance:
+    """A file may hold a standard form that is shifted by a far bound, and so has lost digits."""
+    if instance.model is None or instance.optimal or instance.interior or instance.certificate:
+        return instance
+    return dataclasses.replace(instance, problem=instance.form.problem)
+
+
 def _check(instance: Instance) -> Instance:
     problem, partition = instance.problem, instance.partition
     if partition is not None:
@@ -89,7 +96,7 @@ def read(path: Path, relax: bool) -> Instance:
                     f"{path}: format version {header['version']} is newer than this qipm reads "
                     f"({VERSION}); upgrade qipm"
                 )
-            return _check(_unpack(header["instance"], arrays))
+            return _check(_reposed(_unpack(header["instance"], arrays)))
     except FormatError:
         raise
     except Exception as error:  # zip, numpy and JSON each raise several kinds on a damaged file

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import accumulate, dropwhile
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from qipm.errors import FormatError
 from qipm.formats.entries import (
     converted,
     from_entries,
+    relax_integers,
     stored,
     triples,
     unstored,
@@ -38,16 +39,24 @@ def _header(source: Source, lines: Iterator[list[str]], count: int, what: str) -
         taken, rest = line[: count - len(words)], line[count - len(words) :]
         for word in taken:
             source.number(word)
-        if rest and what == "the vector c" and re.match(r"[-+.]*\d", rest[0]):
-            source.fail(f"the vector c must have {count} entries")
+        if rest and re.fullmatch(r"[-+.\d]*\d[-+.\deEdD]*", rest[0]):
+            source.fail(f"{what} must have {count} {'entry' if count == 1 else 'entries'}")
         words += taken
     return words
 
 
+def _content(source: Source, relax: bool) -> Iterator[list[str]]:
+    """The words of each line, without comments. One of those may open a list of integers."""
+    for line in source.lines():
+        if line.strip().upper().startswith("*INTEGER") and len(line.split()) == 1:
+            relax_integers(source, relax)
+        if words := re.split('["*]', line)[0].translate(SEPARATORS).split():
+            yield words
+
+
 def read(path: Path, relax: bool) -> Model:
     source = Source(path)
-    content = dropwhile(lambda line: line.lstrip()[0] in '"*', source.lines())
-    lines = (words for line in content if (words := line.translate(SEPARATORS).split()))
+    lines = _content(source, relax)
     m, count = (
         source.integer(_header(source, lines, 1, what)[0], what, 1)
         for what in ("the number of matrices", "the number of blocks")
@@ -76,6 +85,7 @@ def read(path: Path, relax: bool) -> Model:
         entries[key] = value
     if not entries:
         source.fail("the file ends before the first entry")
+    source.warn()
     F = from_entries(entries, (m + 1, starts[-1]))
     lower = np.r_[np.full(m, -np.inf), F[[0]].toarray()[0]]
     cones = [("psd", size, m + start) for size, start in zip(sizes, starts) if size > 1]

@@ -25,6 +25,11 @@ class Chain:
                 problem = step.problem
         self.problem = problem
 
+    def then(self, step: Reduction) -> "Chain":
+        longer = Chain(step.problem, ())
+        longer.steps = [*self.steps, step]
+        return longer
+
     def backward(self, point: Any, *, ray: bool = False) -> Any:
         for step in reversed(self.steps):
             point = step.backward(point, ray=ray)

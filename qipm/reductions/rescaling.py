@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from qipm.model import Model
 from qipm.problem import Point, Problem
 from qipm.utils.linalg import Array, Matrix, largest_entry
 
@@ -22,13 +23,17 @@ def _largest(size: int, owner: Array, values: Array) -> Array:
     return np.where(largest > 0, largest, 1.0)
 
 
-def ruiz(A: Matrix, group: Array) -> tuple[Array, Array]:
-    """Row and column factors that bring each largest entry near 1. A `group` shares one factor."""
+def ruiz(A: Matrix, group: Array, row_group: Array | None = None) -> tuple[Array, Array]:
+    """Row and column factors that bring each largest entry near 1.
+
+    Columns of one `group` share a factor, and so do rows of one `row_group`.
+    """
     m, n = A.shape
     rows, columns = np.ones(m), np.ones(n)
+    row_group = np.arange(m) if row_group is None else row_group
     if sp.issparse(A):
         entries = A.tocoo()
-        i, j, size = entries.row, group[entries.col], np.abs(entries.data)
+        i, j, size = row_group[entries.row], group[entries.col], np.abs(entries.data)
     for _ in range(RUIZ_PASSES):
         if sp.issparse(A):
             scaled = size * rows[i] * columns[j]
@@ -36,13 +41,13 @@ def ruiz(A: Matrix, group: Array) -> tuple[Array, Array]:
         else:
             scaled = A * columns[group]
             np.abs(scaled, out=scaled)
-            scaled *= rows[:, None]
-            by_row = _largest(m, np.arange(m), scaled.max(1))
+            scaled *= rows[row_group, None]
+            by_row = _largest(m, row_group, scaled.max(1, initial=0))
             by_column = _largest(n, group, scaled.max(0, initial=0))
         rows, columns = rows / np.sqrt(by_row), columns / np.sqrt(by_column)
-        if np.abs(np.log2(np.concatenate([by_row, by_column]))).max() < RUIZ_BALANCED:
+        if np.abs(np.log2(np.concatenate([by_row, by_column]))).max(initial=0) < RUIZ_BALANCED:
             break
-    return power_of_two(rows), power_of_two(columns[group])
+    return power_of_two(rows[row_group]), power_of_two(columns[group])
 
 
 def scaled_matrix(A: Matrix, rows: Array, columns: Array) -> Matrix:
@@ -97,13 +102,26 @@ class Rescaling:
         return replace(self, problem=moved, y_origin=self.y_origin + self.y_unit * y)
 
 
-def equilibrate(problem: Problem) -> Rescaling:
-    """Largest entries near 1 in each row and column of A, in b and in c. A cone has one factor."""
+def evened(problem: Problem) -> Rescaling:
+    """Largest entries near 1 in each row and column of A. A cone has one factor."""
     cone = problem.cone
     separate = np.repeat(cone.scalar | (cone.kinds == "free"), cone.dims)
     group = np.where(separate, np.arange(problem.n), np.repeat(cone.starts, cone.dims))
     rows, columns = ruiz(problem.A, group)
     b, c = problem.b * rows, problem.c * columns
     scaled = problem.with_data(scaled_matrix(problem.A, rows, columns), b, c)
-    rescaling = Rescaling(scaled, columns, rows, 1 / columns, 1 / rows)
+    return Rescaling(scaled, columns, rows, 1 / columns, 1 / rows)
+
+
+def equilibrate(problem: Problem) -> Rescaling:
+    """The same in b and in c too."""
+    rescaling = evened(problem)
+    b, c = rescaling.problem.b, rescaling.problem.c
     return rescaling.divided(power_of_two(largest_entry(b)), power_of_two(largest_entry(c)))
+
+
+def units_of(model: Model) -> Array:
+    """For each variable and row, a size in which the entries of A are near 1."""
+    n = model.A.shape[1]
+    rows, columns = ruiz(model.A, model.groups[:n], model.groups[n:] - n)
+    return np.concatenate([columns, 1 / rows])

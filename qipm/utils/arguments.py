@@ -54,13 +54,24 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def real(name: str, value: Any) -> Any:
+    """An array with no complex entry, whose imaginary part would be dropped."""
+    clean = value if sp.issparse(value) else np.asarray(value)
+    hidden = clean.dtype.kind == "O" and any(map(np.iscomplexobj, clean.flat))
+    if clean.dtype.kind == "c" or hidden:
+        raise InputError(f"{name} is complex, and must be an array of real numbers")
+    return clean
+
+
 def array(name: str, value: Any) -> Any:
     """Finite real numbers, as a float array or, if sparse, a CSR array."""
     try:
-        clean = sp.csr_array(value) if sp.issparse(value) else np.asarray(value)
+        clean = real(name, sp.csr_array(value) if sp.issparse(value) else value)
         if clean.dtype.kind not in "biufO":
             raise TypeError
         clean = clean.astype(float, copy=False)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of real numbers") from None
     if not np.isfinite(clean.data if sp.issparse(clean) else clean).all():

@@ -33,8 +33,8 @@ class State:
         self.restored = restored = space.restore(inner if tau == 1 else inner.over(tau))
         self.value = float(space.original.c.dot(restored.x))
         self.complementarity = float(restored.x.dot(restored.s))
-        dual_value = float(space.original.b.dot(restored.y))
-        gap = relative_gap(self.value, dual_value, self.complementarity, space.offset)
+        self.dual_value = float(space.original.b.dot(restored.y))
+        gap = relative_gap(self.value, self.dual_value, self.complementarity, space.offset)
         self.errors = Errors(gap, *space.relative_residuals(*self.residuals, tau))
 
     @classmethod

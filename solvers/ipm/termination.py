@@ -1,11 +1,12 @@
-"""When an attempt ends, and what it may claim. Every verdict is checked on the original data."""
+"""When an attempt ends, and what it may claim. Verdicts are checked in the model's own terms."""
 
 import math
 from typing import NamedTuple
 
 from qipm.errors import BackendLimit
+from qipm.model import ModelPoint
 from qipm.problem import Errors, Point, Status
-from qipm.solvers.ipm.rays import RayFinder
+from qipm.solvers.ipm.evidence import Evidence
 from qipm.solvers.ipm.state import State
 from qipm.solvers.settings import Settings
 from qipm.solvers.workspace import Workspace
@@ -15,16 +16,21 @@ from qipm.utils.clock import Clock, TimeUp
 class Ending(NamedTuple):
     status: Status
     message: str
-    certificate: Point | None = None
+    certificate: ModelPoint | None = None
     gave_up: bool = False  # as opposed to being stopped by the user's limits or by the backend
 
 
+OPTIMAL = Ending(Status.OPTIMAL, "the gap and the residuals are within the tolerance")
+
+
 class Best(NamedTuple):
-    """An iterate on the original data. `merit` is its largest error, in units of the tolerance."""
+    """An iterate of the posed problem. `merit` is its largest error, in units of the tolerance."""
 
     point: Point
     errors: Errors
     merit: float
+    strict: float = 0.0  # see `ModelErrors`
+    flaw: str | None = None  # set once it has been judged in the model's terms; empty if none
 
 
 class Limits(NamedTuple):
@@ -44,13 +50,14 @@ class Termination:
     otherwise a slightly infeasible problem would be called optimal.
     """
 
-    def __init__(self, space: Workspace, settings: Settings, limits: Limits) -> None:
+    def __init__(
+        self, evidence: Evidence, space: Workspace, settings: Settings, limits: Limits
+    ) -> None:
         self._settings, self._limits, self._tuning = settings, limits, space.tuning
         self._feasibility = settings.tol
-        self._rays = None
+        self._evidence, self._shifted = evidence, space.offset != 0
         if not limits.feasible:
             self._feasibility = min(settings.tol, space.tuning.feasible)
-            self._rays = RayFinder(space)
         self._patience = space.tuning.patience
         if settings.method != "mehrotra":
             slow = limits.last_iteration // space.tuning.patience_divisor
@@ -63,12 +70,12 @@ class Termination:
     def verdict(self, state: State, iteration: int) -> Ending | None:
         merit = self.consider(state)
         if merit <= 1:
-            return Ending(Status.OPTIMAL, "the gap and the residuals are within the tolerance")
+            return OPTIMAL
         nearness = (math.inf, math.inf)
-        if self._rays is not None:
-            nearness = self._rays.nearness(state)
-            if (found := self._rays.proof(state, nearness)) is not None:
-                return Ending(*found)
+        if not self._limits.feasible:
+            nearness = self._evidence.nearness(state)
+            if (found := self._evidence.ray(state)) is not None:
+                return Ending(found[0], "a Farkas ray was found", found[1])
         if iteration >= self._limits.last_iteration:
             message = f"stopped after max_iter={iteration} iterations"
             return Ending(Status.ITERATION_LIMIT, message, gave_up=self._limits.own_limit)
@@ -82,13 +89,29 @@ class Termination:
         """The merit of an iterate, which is kept if it is the best so far."""
         errors, feasibility = state.errors, self._feasibility
         merit = max(errors.gap / self._settings.tol, max(errors[1:]) / feasibility)
-        if merit <= 1 and state.restored is not state.inner:  # confirm on the original data
-            merit = max(merit, max(state.space.original.errors(state.restored)[1:]) / feasibility)
-        if not math.isfinite(sum(errors)):
-            merit = math.inf
-        if self.best is None or merit < self.best.merit:
-            self.best = Best(state.restored, errors, merit)
-        return merit
+        found = Best(state.restored, errors, merit if math.isfinite(sum(errors)) else math.inf)
+        if found.merit <= 1:
+            found = self._judged(found)
+        # One that has passed the first test goes before any that has not.
+        if self.best is None or (found.flaw is None, found.merit) < (
+            self.best.flaw is None,
+            self.best.merit,
+        ):
+            self.best = found
+        return found.merit
+
+    def _judged(self, found: Best) -> Best:
+        errors = self._evidence.errors(found.point, self._feasibility)
+        merits = {
+            f"the model's own gap is {errors.gap:.1e}": errors.gap / self._settings.tol,
+            f"a row, bound or cone holds only to {errors.primal:.1e} of its size": errors.primal
+            / self._feasibility,
+            f"a dual constraint holds only to {errors.dual:.1e} of its size": errors.dual
+            / self._feasibility,
+        }
+        flaw = max(merits, key=merits.__getitem__)
+        merit = max(found.merit, merits[flaw]) if math.isfinite(errors.worst) else math.inf
+        return found._replace(merit=merit, strict=errors.strict, flaw=flaw if merit > 1 else "")
 
     def count_miss(self, missed: bool) -> None:
         self._misses = self._misses + 1 if missed else 0
@@ -109,7 +132,26 @@ class Termination:
         if self._misses:
             message = f"backend {self._settings.backend} cannot reach the accuracy that is needed"
             return Ending(Status.BACKEND_LIMIT, message)
-        close = self.best is not None and max(self.best.errors) <= self._tuning.inaccurate
+        best, tuning = self.best, self._tuning
+        assert best is not None
+        if self._shifted and best.flaw is None and max(best.errors[1:]) <= self._feasibility:
+            # The posed objective may be far smaller than the model's, and that one decides.
+            judged = self._judged(best._replace(merit=0.0))
+            if not judged.flaw:
+                gap = self._evidence.errors(best.point, 0.0).gap
+                self.best = judged._replace(errors=best.errors._replace(gap=gap))
+                return OPTIMAL
+        close = max(best.errors) <= tuning.inaccurate
+        if best.flaw:
+            cause, close = (
+                f"{cause}, and {best.flaw}",
+                best.merit * self._feasibility <= tuning.inaccurate,
+            )
+        elif not close and (error := self._evidence.ray_error) <= tuning.inaccurate:
+            cause += (
+                f"; they follow a ray with error {error:.0e}, which is no proof: double precision "
+                "cannot tell whether there is no solution or a huge one"
+            )
         return Ending(Status.INACCURATE if close else Status.STALLED, cause, gave_up=True)
 
     def _progress(self, state: State, merit: float, nearness: tuple[float, float]) -> bool:
@@ -121,6 +163,7 @@ class Termination:
         size = max(1, min(abs(state.value), abs(state.value + state.space.offset)))
         watched = {
             "complementarity": max(state.complementarity, tuning.settled_product * tol * size),
+            "merit": merit if self.best is not None and self.best.flaw else math.inf,
             "gap": max(errors.gap, tol),
             "primal residual": max(errors.primal_residual, self._feasibility),
             "dual residual": max(errors.dual_residual, self._feasibility),

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qipm.cones import Cone
 from qipm.instance import Instance
 from qipm.problem import Point
+from qipm.reductions.posing import Posed
 from qipm.solvers.record import identification
 from qipm.truth.partition import B, N
 from qipm.utils.linalg import Array, norm
@@ -46,12 +46,16 @@ class Comparison:
     def _add(self, name: str, values: Array) -> None:
         self.columns.setdefault(name, []).extend(values.tolist())
 
-    def add(self, own_cone: Cone, own: Sequence[Point], points: Sequence[Point]) -> None:
-        """The iterates as they are in their `own` cone, and as `points` of the instance."""
-        x, s = np.array([p.x for p in own]), np.array([p.s for p in own])
-        self._add("centrality", own_cone.centrality(x, s))
+    def add(self, posed: Posed, own: Sequence[Point]) -> None:
+        """Centrality is that of the iterates as they are. The rest is in the instance's terms."""
         instance, cone = self.instance, self.cone
-        x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
+        x, s = np.array([p.x for p in own]), np.array([p.s for p in own])
+        self._add("centrality", posed.problem.cone.centrality(x, s))
+        if instance.optimal is None and instance.partition is None and not self.keep_spectra:
+            return
+        if posed.problem is not instance.problem:
+            points = [posed.backward(each) for each in own]
+            x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
         if (optimal := instance.optimal) is not None:
             c = instance.problem.c
             self._add("objective_error", np.abs((x - optimal.x) @ c) / max(1, abs(c @ optimal.x)))

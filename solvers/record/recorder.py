@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from qipm.instance import Instance
-from qipm.problem import Point
-from qipm.reductions.base import Chain
+from qipm.problem import Errors, Point
+from qipm.reductions.posing import Posed
 from qipm.solvers.backends.base import Cost, add_cost
 from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.kkt.condition import extremes
@@ -42,28 +42,26 @@ class Recorder:
     """Feeds the `trace`, counts the iterations and the `cost`, and calls the user's functions."""
 
     _settings: Settings  # of the current attempt
-    _chain: Chain
+    _posed: Posed
     ladder: Ladder
 
     def __init__(self, instance: Instance, plan: Plan, clock: Clock) -> None:
         self._instance, self._plan, self._clock = instance, plan, clock
         detailed = plan.options.trace == "full" or plan.options.keep_iterates
         self.trace, self.iteration = Trace(instance, detailed=detailed), 0
-        self.cost: Cost = {}
+        self.cost: Cost = {"solves": 0}
         self._arrival: dict[str, Any] = {}  # what the next row will say of the step to it
 
-    def begin_attempt(self, settings: Settings, chain: Chain) -> None:
-        self._settings, self._chain, self.ladder = settings, chain, Ladder()
-        self.trace.begin_attempt(chain.problem.cone, chain)
+    def begin_attempt(self, settings: Settings, posed: Posed) -> None:
+        self._settings, self._posed, self.ladder = settings, posed, Ladder()
+        self.trace.begin_attempt(posed)
 
     def arrived(self, state: State, kkt: KKTSolver, finished_rounds: int | None) -> bool:
         """Add a row, and say whether the callback asks to stop."""
         plan, clock, point = self._plan, self._clock, state.restored
         row, self._arrival = self._arrival, {}
         mu = state.complementarity / state.space.cone.rank
-        objective = state.value
-        if self._instance.model is not None or state.space.original is not self._instance.problem:
-            objective = self._instance.objective_at(self._chain.backward(point))
+        objective = self._posed.objective(state.value, state.dual_value)
         row.update(iteration=self.iteration, mu=mu, objective=objective, seconds=clock.seconds)
         row["gap"], row["primal_residual"], row["dual_residual"] = state.errors
         if finished_rounds is not None:
@@ -79,11 +77,18 @@ class Recorder:
         self._keep(row, point)
         return stop_asked
 
+    def settled(self, point: Point, errors: Errors) -> None:
+        """The one row of an attempt that needs no iterate."""
+        row = {"iteration": self.iteration, "mu": 0.0, "seconds": self._clock.seconds}
+        if math.isfinite(errors.gap):
+            row.update(errors._asdict(), objective=self._posed.objective(0.0, 0.0))
+        self._keep(row, point)
+
     def _show(self, row: dict[str, Any], state: State, kkt: KKTSolver) -> bool:
         """Hand the iterate to the metrics, and then to the callback."""
         with self._clock.paused():
             numbers = [row.get(name, math.nan) for name in Iterate._fields[:-1]]
-            at = Iterate._make([*numbers, self._chain.backward(state.restored)])
+            at = Iterate._make([*numbers, self._posed.backward(state.restored)])
             at.problem = self._instance.problem
             at.form_matrix = lambda: kkt.system_at(state.inner_scaling, state.space).matrix
         for metric in self._plan.metrics:
@@ -103,7 +108,7 @@ class Recorder:
         self.trace.add(row, point)
         if self._settings.keep_iterates:
             with self._clock.paused():
-                self.trace.iterates.append(self._chain.backward(point))
+                self.trace.iterates.append(self._posed.backward(point))
         if self.trace.full:
             with self._clock.paused():
                 self.trace.flush()

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from qipm.instance import Instance
-from qipm.model import Model, Solution
+from qipm.model import ModelPoint, Solution
 from qipm.problem import Errors, Point, Status
+from qipm.reductions.posing import Posed
 from qipm.solvers.backends.base import Cost
 from qipm.solvers.record.comparison import distance_kind
 from qipm.solvers.record.identification import identify
@@ -37,7 +38,7 @@ class Result(Tabular):
     `status` and `objective` are in the convention of the file, if the instance came from one.
     `point` is the best iterate, in standard form, and `errors` are its errors. An infeasible status
     comes with a Farkas `certificate`, and its objective is NaN. `settings` has every choice that
-    was made, and `cost` the backend's totals.
+    was made, `reductions` what was changed before iterating, and `cost` the backend's totals.
     """
 
     status: Status
@@ -52,7 +53,9 @@ class Result(Tabular):
     cost: Cost
     instance: Instance
     record: Trace = field(kw_only=True)
-    _earlier: Point = field(kw_only=True)
+    reductions: dict[str, int] = field(kw_only=True)
+    answer: ModelPoint = field(kw_only=True)
+    _earlier: tuple[Posed, Point] = field(kw_only=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "settings": _portable(self.settings)}
@@ -69,14 +72,13 @@ class Result(Tabular):
         """The partition that the iterates show; None if there is no optimum to have one."""
         if self.certificate is not None or not self.instance.problem.rank:
             return None
-        return identify(self.instance.problem.cone, self.point, self._earlier)
+        posed, earlier = self._earlier
+        return identify(self.instance.problem.cone, self.point, posed.backward(earlier))
 
     @cached_property
     def solution(self) -> Solution:
         """The point, or the certificate, by the names and in the terms of the file."""
-        model = self.instance.model or Model.from_problem(self.instance.problem)
-        ray = self.certificate is not None
-        return model.form.solution(self.certificate or self.point, ray=ray)
+        return self.instance.form.model.solution(self.answer, ray=self.certificate is not None)
 
     @property
     def iterates(self) -> list[Point]:
@@ -107,6 +109,9 @@ class Result(Tabular):
                 f"preconditioner: {settings['preconditioner']}",
             ),
         ]
+        if self.reductions or settings["form"] != "primal":
+            changes = [f"{count} {name}" for name, count in self.reductions.items()]
+            rows.append(("posed as", ", ".join([f"{settings['form']} form", *changes])))
         if isinstance(cost.get("shots"), int | float) and "qubits" in cost:
             rows.append(("quantum cost", f"{cost['qubits']} qubits, {cost['shots']:.3g} shots"))
         return f"{self.status}: {self.message}", rows

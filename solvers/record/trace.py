@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qipm.cones import Cone
 from qipm.instance import Instance
 from qipm.problem import Point
-from qipm.reductions.base import Chain
+from qipm.reductions.posing import Posed
 from qipm.solvers.record.comparison import Comparison
 
 COLUMNS = [
@@ -51,20 +50,20 @@ class Trace:
         self.comparison = Comparison(instance, keep_spectra=detailed)
         large = cone.kind != "lo" and (cone.sizes[cone.kinds == "psd"] > LARGE_ORDER).any()
         self._compare = detailed or instance.optimal is not None or not large
-        self._pending: list[tuple[Cone, Chain, list[Point]]] = []
+        self._pending: list[tuple[Posed, list[Point]]] = []
         self._held = self._room = self.attempts = 0
 
-    def begin_attempt(self, cone: Cone, chain: Chain) -> None:
-        """Its iterates lie in `cone`, and `chain` leads from them to the instance's problem."""
+    def begin_attempt(self, posed: Posed) -> None:
+        """Its iterates will be points of `posed.problem`."""
         self.attempts += 1
-        self._room = min(MOST_POINTS, MOST_NUMBERS // cone.dim)
-        self._pending.append((cone, chain, []))
+        self._room = min(MOST_POINTS, MOST_NUMBERS // max(posed.problem.n, posed.home.problem.n))
+        self._pending.append((posed, []))
 
     def add(self, row: dict[str, Any], point: Point) -> None:
         row["attempt"] = self.attempts
         self.rows.append(row)
         if self._compare:
-            self._pending[-1][2].append(point)
+            self._pending[-1][1].append(point)
             self._held += 1
 
     @property
@@ -74,10 +73,10 @@ class Trace:
 
     def flush(self) -> None:
         """Compare the iterates that were held back."""
-        for cone, chain, points in self._pending:
+        for posed, points in self._pending:
             if points:
                 with np.errstate(all="ignore"):
-                    self.comparison.add(cone, points, [chain.backward(each) for each in points])
+                    self.comparison.add(posed, points)
                 points.clear()
         self._held = 0
 

@@ -150,9 +150,7 @@ def test_conversions_keep_the_optimum(tmp_path, source, suffix):
             qipm.write(instance, tmp_path / "out.mps")
         assert not list(tmp_path.iterdir())
         return
-    sign = {".dat-s": -1, ".mat": 1}.get(
-        suffix, instance.model.form.sign
-    ) * instance.model.form.sign
+    sign = {".dat-s": -1, ".mat": 1}.get(suffix, instance.form.sign) * instance.form.sign
     qipm.write(instance, tmp_path / f"out{suffix}")
     assert value(qipm.read(tmp_path / f"out{suffix}")) == sign * OPTIMA.get(source, 3.5)
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from qipm.cones import Cone, ProductScaling, SecondOrder
 from qipm.problem import Point
 from qipm.solvers.kkt.systems.base import Equations, System, Target, less
-from qipm.solvers.kkt.systems.schur import SMALL_SOC, Schur
+from qipm.solvers.kkt.systems.schur import SMALL_PSD, SMALL_SOC, Schur
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, Matrix
@@ -41,7 +41,9 @@ def dense_columns(A: Matrix, cone: Cone) -> Array:
 
 def wants_border(A: Matrix, cone: Cone) -> bool:
     """Whether sparse data have free variables, dense columns or large second-order cones."""
-    if not sp.issparse(A) or A.shape[0] < BORDER_ROWS or cone.kind in ("sdo", "mixed"):
+    if not sp.issparse(A) or A.shape[0] < BORDER_ROWS:
+        return False
+    if cone.sizes[cone.kinds == "psd"].max(initial=0) > SMALL_PSD:  # it fills the matrix anyway
         return False
     sizes = [part.cone.size for part in cone.parts if isinstance(part.cone, SecondOrder)]
     return bool(len(cone.free) or len(dense_columns(A, cone)) or max(sizes, default=0) > SMALL_SOC)

@@ -21,6 +21,7 @@ from qipm.utils.linalg import Array, Matrix, dense, ragged_range
 SMALL_SOC = 30  # up to this size, and this order, a cone's part of H is written out
 SMALL_PSD = 12
 MAX_PAIRS = 30_000_000  # of entries, above which their list takes too much memory
+MAX_STACKED = 1_000_000  # numbers; beyond it, cones share so many rows that one product is better
 FEW_PAIRS = 2e4  # below it, BLAS has nothing to gain
 FULL_ROW = 0.2  # the share of entries from which a row goes through BLAS,
 FEW_FULL_ROWS = 4  # if there are at least this many
@@ -102,15 +103,24 @@ class _Term:
         return iter(())
 
 
+def _later_pairs(later: Array) -> tuple[Array, Array]:
+    """Each index k, paired with the later[k] indices from k on."""
+    first = np.repeat(np.arange(len(later)), later)
+    return first, first + ragged_range(later)
+
+
+def _pair_count(A: Matrix, members: Array) -> float:
+    counts = np.bincount(A.indices, minlength=A.shape[1])[members].sum(1).astype(float)
+    return counts @ counts / 2
+
+
 def _pairs(A: Matrix, members: Array) -> Pairs:
     """One for each two entries of A within a cone."""
     size = members.shape[1]
     A = sp.coo_array(A[:, members.ravel()] if size > 1 else A)
     order = np.argsort(A.col // size, kind="stable")
     row, (cone, place), value = A.row[order], np.divmod(A.col[order], size), A.data[order]
-    later = np.cumsum(np.bincount(cone))[cone] - np.arange(len(cone))
-    first = np.repeat(np.arange(len(cone)), later)
-    second = first + ragged_range(later)
+    first, second = _later_pairs(np.cumsum(np.bincount(cone))[cone] - np.arange(len(cone)))
     pairs = Pairs(row[first], row[second], cone[first], value[first] * value[second])
     if size == 1:
         return pairs
@@ -124,10 +134,10 @@ class _SmallCones(_Term):
     def __init__(self, A: Matrix, cone: Algebra) -> None:
         members, lengths = members_of(cone), np.diff(A.indptr)
         full = lengths > FULL_ROW * cone.dim
-        if self._pair_count(A, members) < FEW_PAIRS or full.sum() < FEW_FULL_ROWS:
+        if _pair_count(A, members) < FEW_PAIRS or full.sum() < FEW_FULL_ROWS:
             full[:] = False
         light = sp.csr_array(sp.diags_array(1.0 * ~full) @ A) if full.any() else A
-        if self._pair_count(light, members) > MAX_PAIRS:
+        if _pair_count(light, members) > MAX_PAIRS:
             full, light = lengths > 0, sp.csr_array(A.shape)
         self.heavy, self.others = np.flatnonzero(full), _touched(light)
         if len(self.heavy):
@@ -135,11 +145,6 @@ class _SmallCones(_Term):
         self.pairs = [_pairs(light, members)]
         self.count = members.size * members.shape[1] if light.nnz else 0
         self.entries = len(self.heavy) * (len(self.heavy) / 2 + len(self.others))
-
-    @staticmethod
-    def _pair_count(A: Matrix, members: Array) -> float:
-        counts = np.bincount(A.indices, minlength=A.shape[1])[members].sum(1).astype(float)
-        return counts @ counts / 2
 
     def values(self, scaling: Any) -> Array:
         return _H_blocks(scaling).ravel() if self.count else np.zeros(0)
@@ -151,6 +156,38 @@ class _SmallCones(_Term):
                 mixed = self.other_rows @ scaling.H(self.heavy_rows).T
                 yield Panel(self.others, self.heavy, mixed)
                 yield Panel(self.heavy, self.others, mixed.T)
+
+
+class _Stacked(_Term):
+    """Cones with many entries in few rows: each one's dense A_k·H_k·A_kᵀ, all in one product."""
+
+    @staticmethod
+    def pays(A: Matrix, cone: Algebra) -> bool:
+        members = members_of(cone)
+        owner = np.empty(cone.dim, dtype=int)
+        owner[members] = np.arange(len(members))[:, None]
+        touches = sp.csr_array((np.ones(A.nnz), owner[A.indices], A.indptr.copy()), A.shape)
+        touches.sum_duplicates()
+        stacked = len(members) * float(np.bincount(touches.indices).max(initial=0)) ** 2
+        return 0 < stacked < min(_pair_count(A, members), MAX_STACKED)
+
+    def __init__(self, A: Matrix, cone: Algebra) -> None:
+        members, m = members_of(cone), A.shape[0]
+        entries = sp.coo_array(A[:, members.ravel()])
+        owner, place = np.divmod(entries.col, members.shape[1])
+        keys, line = np.unique(owner * np.int64(m) + entries.row, return_inverse=True)
+        own, rows = np.divmod(keys, m)
+        heights = np.bincount(own, minlength=len(members))
+        height, level = int(heights.max()), ragged_range(heights)
+        self.stack = np.zeros((len(members), height, members.shape[1]))
+        self.stack[owner, level[line], place] = entries.data
+        first, second = _later_pairs(heights[own] - level)
+        source = (own[first] * height + level[first]) * height + level[second]
+        self.pairs = [Pairs(rows[first], rows[second], source, np.ones(len(first)))]
+        self.count = len(members) * height**2
+
+    def values(self, scaling: Any) -> Array:
+        return (self.stack @ _H_blocks(scaling) @ self.stack.mT).ravel()
 
 
 class _LargeCones(_Term):
@@ -237,6 +274,8 @@ class Schur:
                 return _LargeCones(A, cone, None)
             self.size += 2 * cone.count
             return _LargeCones(A, cone, self.size - 2 * cone.count)
+        if not isinstance(cone, Nonnegative) and _Stacked.pays(A, cone):
+            return _Stacked(A, cone)
         return _SmallCones(A, cone)
 
     def _assemble(self, A: Matrix) -> None:

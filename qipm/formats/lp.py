@@ -1,0 +1,280 @@
+"""LP files: the algebraic format of CPLEX, Gurobi, HiGHS, PuLP and Pyomo."""
+
+import math
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.formats.entries import (
+    converted,
+    extended,
+    from_entries,
+    linear_model,
+    relax_integers,
+    usable_names,
+)
+from qipm.formats.files import Source
+from qipm.formats.lp_tokens import KEYWORDS, NAME, Token, tokens
+from qipm.instance import Instance
+from qipm.model import Model
+
+INFINITY = ("inf", "infinity")
+MIRRORED = {"<": ">", ">": "<", "=": "="}
+SIDES = {"<": ["upper"], ">": ["lower"], "=": ["lower", "upper"]}
+WIDTH = 100  # of a written line; some readers stop at 255
+
+
+class _Reader:
+    def __init__(self, source: Source, relax: bool) -> None:
+        self.source, self.relax = source, relax
+        self.tokens, self.at = list(tokens(source)), 0
+        self.variables: dict[str, int] = {}
+        self.entries: dict[tuple[int, int], float] = {}  # the objective is row 0
+        self.rows: list[tuple[str | None, float, float]] = []
+        self.labels: set[str] = set()
+        self.limits: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
+        self.binary: list[int] = []
+
+    def _peek(self, ahead: int = 0) -> Token:
+        return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
+
+    def _fail(self, expected: str) -> NoReturn:
+        token = self._peek()
+        self.source.line = token.line
+        if token.kind == "eof":
+            self.source.fail("the file ends without End: it is empty or cut short")
+        self.source.fail(f"expected {expected}, found {token.text[:40]!r}")
+
+    def _take(self, kind: str, expected: str = "") -> Token | None:
+        """The next token if it is of this kind. Otherwise an error, if one was `expected`."""
+        if (token := self._peek()).kind != kind:
+            return self._fail(expected) if expected else None
+        self.at, self.source.line = self.at + 1, token.line
+        return token
+
+    def _need(self, kind: str, expected: str) -> str:
+        token = self._take(kind, expected)
+        assert token is not None
+        return token.text
+
+    def _in_section(self) -> bool:
+        return self._peek().kind not in ("section", "eof")
+
+    def _sign(self) -> float:
+        sign = 1.0
+        while token := self._take("sign"):
+            sign *= -1 if token.text == "-" else 1
+        return sign
+
+    def _value(self) -> float:
+        sign = self._sign()
+        if self._peek().text.lower() in INFINITY and self._take("name"):
+            return sign * math.inf
+        return extended(sign * self.source.number(self._need("number", "a number"), infinite=True))
+
+    def _leading_value(self) -> tuple[float, str] | None:
+        """Of `3 <= ...`: the value, and the relation of what follows to it."""
+        ahead = int(self._peek().kind == "sign")
+        token = self._peek(ahead)
+        is_value = token.kind == "number" or token.text.lower() in INFINITY
+        if not (is_value and self._peek(ahead + 1).kind == "relation"):
+            return None
+        if self._peek(ahead + 2).kind != "name" and not self._variable_follows(ahead + 2):
+            return None
+        return self._value(), MIRRORED[self._need("relation", "")]
+
+    def _variable_follows(self, ahead: int) -> bool:
+        """Whether a term with a variable starts there, rather than a right-hand side."""
+        ahead += self._peek(ahead).kind == "sign"
+        if self._peek(ahead).kind == "number":
+            ahead += 1
+            return self._peek(ahead).kind == "name" and not self._peek(ahead).first
+        return self._peek(ahead).kind == "name"
+
+    def _expression(self, row: int) -> float:
+        """Adds its terms to the row, and returns its constant."""
+        constant, first = 0.0, True
+        while self._peek().kind == "sign" or (first and self._peek().kind in ("name", "number")):
+            value, first = self._sign(), False
+            if number := self._take("number"):
+                value *= self.source.number(number.text)
+                self._take("times")
+            if number and self._peek().kind != "name":
+                constant += value
+                continue
+            name = self._need("name", "a variable or a number")
+            if name.lower() in ("nan", *INFINITY):
+                self.source.fail(f"{name!r} is not a finite number")
+            place = row, self.variables.setdefault(name, len(self.variables))
+            self.entries[place] = self.entries.get(place, 0.0) + value
+            if self._peek().kind == "times":
+                self.source.fail("quadratic terms are not supported, only linear models")
+        return constant
+
+    def _constraint(self) -> None:
+        label = self._take("label")
+        if label is None and not self._peek().first:
+            self._fail(
+                "a new line: a constraint ends with its right-hand side, which is one number"
+            )
+        if label is not None and label.text in self.labels:
+            self.source.fail(f"row {label.text!r} is defined twice")
+        conditions = [leading] if (leading := self._leading_value()) else []
+        constant = self._expression(len(self.rows) + 1)
+        if not conditions or self._peek().kind == "relation":
+            relation = self._need("relation", "+, - or a relation such as <=")
+            conditions.append((self._value(), relation))
+        limits: dict[str, float] = {}
+        for value, relation in conditions:
+            self._limit(limits, relation, value - constant, "a row")
+        self.labels |= {label.text} if label else set()
+        name = label.text if label else None
+        self.rows.append((name, limits.get("lower", -math.inf), limits.get("upper", math.inf)))
+
+    def _limit(self, limits: dict[str, float], relation: str, value: float, owner: str) -> None:
+        for side in SIDES[relation]:
+            if side in limits:
+                self.source.fail(f"duplicate {side} bound for {owner}")
+            if value == (math.inf if side == "lower" else -math.inf):
+                self.source.fail(f"the {side} bound of {owner} cannot be {value}")
+            limits[side] = value
+
+    def _declared(self) -> tuple[str, int]:
+        name = self._need("name", "a variable")
+        if name not in self.variables:
+            self.source.note(
+                f"line {self.source.line}: {name!r} is in no row, nor in the objective"
+            )
+        return name, self.variables.setdefault(name, len(self.variables))
+
+    def _bound(self) -> None:
+        conditions = [leading] if (leading := self._leading_value()) else []
+        name, column = self._declared()
+        if not conditions and self._peek().text.lower() == "free" and self._take("name"):
+            conditions = [(-math.inf, ">"), (math.inf, "<")]
+        elif not conditions or self._peek().kind == "relation":
+            relation = self._need("relation", "a relation such as <=, or free")
+            conditions.append((self._value(), relation))
+        limits = {side: own[column] for side, own in self.limits.items() if column in own}
+        for value, relation in conditions:
+            self._limit(limits, relation, value, repr(name))
+        for side, value in limits.items():
+            self.limits[side][column] = value
+
+    def _item(self, section: str) -> None:
+        if section == "constraints":
+            self._constraint()
+        elif section == "bounds":
+            self._bound()
+        elif section in ("general", "binary"):
+            column = self._declared()[1]
+            relax_integers(self.source, self.relax)
+            if section == "binary":
+                self.binary.append(column)
+        else:
+            self.source.line = self._peek().line
+            self.source.fail(f"a {section} section is not supported, only linear models")
+
+    def read(self) -> Model:
+        if self._peek().text not in ("minimize", "maximize"):
+            self._fail("Minimize or Maximize")
+        sense = 1 if self._need("section", "Minimize or Maximize") == "minimize" else -1
+        self._take("label")
+        constant = self._expression(0)
+        while (section := self._need("section", "+, - or a section such as Subject To")) != "end":
+            if section in ("minimize", "maximize"):
+                self.source.fail("only one objective is supported")
+            while self._in_section():
+                self._item(section)
+        if not self.variables:
+            self.source.fail("the model has no variables")
+        return self._model(sense, constant)
+
+    def _row_names(self) -> Iterator[str]:
+        for number, (name, _, _) in enumerate(self.rows, 1):
+            if name is None:
+                name = f"R{number}"
+                while name in self.labels:
+                    name += "_"
+            yield name
+
+    def _model(self, sense: int, constant: float) -> Model:
+        n = len(self.variables)
+        lower, upper = np.array([(0, np.inf)] * n + [row[1:] for row in self.rows]).T.copy()
+        for bounds, given in zip((lower, upper), self.limits.values()):
+            bounds[list(given)] = list(given.values())
+        lower[self.binary] = np.maximum(lower[self.binary], 0)
+        upper[self.binary] = np.minimum(upper[self.binary], 1)
+        matrix = from_entries(self.entries, (len(self.rows) + 1, n))
+        names = {"variable_names": list(self.variables), "row_names": list(self._row_names())}
+        c = matrix[[0]].toarray()[0]
+        return Model(matrix[1:], c, lower, upper, [], sense, constant, False, "", *names.values())
+
+
+def read(path: Path, relax: bool) -> Model:
+    source = Source(path)
+    model = _Reader(source, relax).read()
+    source.warn()
+    return model
+
+
+def _clean(name: str) -> str:
+    """A name that every reader takes for one."""
+    name = re.sub(r"[^A-Za-z0-9!\"#$%&(),.;?@_`'{}|~]", "_", name)
+    reserved = name.lower() in KEYWORDS or name.lower().startswith(("inf", "nan", "free"))
+    return f"_{name}" if reserved or not re.fullmatch(NAME, name) else name
+
+
+def _line(label: str, terms: list[str], end: str = "") -> str:
+    """Lines break between terms, whose blanks are hidden as NUL until then."""
+    text = " ".join(each.replace(" ", "\0") for each in [f"{label}:", *terms, end] if each)
+    wrapper = textwrap.TextWrapper(WIDTH, " ", "  ", break_long_words=False, break_on_hyphens=False)
+    return wrapper.fill(text).replace("\0", " ")
+
+
+def write(instance: Instance) -> str:
+    model = linear_model(instance, "LP")
+    A, (m, n) = sp.csr_array(model.A), model.A.shape
+    rows = usable_names(model.row_names, "r", m, _clean)
+    columns = usable_names(model.variable_names, "x", n, _clean)
+
+    def terms(places: np.ndarray, values: np.ndarray) -> list[str]:
+        return [f"{v:+.17g} {columns[j]}" for j, v in zip(places, values)] or [f"0 {columns[0]}"]
+
+    taken = set(rows)
+
+    def unused(name: str) -> str:
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        return name
+
+    constant = f"{model.constant:+.17g}" if model.constant else ""
+    lines = ["Minimize" if model.sense > 0 else "Maximize"]
+    lines += [_line(unused("cost"), terms(np.arange(n), model.c), constant), "Subject To"]
+    for i, (name, low, high) in enumerate(zip(rows, model.lower[n:], model.upper[n:])):
+        own = slice(*A.indptr[i : i + 2])
+        left = terms(A.indices[own], A.data[own])
+        if low == high:
+            lines.append(_line(name, left, f"= {low:.17g}"))
+        elif math.isinf(low):
+            lines.append(_line(name, left, f"<= {min(high, 1e30):.17g}"))
+        else:
+            lines.append(_line(name, left, f">= {low:.17g}"))
+            if math.isfinite(high):
+                converted("few programs read ranges in LP files: each is written as two rows")
+                lines.append(_line(unused(f"{name}_up"), left, f"<= {high:.17g}"))
+    lines.append("Bounds")
+    for name, low, high in zip(columns, model.lower, model.upper):
+        if low == high:
+            lines.append(f" {name} = {low:.17g}")
+        elif math.isinf(low) and math.isinf(high):
+            lines.append(f" {name} free")
+        elif low or math.isfinite(high):
+            lines.append(f" {low:.17g} <= {name} <= {high:+.17g}")
+    return "\n".join([*lines, "End\n"])

@@ -1,0 +1,67 @@
+"""Variables that are fixed, or that nothing keeps from the end that their cost prefers."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from qipm.model import ModelPoint
+from qipm.problem import Status
+from qipm.reductions.presolve.draft import ROUNDING, Change, Draft, Entries, Settled, unit
+from qipm.utils.linalg import Array
+
+
+def _fix(name: str, draft: Draft, chosen: Array, values: Array) -> Change:
+    x, inside = np.where(chosen, values, 0), chosen[draft.entries.column]
+    entries, rows, bounds = draft.entries.where(inside), draft.rows, draft.variables
+    shift = entries.times(x, draft.m)
+    sizes = np.abs(entries.value) * (np.abs(x) + bounds.history)[entries.column]
+    history = rows.history + np.bincount(entries.row, sizes, draft.m)
+    lower, upper = (
+        np.where(np.abs(bound - shift) <= ROUNDING * history, 0, bound - shift)
+        for bound in (rows.lower, rows.upper)
+    )
+    changed = replace(
+        draft,
+        entries=draft.entries.where(~inside),
+        constant=draft.constant + float(draft.c @ x),
+        variables=bounds._replace(live=bounds.live & ~chosen),
+        rows=rows._replace(lower=lower, upper=upper, history=history),
+    )
+    columns = np.flatnonzero(chosen)
+    undo = partial(_unfix, entries, columns, x[columns], draft.c[columns])
+    return Change(name, len(columns), changed, undo)
+
+
+def _unfix(
+    entries: Entries, columns: Array, values: Array, c: Array, point: ModelPoint, ray: bool
+) -> None:
+    point.x[columns] = 0 if ray else values
+    point.z[columns] = (0 if ray else c) - entries.transposed(point.y, len(point.z))[columns]
+
+
+def fixed_columns(draft: Draft) -> Change | None:
+    bounds = draft.variables
+    if not (fixed := bounds.open & (bounds.lower == bounds.upper)).any():
+        return None
+    return _fix("fixed columns", draft, fixed, bounds.lower)
+
+
+def dominated_columns(draft: Draft) -> Change | Settled | None:
+    """No row objects to the variable's falling, or to its rising, and neither does its cost."""
+    (row, column, value), rows, bounds = draft.entries, draft.rows, draft.variables
+    below, above = np.isfinite(rows.lower)[row], (np.isfinite(rows.upper) | ~rows.scalar)[row]
+    held_up = np.bincount(column, np.where(value > 0, below, above), draft.n) > 0
+    held_down = np.bincount(column, np.where(value > 0, above, below), draft.n) > 0
+    falls = bounds.open & ~held_up & (draft.c >= 0)
+    rises = bounds.open & ~held_down & (draft.c <= 0)
+    values = np.where(falls, bounds.lower, bounds.upper)
+    values = np.where(falls & rises, np.clip(0, bounds.lower, bounds.upper), values)
+
+    if (endless := (falls | rises) & np.isinf(values) & (draft.c != 0)).any():
+        place = int(endless.argmax())
+        x = unit(draft.n, place, np.sign(values[place]))
+        return Settled(Status.DUAL_INFEASIBLE, ModelPoint(x, np.zeros(draft.m), np.zeros(draft.n)))
+    if not (chosen := (falls | rises) & np.isfinite(values)).any():
+        return None
+    return _fix("dominated columns", draft, chosen, values)

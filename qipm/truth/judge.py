@@ -1,0 +1,118 @@
+"""Judging a point or a ray in a model's own terms.
+
+Each row, bound and cone is held to its own size, so that no large number elsewhere can hide a
+violation. The size of a row is that of its bound and of its terms |a_ij·x_j|, plus a floor.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qipm.model import Model, ModelPoint
+from qipm.reductions.rescaling import units_of
+from qipm.truth.outside import Cones
+from qipm.utils.linalg import EPS, TINY, Array, Matrix
+
+NOISE = 1e-13  # a datum this far below the typical one counts as zero
+OWN_FLOOR = 1e2  # otherwise the floor is at most this multiple of it, so that it cannot be ignored
+SUM_ROUNDING = 4 * EPS  # of the terms of the gap, which no point can be held to
+ROUNDING_SLACK = 100  # the gap is undecided once that passes this multiple of the tolerance
+
+
+class ModelErrors(NamedTuple):
+    """The largest relative errors. `strict` is the primal one without the terms in a row's size."""
+
+    gap: float
+    primal: float
+    dual: float
+    strict: float
+
+    @property
+    def worst(self) -> float:
+        return max(self[:3]) if math.isfinite(sum(self[:3])) else math.inf
+
+
+def _typical(sizes: Array) -> float:
+    """The lower quartile of those that are neither zero nor infinite."""
+    sizes = np.sort(sizes[np.isfinite(sizes) & (sizes > 0)])
+    sizes = sizes[sizes >= NOISE * min(1, sizes[-1])] if len(sizes) else sizes
+    return float(sizes[len(sizes) // 4]) if len(sizes) else 1.0
+
+
+def _floors(data: Array, units: Array) -> Array:
+    """What counts as small for each datum: the typical one in its unit, and never more than 1."""
+    sizes = np.abs(data)
+    floors = np.minimum(1, units * _typical((sizes / units).ravel()))
+    return np.where(sizes > NOISE * floors, np.minimum(floors, OWN_FLOOR * sizes), floors)
+
+
+class Judge:
+    def __init__(self, model: Model) -> None:
+        self.model, self.n = model, len(model.c)
+        self.cost = model.sense * model.c
+
+    @cached_property
+    def magnitudes(self) -> Matrix:
+        return abs(self.model.A)
+
+    @cached_property
+    def units(self) -> Array:
+        return units_of(self.model)
+
+    @cached_property
+    def cones(self) -> Cones:
+        return Cones(self.model)
+
+    @cached_property
+    def _bound_sizes(self) -> Array:
+        """Of the lower bounds and of the upper ones, with their floors."""
+        bounds = np.array([self.model.lower, self.model.upper])
+        return np.where(np.isfinite(bounds), np.abs(bounds), 0) + _floors(bounds, self.units)
+
+    @cached_property
+    def _cost_sizes(self) -> Array:
+        """Of the costs, and of the zero costs of the rows, with their floors."""
+        costs = np.concatenate([self.cost, np.zeros(len(self.units) - self.n)])
+        return np.abs(costs) + _floors(costs, 1 / self.units)
+
+    def _primal(self, x: Array, v: Array) -> tuple[float, float]:
+        model, cones = self.model, self.cones
+        terms = np.concatenate([np.abs(x), self.magnitudes @ np.abs(x)])
+        misses = np.maximum([model.lower - v, v - model.upper], 0) * cones.scalar
+        error = (misses / (self._bound_sizes + terms)).max(initial=0)
+        strict = (misses / self._bound_sizes).max(initial=0)
+        return max(error, cones.outside(v - model.lower, self._bound_sizes[0] + terms)), strict
+
+    def _dual(self, point: ModelPoint, w: Array, stray: Array) -> float:
+        model, n = self.model, self.n
+        terms = np.concatenate([self.magnitudes.T @ np.abs(point.y), np.abs(point.y)])
+        sizes = self._cost_sizes + terms
+        misses = np.abs(stray)
+        misses[:n] += np.abs(self.cost - model.A.T @ point.y - point.z)
+        error = (misses / self.cones.shared(sizes)).max(initial=0)
+        return max(error, self.cones.outside(w, sizes))
+
+    def errors(self, point: ModelPoint) -> ModelErrors:
+        if not all(np.isfinite(part).all() for part in point):
+            return ModelErrors(math.inf, math.inf, math.inf, math.inf)
+        model = self.model
+        v, w = np.concatenate([point.x, model.A @ point.x]), np.concatenate([point.z, point.y])
+        bounds = self.bounds_of(w)
+        stray = np.where(np.isinf(bounds), w, 0)  # a multiplier of a bound that does not exist
+        terms = np.where(np.isinf(bounds), 0, bounds) * w
+        value, constant = float(self.cost @ point.x), model.sense * model.constant
+        rounding = SUM_ROUNDING * (np.abs(terms).sum() + np.abs(self.cost) @ np.abs(point.x))
+        gap = max(abs(value - terms.sum()) - rounding, rounding / ROUNDING_SLACK)
+        gap /= max(1, min(abs(value), abs(value + constant)))
+        primal, strict = self._primal(point.x, v)
+        return ModelErrors(float(gap), float(primal), float(self._dual(point, w, stray)), strict)
+
+    def bounds_of(self, w: Array) -> Array:
+        """The bound that each multiplier belongs to."""
+        return np.where((w > 0) | ~self.cones.scalar, self.model.lower, self.model.upper)
+
+
+def share(misses: Array, sizes: Array) -> float:
+    return float((misses / np.maximum(sizes, TINY)).max(initial=0))

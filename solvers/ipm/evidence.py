@@ -1,0 +1,70 @@
+"""What an iterate proves about the model, in the model's own terms."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qipm.model import ModelPoint
+from qipm.problem import Point, Status
+from qipm.reductions.posing import Posed
+from qipm.reductions.standard_form import OwnForm
+from qipm.solvers.ipm.state import State
+from qipm.solvers.workspace import Workspace
+from qipm.truth.judge import Judge, ModelErrors
+from qipm.truth.rays import PROOF, best_ray
+from qipm.utils.linalg import Array, largest_entry, norm
+
+
+def _share(residual: Array, sizes: Array) -> float:
+    """NaN if a size is zero."""
+    return float((np.abs(residual) / sizes).max(initial=0))
+
+
+class Evidence:
+    """`ray_error` is the least error that any ray has had so far."""
+
+    def __init__(self, posed: Posed, judge: Judge, space: Workspace) -> None:
+        self._posed, self._judge, self._space = posed, judge, space
+        self.ray_error = math.inf
+
+    @cached_property
+    def _sizes(self) -> list[float]:
+        space = self._space
+        return [largest_entry(each) for each in (space.A, space.b, space.c)]
+
+    def errors(self, point: Point, goal: float) -> ModelErrors:
+        """Of a point of the posed problem. Errors below `goal` may be overstated."""
+        posed, problem = self._posed, self._posed.problem
+        if isinstance(posed.form, OwnForm) and problem is posed.form.problem:
+            # The point is inside the cone and has passed the gap's test, so this may settle it.
+            primal = _share(problem.b - problem.A @ point.x, np.abs(problem.b))
+            dual = _share(problem.c - problem.A.T @ point.y - point.s, np.abs(problem.c))
+            if primal <= goal and dual <= goal:
+                return ModelErrors(0.0, primal, dual, primal)
+        return self._judge.errors(posed.to_model(point))
+
+    def nearness(self, state: State) -> tuple[float, float]:
+        """How far (y, s) and x are from Farkas rays, if A, b and c had largest entry 1."""
+        (A, b, c), space, point = self._sizes, state.space, state.inner
+        rise, fall = float(space.b.dot(point.y)), -float(space.c.dot(point.x))
+        return (
+            norm(state.ATy_s) / A * b / rise if rise > 0 else math.inf,
+            norm(state.Ax) / A * c / fall if fall > 0 else math.inf,
+        )
+
+    def ray(self, state: State) -> tuple[Status, ModelPoint] | None:
+        """A ray that the iterate has run off along, with the model's status that it proves."""
+        space, point, posed = state.space, state.inner, self._posed
+        promising = space.tuning.promising_ray * self._sizes[0]
+        for status, image, v in (
+            (Status.PRIMAL_INFEASIBLE, state.ATy_s, point.y),
+            (Status.DUAL_INFEASIBLE, state.Ax, point.x),
+        ):
+            if norm(image) < promising * norm(v):
+                near = posed.to_model(space.restore(point, ray=True), ray=True)
+                found = best_ray(self._judge, status := posed.form.status(status), near)
+                self.ray_error = min(self.ray_error, found.error)
+                if found.error <= PROOF:
+                    return status, found.point
+        return None
