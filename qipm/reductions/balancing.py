@@ -14,6 +14,7 @@ from qipm.reductions.rescaling import power_of_two
 from qipm.utils.linalg import Array, Matrix
 
 WORTH_BALANCING = 16  # a smaller λ costs no iterations
+RESOLVED = 1e12  # beyond this ratio, the smaller of two multipliers is rounding
 
 
 class Heads:
@@ -47,12 +48,16 @@ class Heads:
 
     def seen(self, point: ModelPoint) -> Array:
         """The λ that would balance this point and its multipliers together."""
-        v = np.concatenate([point.x, self.model.A @ point.x])
-        v = self.T @ (v - np.where(self.model.cone_of < 0, 0, self.model.lower))
+        model = self.model
+        # T goes first, since the difference of two huge heads would be lost.
+        origin = self.T @ np.where(model.cone_of < 0, 0, model.lower)
+        v = self.T @ _with_variables(model.A) @ point.x - origin
         w = self.T @ np.concatenate([point.z, point.y]) * self._dual_scale
         p, q, p_dual, q_dual = (abs(each[self.first + k]) for each in (v, w) for k in (0, 1))
         with np.errstate(all="ignore"):
-            return _usable(np.sqrt(np.sqrt(p / q * q_dual / p_dual)))
+            ratio = q_dual / p_dual
+            ratio = np.where(np.maximum(ratio, 1 / ratio) < RESOLVED, ratio, p / q)
+            return _usable(np.sqrt(np.sqrt(p / q * ratio)))
 
     def expected(self) -> Array:
         """The λ that the data suggest, where one head is a constant q: the size of u, over q."""

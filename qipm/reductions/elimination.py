@@ -1,12 +1,14 @@
 """Eliminating free variables from a standard form, each with one of its equations."""
 
+from typing import NamedTuple
+
 import numpy as np
-import scipy.sparse as sp
 
 from qipm.model import FAR
 from qipm.problem import Point, Problem
-from qipm.reductions.presolve.draft import ROUNDING, best_of_each
-from qipm.utils.linalg import Array, Matrix
+from qipm.reductions.presolve.draft import ROUNDING
+from qipm.utils.entries import Entries, best_of_each
+from qipm.utils.linalg import Array, ragged_range
 
 SHORT_ROW = 3  # entries; such a row defines its variable as a slack, or as in |x| ≤ t
 SHORT_COLUMN = 2  # entries; eliminating it merges two rows
@@ -21,10 +23,10 @@ def _largest(owner: Array, values: Array, size: int) -> Array:
     return largest
 
 
-def _pivots(A: Matrix, b: Array, free: Array, room: float) -> tuple[Array, Array, Array]:
-    """Rows, columns and values of cheap, stable pivots, none in another's row or column."""
-    (m, n), lengths = A.shape, np.diff(A.indptr)
-    row, column, size = np.repeat(np.arange(m), lengths), A.indices, np.abs(A.data)
+def _pivots(A: Entries, b: Array, free: Array, room: float) -> Entries:
+    """Cheap, stable pivots, none in another's row or column."""
+    m, n, row, column, size = len(b), len(free), A.row, A.column, np.abs(A.value)
+    lengths = np.bincount(row, minlength=m)
     heights, widest = np.bincount(column, minlength=n), _largest(row, size, m)
     own = np.flatnonzero(free[column])
     i, j, size = row[own], column[own], size[own]
@@ -46,78 +48,99 @@ def _pivots(A: Matrix, b: Array, free: Array, room: float) -> tuple[Array, Array
     clash = (first >= 0) & (second >= 0) & (first != second)
     chosen = np.delete(chosen, np.maximum(first, second)[clash])
     chosen = chosen[np.cumsum(np.maximum(fill[chosen], 0)) <= room]
-    return i[chosen], j[chosen], A.data[own[chosen]]
+    return A.where(own[chosen])
 
 
-def _difference(u: Matrix, v: Matrix) -> Matrix:
+def _less(u: Array, v: Array) -> Array:
     """u − v, with zero where they cancel to rounding."""
-    if not sp.issparse(u):
-        return np.where(np.abs(u - v) <= ROUNDING * np.abs(u), 0, u - v)
-    difference = u - v
-    return sp.csr_array(difference.multiply(abs(difference) > ROUNDING * abs(u)))
+    return np.where(np.abs(u - v) <= ROUNDING * np.abs(u), 0, u - v)
 
 
-class _Round:
-    """With pivots D: x_F = D⁻¹(b_P − A_PK·x_K), and y_P = D⁻¹(c_F − A_RFᵀ·y_R)."""
+def _summed(A: Entries, n: int) -> Entries:
+    """Row by row, with entries in one place added up, and dropped if they cancel to rounding."""
+    keys = A.row * n + A.column
+    A = A.where(order := np.argsort(keys, kind="stable"))
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    if not len(starts):
+        return A
+    sums, sizes = (np.add.reduceat(v, starts) for v in (A.value, np.abs(A.value)))
+    return A.where(starts)._replace(value=sums).where(np.abs(sums) > ROUNDING * sizes)
 
-    def __init__(self, problem: Problem, A: Matrix, rows: Array, columns: Array, pivots: Array):
-        self._rows, self._columns, self._pivots = rows, columns, pivots
-        self._rest = np.delete(np.arange(problem.m), rows)
-        self._kept = np.delete(np.arange(problem.n), columns)
-        others = A[self._rest]
-        self._across, self._down = A[rows][:, self._kept], others[:, columns]
-        self._b, self._c = problem.b[rows], problem.c[columns]
 
-        multipliers = self._down @ sp.diags_array(1 / pivots)
-        matrix = _difference(others[:, self._kept], multipliers @ self._across)
-        b = _difference(problem.b[self._rest], multipliers @ self._b)
-        c = _difference(problem.c[self._kept], self._across.T @ (self._c / pivots))
-        cone = problem.cone
-        gone = np.bincount(
-            np.searchsorted(cone.starts, columns, "right") - 1, minlength=len(cone.sizes)
+class _Round(NamedTuple):
+    """x_F = (b_P − A_PK·x_K) / pivots, and y_P = (c_F − A_RFᵀ·y_R) / pivots.
+
+    `across` is A_PK and `down` is A_RF, with the pivots numbered from 0.
+    """
+
+    pivots: Entries
+    across: Entries
+    down: Entries
+    b: Array
+    c: Array
+
+    @classmethod
+    def of(cls, A: Entries, b: Array, c: Array, pivots: Entries) -> "tuple[_Round, Entries]":
+        """And the entries that remain."""
+        by_row, by_column = np.full(len(b), -1), np.full(len(c), -1)
+        by_row[pivots.row] = by_column[pivots.column] = np.arange(len(pivots.row))
+        i, j = by_row[A.row], by_column[A.column]
+        across = A._replace(row=i).where((i >= 0) & (j < 0))
+        across = across.where(np.argsort(across.row, kind="stable"))
+        down = A._replace(column=j).where((i < 0) & (j >= 0))
+        lengths = np.bincount(across.row, minlength=len(pivots.row))
+        counts = lengths[down.column]
+        left = down.where(np.repeat(np.arange(len(counts)), counts))
+        right = across.where((np.cumsum(lengths) - lengths)[left.column] + ragged_range(counts))
+        fill = Entries(
+            left.row, right.column, -left.value / pivots.value[left.column] * right.value
         )
-        sizes = (cone.sizes - gone).tolist()
-        blocks = [(kind, size) for (kind, _), size in zip(problem.blocks, sizes) if size]
-        self.problem = Problem(matrix, b, c, blocks)
-        self.offset = float(self._b @ (self._c / pivots))
+        rest = _summed(Entries.joined(A.where((i < 0) & (j < 0)), fill), len(c))
+        return cls(pivots, across, down, b[pivots.row], c[pivots.column]), rest
 
-    def backward(self, point: Point, ray: bool) -> Point:
-        b, c = (0, 0) if ray else (self._b, self._c)
-        n, m = len(self._kept) + len(self._columns), len(self._rest) + len(self._rows)
-        x, y, s = np.empty(n), np.empty(m), np.zeros(n)
-        x[self._kept], y[self._rest], s[self._kept] = point.x, point.y, point.s
-        x[self._columns] = (b - self._across @ point.x) / self._pivots
-        y[self._rows] = (c - self._down.T @ point.y) / self._pivots
-        return Point(x, y, s)
+    def undo(self, x: Array, y: Array, ray: bool) -> None:
+        (b, c), (rows, columns, values) = (0, 0) if ray else (self.b, self.c), self.pivots
+        x[columns] = (b - self.across.times(x, len(rows))) / values
+        y[rows] = (c - self.down.transposed(y, len(rows))) / values
 
 
 class Elimination:
     """The original objective is that of `problem` plus `offset`."""
 
     def __init__(self, problem: Problem) -> None:
+        A, b, c, cone = Entries.of(problem.A), problem.b, problem.c, problem.cone
+        most, free = GROWTH * len(A.row), np.repeat(cone.kinds == "free", cone.dims)
         self._rounds: list[_Round] = []
-        A, before = sp.csr_array(problem.A), problem.n
-        most = GROWTH * A.nnz
-        while len(self._rounds) < ROUNDS and problem.rank and len(problem.cone.free):
-            free = np.zeros(problem.n, dtype=bool)
-            free[problem.cone.free] = True
-            rows, columns, pivots = _pivots(A, problem.b, free, most - A.nnz)
-            if not len(rows):
+        self._rows, self._columns = np.ones(problem.m, bool), np.ones(problem.n, bool)
+        self.problem, self.offset = problem, 0.0
+        while len(self._rounds) < ROUNDS and free[A.column].any():
+            if not len((pivots := _pivots(A, b, free, most - len(A.row))).row):
                 break
-            self._rounds.append(_Round(problem, A, rows, columns, pivots))
-            problem = self._rounds[-1].problem
-            A = problem.A
-        self.problem, self.offset = problem, sum(each.offset for each in self._rounds)
-        self.summary = {"free variables": before - problem.n}
+            done, A = _Round.of(A, b, c, pivots)
+            self._rounds.append(done)
+            self._rows[pivots.row] = self._columns[pivots.column] = False
+            self.offset += float(done.b @ (done.c / pivots.value))
+            b = _less(b, done.down.times(done.b / pivots.value, len(b)))
+            c = _less(c, done.across.transposed(done.c / pivots.value, len(c)))
+        self.summary = {"free variables": int(np.sum(~self._columns))}
+        if self._rounds:
+            b, c = b[self._rows], c[self._columns]
+            i, j = np.cumsum(self._rows) - 1, np.cumsum(self._columns) - 1
+            matrix = Entries(i[A.row], j[A.column], A.value).matrix(len(b), len(c))
+            sizes = (cone.sizes - np.add.reduceat(1 - self._columns, cone.starts)).tolist()
+            blocks = [(kind, size) for (kind, _), size in zip(problem.blocks, sizes) if size]
+            self.problem = Problem(matrix, b, c, blocks)
 
     def backward(self, point: Point, *, ray: bool = False) -> Point:
+        (x, s), y = np.zeros((2, len(self._columns))), np.zeros(len(self._rows))
+        x[self._columns], y[self._rows], s[self._columns] = point.x, point.y, point.s
         for each in reversed(self._rounds):
-            point = each.backward(point, ray)
-        return point
+            each.undo(x, y, ray)
+        return Point(x, y, s)
 
 
 def eliminate(problem: Problem) -> Elimination | None:
-    if not len(problem.cone.free):
+    if not (len(problem.cone.free) and problem.rank):
         return None
     found = Elimination(problem)
     return None if found.problem is problem else found

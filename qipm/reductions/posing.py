@@ -18,7 +18,7 @@ from qipm.reductions.rescaling import evened
 from qipm.reductions.standard_form import Form, StandardForm
 from qipm.utils.linalg import Array, density
 
-CHEAP = 5e6  # a factorisation that costs less does not repay building the other form
+CHEAP = 1e6  # a factorisation that costs less does not repay building the other form
 CHEAPER = 0.5  # the share of the cost at which the other form is taken
 FULL = 0.3  # the density from which a problem that we have posed is stored dense
 

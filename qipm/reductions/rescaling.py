@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from qipm.model import Model
 from qipm.problem import Point, Problem
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix, largest_entry
 
 RUIZ_PASSES = 6  # each halves the logarithm of the imbalance
@@ -32,8 +33,8 @@ def ruiz(A: Matrix, group: Array, row_group: Array | None = None) -> tuple[Array
     rows, columns = np.ones(m), np.ones(n)
     row_group = np.arange(m) if row_group is None else row_group
     if sp.issparse(A):
-        entries = A.tocoo()
-        i, j, size = row_group[entries.row], group[entries.col], np.abs(entries.data)
+        entries = Entries.of(A)
+        i, j, size = row_group[entries.row], group[entries.column], np.abs(entries.value)
     for _ in range(RUIZ_PASSES):
         if sp.issparse(A):
             scaled = size * rows[i] * columns[j]

@@ -9,7 +9,10 @@ import scipy.sparse as sp
 
 from qipm.model import FAR, Model, ModelPoint
 from qipm.problem import Point, Problem, Status
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix
+
+HALF = math.sqrt(0.5)
 
 
 class Form(ABC):
@@ -88,7 +91,9 @@ class StandardForm(Form):
 
         free = ~from_lower & ~from_upper
         self._kept = np.flatnonzero(~free if self.dualised else ~fixed)
-        self._P = self._rotations(np.where(from_upper, -1.0, 1.0))[:, self._kept]
+        self._heads = np.array([at for kind, _, at in model.cones if kind == "rsoc"], dtype=int)
+        self._signs = np.where(from_upper, -1.0, 1.0)
+        self._signs[self._heads], self._signs[self._heads + 1] = HALF, -HALF
         blocks = self._blocks((fixed if self.dualised else free)[self._kept])
         matrix, b, cost = self._dual_data() if self.dualised else self._primal_data()
         if len(self._extra):
@@ -110,15 +115,30 @@ class StandardForm(Form):
         from_lower = np.isfinite(lower) & ~(far_lower & (variable | ~far_upper))
         return from_lower, np.isfinite(upper) & ~from_lower & ~(far_upper & variable)
 
-    def _rotations(self, signs: Array) -> Matrix:
-        """The orthogonal map that turns upper bounds into lower ones and unrotates cones."""
-        first = np.array([start for kind, _, start in self.model.cones if kind == "rsoc"], int)
-        half, everything = math.sqrt(0.5), np.arange(len(signs))
-        signs[first], signs[first + 1] = half, -half
-        rows = np.concatenate([everything, first, first + 1])
-        columns = np.concatenate([everything, first + 1, first])
-        values = np.concatenate([signs, np.full(2 * len(first), half)])
-        return sp.csc_array((values, (rows, columns)), shape=(len(signs), len(signs)))
+    def _turned(self, v: Array) -> Array:
+        """Tv, where T = Tᵀ = T⁻¹ turns upper bounds into lower ones and unrotates cones."""
+        turned, first = self._signs * v, self._heads
+        turned[first] += HALF * v[first + 1]
+        turned[first + 1] += HALF * v[first]
+        return turned
+
+    def _P(self, u: Array) -> Array:
+        """P is the columns of T that are kept."""
+        v = np.zeros(len(self._origin))
+        v[self._kept] = u[: len(self._kept)]
+        return self._turned(v)
+
+    def _in_cone(self, G: Entries) -> Entries:
+        """GP, for a matrix with a column for each entry of v."""
+        partner, number = np.full((2, len(self._origin)), -1)
+        partner[self._heads], partner[self._heads + 1] = self._heads + 1, self._heads
+        number[self._kept] = np.arange(len(self._kept))
+        mixed = G.where(partner[G.column] >= 0)
+        GP = Entries.joined(
+            Entries(G.row, number[G.column], G.value * self._signs[G.column]),
+            Entries(mixed.row, number[partner[mixed.column]], HALF * mixed.value),
+        )
+        return GP.where(GP.column >= 0)
 
     def _blocks(self, unsigned: Array) -> list[tuple[str, int]]:
         free, nonneg, edge = -2, -1, -3
@@ -132,44 +152,50 @@ class StandardForm(Form):
                 blocks.append(("psd" if cones[code][0] == "psd" else "soc", cones[code][1]))
         return blocks
 
-    @cached_property
-    def _E(self) -> Matrix:
-        """Takes v to side·v on the extras."""
-        count = len(self._extra)
-        return sp.csr_array(
-            (self._side, self._extra, np.arange(count + 1)), (count, len(self._origin))
-        )
-
     def _primal_data(self) -> tuple[Matrix, Array, Array]:
-        model, P, origin = self.model, self._P, self._origin
+        """The rows say Ax − v_rows = 0, and then side·v + slack = side·limit."""
+        model, origin, kept = self.model, self._origin, len(self._kept)
         (m, n), c, count = model.A.shape, model.sense * model.c, len(self._extra)
-        G = sp.hstack([sp.csr_array(model.A), -sp.eye_array(m, format="csr")], format="csr")
-        matrix = G @ P
-        if count:
-            matrix = sp.block_array([[matrix, None], [self._E @ P, sp.eye_array(count)]])
-        b = np.concatenate([-(G @ origin), self._side * (self._limit - origin[self._extra])]) + 0.0
+        rows, extras = np.arange(m), np.arange(count)
+        own = Entries(rows, n + rows, -np.ones(m)), Entries(m + extras, self._extra, self._side)
+        G = Entries.joined(Entries.of(model.A), *own)
+        matrix = Entries.joined(
+            self._in_cone(G), Entries(m + extras, kept + extras, np.ones(count))
+        )
+        b = np.concatenate([np.zeros(m), self._side * self._limit]) - G.times(origin, m + count)
         self.offset = float(c @ origin[:n]) + model.sense * model.constant
-        return matrix, b, np.concatenate([P.T @ np.concatenate([c, np.zeros(m)]), np.zeros(count)])
+        cost = self._turned(np.concatenate([c, np.zeros(m)]))[self._kept]
+        return matrix.matrix(m + count, kept + count), b, np.concatenate([cost, np.zeros(count)])
 
     def _dual_data(self) -> tuple[Matrix, Array, Array]:
-        model, P = self.model, self._P
-        G = sp.vstack([sp.eye_array(len(model.c), format="csr"), sp.csr_array(model.A)], "csr")
-        matrix = G.T @ (sp.hstack([P, -self._E.T]) if len(self._extra) else P)
+        """With v = Gx and x = −y, the dual slacks are Pᵀ(v − origin) and side·(limit − v)."""
+        model, n, kept = self.model, len(self.model.c), len(self._kept)
+        A, variables = Entries.of(model.A), np.arange(n)
+        own = Entries(variables, variables, np.ones(n))
+        G = Entries.joined(own, Entries(A.column, n + A.row, A.value))
+        parts = [self._in_cone(G)]
+        for side in (1, -1):
+            number = np.full(len(self._origin), -1)
+            number[self._extra[self._side == side]] = kept + np.flatnonzero(self._side == side)
+            extra = G.where(number[G.column] >= 0)
+            parts.append(Entries(extra.row, number[extra.column], -side * extra.value))
         self.offset = -model.sense * model.constant
-        cost = np.concatenate([-(P.T @ self._origin), self._side * self._limit])
-        return matrix, model.sense * model.c, cost
+        cost = np.concatenate([-self._turned(self._origin)[self._kept], self._side * self._limit])
+        return Entries.joined(*parts).matrix(n, len(cost)), model.sense * model.c, cost + 0.0
+
+    def _from_extras(self, u: Array) -> Array:
+        return np.bincount(self._extra, self._side * u, len(self._origin))
 
     def _multipliers(self, u: Array) -> Array:
         """Of the entries of v, from those of the standard cone and the extras."""
-        count = len(self._kept)
-        return self._P @ u[:count] - self._E.T @ u[count : count + len(self._extra)]
+        return self._P(u) - self._from_extras(u[len(self._kept) :][: len(self._extra)])
 
     def backward(self, point: Point, *, ray: bool = False) -> ModelPoint:
         model, (m, n) = self.model, self.model.A.shape
         if self.dualised:
             w = self._multipliers(point.x)
             return ModelPoint(-point.y, w[n:], w[:n])
-        v = self._P @ point.x[: len(self._kept)] + (0 if ray else self._origin)
+        v = self._P(point.x) + (0 if ray else self._origin)
         w, fixed = self._multipliers(point.s), model.lower == model.upper
         y = np.where(fixed[n:], point.y[:m], w[n:])
         if fixed[:n].any():
@@ -181,12 +207,16 @@ class StandardForm(Form):
         v = np.concatenate([point.x, self.model.A @ point.x])
         w = np.concatenate([point.z, point.y])
         origin, limit = (0, 0) if ray else (self._origin, self._limit)
-        slacks = np.concatenate([self._P.T @ (v - origin), self._side * (limit - v[self._extra])])
+        slacks = np.concatenate(
+            [self._turned(v - origin)[self._kept], self._side * (limit - v[self._extra])]
+        )
         of_extras = np.maximum(-self._side * w[self._extra], 0)
         if ray:  # bounds that cross are a proof by themselves, with one multiplier on each
             crossed = (self.model.lower > self.model.upper)[self._extra]
             of_extras = np.where(crossed, 1.0, of_extras)
-        multipliers = np.concatenate([self._P.T @ (w + self._E.T @ of_extras), of_extras])
+        multipliers = np.concatenate(
+            [self._turned(w + self._from_extras(of_extras))[self._kept], of_extras]
+        )
         if not len(slacks):  # the idle column
             slacks, multipliers = np.zeros(1), np.full(1, 0.0 if ray else 1.0)
             slacks, multipliers = (multipliers, slacks) if self.dualised else (slacks, multipliers)

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from qipm.model import ModelPoint
-from qipm.reductions.presolve.draft import CLEAR, ROUNDING, Change, Draft, Entries, Settled, unit
+from qipm.reductions.presolve.draft import CLEAR, ROUNDING, Change, Draft, Settled, unit
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array
 
 

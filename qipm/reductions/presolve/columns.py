@@ -7,7 +7,8 @@ import numpy as np
 
 from qipm.model import ModelPoint
 from qipm.problem import Status
-from qipm.reductions.presolve.draft import ROUNDING, Change, Draft, Entries, Settled, unit
+from qipm.reductions.presolve.draft import ROUNDING, Change, Draft, Settled, unit
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array
 
 

@@ -6,31 +6,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from qipm.model import Model, ModelPoint
 from qipm.problem import Status
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import EPS, Array
 
 ROUNDING = 8 * EPS  # of the numbers that went into a bound; a smaller difference is none
 CLEAR = 1e-9  # a larger one is a contradiction, and one in between is left to the method
-
-
-class Entries(NamedTuple):
-    """Some entries of A."""
-
-    row: Array
-    column: Array
-    value: Array
-
-    def where(self, chosen: Array) -> "Entries":
-        return Entries(self.row[chosen], self.column[chosen], self.value[chosen])
-
-    def times(self, x: Array, m: int) -> Array:
-        return np.bincount(self.row, self.value * x[self.column], m)
-
-    def transposed(self, y: Array, n: int) -> Array:
-        return np.bincount(self.column, self.value * y[self.row], n)
 
 
 class Bounds(NamedTuple):
@@ -72,9 +55,7 @@ class Draft:
 
     @classmethod
     def of(cls, model: Model) -> "Draft":
-        A, n = sp.csr_array(model.A), len(model.c)
-        rows = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
-        entries = Entries(rows, A.indices.astype(np.intp), A.data).where(A.data != 0)
+        entries, n = Entries.of(model.A), len(model.c)
         nothing, live = np.zeros(len(model.lower)), np.ones(len(model.lower), dtype=bool)
         whole = Bounds(model.lower, model.upper, nothing, model.cone_of < 0, live)
         variables, rest = Bounds(*(v[:n] for v in whole)), Bounds(*(v[n:] for v in whole))
@@ -138,9 +119,3 @@ def unit(size: int, place: int, value: float) -> Array:
     v = np.zeros(size)
     v[place] = value
     return v
-
-
-def best_of_each(owner: Array, score: Array) -> Array:
-    """The places with the highest score, one for each owner."""
-    order = np.lexsort((-score, owner))
-    return order[np.diff(owner[order], prepend=-1) != 0]

@@ -5,7 +5,8 @@ from functools import cache, partial
 import numpy as np
 
 from qipm.model import ModelPoint
-from qipm.reductions.presolve.draft import CLEAR, ROUNDING, Change, Draft, Settled, best_of_each
+from qipm.reductions.presolve.draft import CLEAR, ROUNDING, Change, Draft, Settled
+from qipm.utils.entries import best_of_each
 from qipm.utils.linalg import Array, ragged_range
 
 SAME_HASH = 1e-11  # rows whose hashes are this close are compared entry by entry

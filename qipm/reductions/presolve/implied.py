@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qipm.reductions.presolve.draft import Change, Draft, best_of_each
+from qipm.reductions.presolve.draft import Change, Draft
+from qipm.utils.entries import best_of_each
 from qipm.utils.linalg import Array
 
 CANCELLATION = 1e6  # a term this much larger than the rest of its row cannot be taken out of it

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from qipm.model import ModelPoint
-from qipm.reductions.presolve.draft import CLEAR, Change, Draft, Entries, Settled, best_of_each
+from qipm.reductions.presolve.draft import CLEAR, Change, Draft, Settled
+from qipm.utils.entries import Entries, best_of_each
 from qipm.utils.linalg import Array
 
 

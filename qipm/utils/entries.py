@@ -1,0 +1,53 @@
+"""A sparse matrix as a plain list of entries.
+
+Making a scipy matrix costs as much as a hundred vector operations, which counts where a matrix is
+changed many times and used once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.utils.linalg import Array, Matrix
+
+
+class Entries(NamedTuple):
+    row: Array
+    column: Array
+    value: Array
+
+    @classmethod
+    def of(cls, A: Matrix) -> "Entries":
+        """Those that are not zero, row by row."""
+        if not sp.issparse(A):
+            row, column = np.nonzero(A)
+            return cls(row, column, A[row, column])
+        A = A.tocsr()
+        A = A if A.has_sorted_indices else A.sorted_indices()
+        rows = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
+        return cls(rows, A.indices.astype(np.intp), A.data).where(A.data != 0)
+
+    @classmethod
+    def joined(cls, *parts: "Entries") -> "Entries":
+        return cls(*map(np.concatenate, zip(*parts)))
+
+    def where(self, chosen: Array) -> "Entries":
+        return Entries(self.row[chosen], self.column[chosen], self.value[chosen])
+
+    def times(self, x: Array, m: int) -> Array:
+        return np.bincount(self.row, self.value * x[self.column], m).astype(float, copy=False)
+
+    def transposed(self, y: Array, n: int) -> Array:
+        return np.bincount(self.column, self.value * y[self.row], n).astype(float, copy=False)
+
+    def matrix(self, m: int, n: int) -> Matrix:
+        """CSR, with entries in one place added up."""
+        places = self.row.astype(np.int32), self.column.astype(np.int32)
+        return sp.csr_array((self.value, places), shape=(m, n))
+
+
+def best_of_each(owner: Array, score: Array) -> Array:
+    """The places with the highest score, one for each owner."""
+    order = np.lexsort((-score, owner))
+    return order[np.diff(owner[order], prepend=-1) != 0]
