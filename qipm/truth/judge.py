@@ -77,9 +77,8 @@ class Judge:
         costs = np.concatenate([self.cost, np.zeros(len(self.units) - self.n)])
         return np.abs(costs) + _floors(costs, 1 / self.units)
 
-    def _primal(self, x: Array, v: Array) -> tuple[float, float]:
+    def _primal(self, v: Array, terms: Array) -> tuple[float, float]:
         model, cones = self.model, self.cones
-        terms = np.concatenate([np.abs(x), self.magnitudes @ np.abs(x)])
         misses = np.maximum([model.lower - v, v - model.upper], 0) * cones.scalar
         error = (misses / (self._bound_sizes + terms)).max(initial=0)
         strict = (misses / self._bound_sizes).max(initial=0)
@@ -104,9 +103,12 @@ class Judge:
         terms = np.where(np.isinf(bounds), 0, bounds) * w
         value, constant = float(self.cost @ point.x), model.sense * model.constant
         rounding = SUM_ROUNDING * (np.abs(terms).sum() + np.abs(self.cost) @ np.abs(point.x))
-        gap = max(abs(value - terms.sum()) - rounding, rounding / ROUNDING_SLACK)
+        sizes = np.concatenate([np.abs(point.x), self.magnitudes @ np.abs(point.x)])
+        # Rounding a row's terms moves the optimal value by its multiplier times as much.
+        doubt = rounding + EPS * np.abs(point.y) @ (sizes * self.cones.scalar)[self.n :]
+        gap = max(abs(value - terms.sum()) - rounding, doubt / ROUNDING_SLACK)
         gap /= max(1, min(abs(value), abs(value + constant)))
-        primal, strict = self._primal(point.x, v)
+        primal, strict = self._primal(v, sizes)
         return ModelErrors(float(gap), float(primal), float(self._dual(point, w, stray)), strict)
 
     def bounds_of(self, w: Array) -> Array:

@@ -50,18 +50,13 @@ class Cones:
         ]
 
     def depths(self, v: Array, sizes: Array) -> Array:
-        """For each cone, how far v is outside it relative to `sizes`; negative if it is inside."""
+        """How far v is outside each cone, relative to `sizes`. It is −∞ where v is zero."""
         sizes = np.maximum(sizes, VANISHING)
-        found = [MEASURES[kind](v[places], sizes[places]) for kind, places in self._batches]
+        found = [
+            np.where(v[places].any(axis=1), MEASURES[kind](v[places], sizes[places]), -np.inf)
+            for kind, places in self._batches
+        ]
         return np.concatenate([np.zeros(0), *found])
-
-    def members(self, chosen: Array, v: Array) -> Array:
-        """The entries of the `chosen` cones, in the order of `depths`, unless v is zero there."""
-        inside, start = np.zeros(len(v), dtype=bool), 0
-        for _, places in self._batches:
-            inside[places[chosen[start : start + len(places)] & v[places].any(axis=1)]] = True
-            start += len(places)
-        return inside
 
     def outside(self, v: Array, sizes: Array) -> float:
         return float(self.depths(v, sizes).max(initial=0)) if self._batches else 0.0

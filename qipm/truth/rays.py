@@ -16,10 +16,12 @@ from qipm.problem import Status
 from qipm.truth.judge import Judge, share
 from qipm.utils.linalg import EPS, Array, norm
 
-PROOF = 1e-12  # the largest error of a ray that counts as a proof
+PROOF = 1e-14  # the largest error of a ray that counts as a proof
 CLEAR_GAIN = 1e-11  # of the terms of its gain, which must be more than their errors
 # Near a curved boundary, an error ε hides a movement of √ε along it.
-CURVED_GAIN, INSIDE = 10 * math.sqrt(EPS), 1e-9
+CURVED_GAIN, INSIDE = 10, 1e-9
+NEARLY_ZERO = 1e-6  # of its terms; such a product is zero in the ray that the iterates tend to
+POLISH_GAIN, POLISH_STEPS = 1e-10, 500  # of the least-squares solve that makes it so
 CUTS = (0, 1e-13, 1e-10, 1e-7, 1e-4)  # entries below these shares of the largest are tried as zero
 
 
@@ -30,19 +32,17 @@ class Ray(NamedTuple):
     error: float
 
 
-def _clear(data: Array, ray: Array, units: Array, curved: Array) -> bool:
-    """Whether the gain data·ray is beyond doubt. `curved` marks what lies at a cone's boundary."""
-    gain = data @ ray
-    if not gain > CLEAR_GAIN * (np.abs(data) @ np.abs(ray)):
-        return False
-    return bool(gain > CURVED_GAIN * norm((data * units)[curved]) * norm((ray / units)[curved]))
+def _error(error: float, depths: Array, data: Array, ray: Array) -> float:
+    """With the cones' share. Infinite unless the gain data·ray is beyond doubt.
 
-
-def _at_boundary(judge: Judge, v: Array, sizes: Array) -> tuple[float, Array]:
-    """How far v is outside the cones, and the entries of those whose boundary it is on."""
-    cones = judge.cones
-    depths = cones.depths(v, sizes)
-    return float(depths.max(initial=0)), cones.members(depths > -INSIDE, v)
+    `data` and `ray` are in equilibrated units, and `depths` says how far each cone is left.
+    """
+    error, gain = max(error, depths.max(initial=0)), data @ ray
+    doubt = CLEAR_GAIN * (np.abs(data) @ np.abs(ray))
+    if (depths > -INSIDE).any():
+        movement = math.sqrt(min(max(error, EPS), INSIDE))
+        doubt = max(doubt, CURVED_GAIN * movement * norm(data[ray != 0]) * norm(ray))
+    return float(error) if gain > doubt else math.inf
 
 
 def _infeasibility(judge: Judge, y: Array) -> Ray:
@@ -58,11 +58,9 @@ def _infeasibility(judge: Judge, y: Array) -> Ray:
     gain = float(bounds @ w)
     if not gain > 0:
         return Ray(ModelPoint(np.zeros(n), y, w[:n]), math.inf)
-    outside, curved = _at_boundary(judge, w, sizes)
-    curved[n:] |= judge.magnitudes @ curved[:n] > 0
-    clear = _clear(bounds, w, 1 / judge.units, curved)
+    error = _error(error, judge.cones.depths(w, sizes), bounds / judge.units, w * judge.units)
     point = ModelPoint(np.zeros(n), y / gain, w[:n] / gain)
-    return Ray(point, max(error, outside) if clear else math.inf)
+    return Ray(point, error)
 
 
 def _unboundedness(judge: Judge, x: Array) -> Ray:
@@ -76,11 +74,9 @@ def _unboundedness(judge: Judge, x: Array) -> Ray:
     v = np.concatenate([x, model.A @ x])
     sizes = np.concatenate([np.abs(x), judge.magnitudes @ np.abs(x)])
     blocked = scalar & np.isfinite(np.where(v > 0, model.upper, model.lower))
-    outside, curved = _at_boundary(judge, v, sizes)
-    curved = curved[:n] | (judge.magnitudes.T @ curved[n:] > 0)
-    clear = _clear(-judge.cost, x, judge.units[:n], curved)
-    error = max(share(np.abs(v[blocked]), sizes[blocked]), outside)
-    return Ray(ModelPoint(x / gain, *nothing), error if clear else math.inf)
+    error, units = share(np.abs(v[blocked]), sizes[blocked]), judge.units[:n]
+    error = _error(error, judge.cones.depths(v, sizes), -judge.cost * units, x / units)
+    return Ray(ModelPoint(x / gain, *nothing), error)
 
 
 def _trimmed(v: Array, units: Array) -> Iterator[Array]:
@@ -93,7 +89,28 @@ def _trimmed(v: Array, units: Array) -> Iterator[Array]:
             yield np.where(kept, v, 0)
 
 
-def best_ray(judge: Judge, status: Status, near: ModelPoint) -> Ray:
+def _polished(judge: Judge, status: Status, v: Array) -> Array:
+    """The least relative change of v that makes those products zero that nearly are."""
+    from scipy.sparse.linalg import LinearOperator, lsmr
+
+    model, n = judge.model, judge.n
+    G, magnitudes, own, other = model.A, judge.magnitudes, slice(n), slice(n, None)
+    if status == Status.PRIMAL_INFEASIBLE:
+        G, magnitudes, own, other = G.T, magnitudes.T, other, own
+    sizes, whole = magnitudes @ np.abs(v), np.zeros(len(model.lower))
+    nearly = judge.cones.scalar[other] & (np.abs(G @ v) < NEARLY_ZERO * sizes)
+    weights, whole[own] = np.where(nearly, 1 / np.where(nearly, sizes, 1), 0), np.abs(v)
+    scale, transposed = judge.cones.shared(whole)[own], G.T
+    operator = LinearOperator(
+        G.shape,
+        lambda u: weights * (G @ (scale * u)),
+        lambda r: scale * (transposed @ (weights * r)),
+    )
+    limits = {"atol": 0, "btol": POLISH_GAIN, "conlim": 0, "maxiter": POLISH_STEPS}
+    return v - scale * lsmr(operator, weights * (G @ v), **limits)[0]
+
+
+def best_ray(judge: Judge, status: Status, near: ModelPoint, *, polish: bool = False) -> Ray:
     """The ray for `status` with the least error, among those that are `near` with entries cut."""
     model, n = judge.model, judge.n
     if status == Status.PRIMAL_INFEASIBLE and (model.lower > model.upper).any():
@@ -107,5 +124,8 @@ def best_ray(judge: Judge, status: Status, near: ModelPoint) -> Ray:
     for guess in _trimmed(v, units) if np.isfinite(v).all() else ():
         best = min(best, measure(judge, guess), key=lambda ray: ray.error)
         if best.error <= PROOF:
-            break
+            return best
+    if polish and best.error < NEARLY_ZERO:
+        v = best.point.y if status == Status.PRIMAL_INFEASIBLE else best.point.x
+        best = min(best, measure(judge, _polished(judge, status, v)), key=lambda ray: ray.error)
     return best

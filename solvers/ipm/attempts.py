@@ -40,6 +40,7 @@ class Attempt(NamedTuple):
     ending: Ending
     best: Best
     earlier: Point  # an iterate well before the best one
+    latest: Point
     settings: Settings
     posed: Posed
 
@@ -81,7 +82,7 @@ class Attempts:
 
         assert termination.best is not None
         earlier = recorder.ladder.earlier(termination.best.point)
-        return Attempt(ending, termination.best, earlier, settings, posed)
+        return Attempt(ending, termination.best, earlier, recorder.ladder.latest, settings, posed)
 
     def _iterate(
         self, space: Workspace, setup: Setup, termination: Termination, start: Point | None
@@ -125,4 +126,4 @@ class Attempts:
         best = Best(point, Errors(*errors[:3]), 0.0, errors.strict)
         self._recorder.begin_attempt(setup.settings, posed)
         self._recorder.settled(point, best.errors)
-        return Attempt(ending, best, point, setup.settings, posed)
+        return Attempt(ending, best, point, point, setup.settings, posed)

@@ -63,7 +63,8 @@ class Evidence:
         ):
             if norm(image) < promising * norm(v):
                 near = posed.to_model(space.restore(point, ray=True), ray=True)
-                found = best_ray(self._judge, status := posed.form.status(status), near)
+                status = posed.form.status(status)
+                found = best_ray(self._judge, status, near, polish=True)
                 self.ray_error = min(self.ray_error, found.error)
                 if found.error <= PROOF:
                     return status, found.point

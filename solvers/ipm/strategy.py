@@ -107,7 +107,7 @@ class Strategy:
         """What to try after the first attempt has given up, the likeliest cure first."""
         plan, run, (first, *later) = self._plan, self._attempts.run, self._plan.beginnings
         for _ in range(TUNING.balancing_rounds):
-            if not posing.rebalance(last.posed, last.best.point):
+            if not posing.rebalance(last.posed, last.latest):
                 break
             yield (last := run(posing.posed(), judge, first))
         if plan.may_orthonormalise(last.posed.problem):

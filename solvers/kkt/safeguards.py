@@ -26,8 +26,8 @@ class Safeguard:
             return self
         return replace(self, shift=max(self.shift / tuning.shift_decay, self._least_shift(tuning)))
 
-    def for_sparse(self, tuning: Tuning) -> "Safeguard":
-        """A sparse factorisation may accept a singular matrix in silence, so it is shifted."""
+    def wary(self, tuning: Tuning) -> "Safeguard":
+        """Shifted from the start, for a factorisation that may accept a singular matrix."""
         if self.shift or not self.regularize:
             return self
         return replace(self, shift=self._least_shift(tuning))

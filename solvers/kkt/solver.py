@@ -166,8 +166,10 @@ class KKTSolver:
     def _factorise(self) -> Solve:
         system, takes = self._system, self._traits.takes
         matrix = system.offered(takes)
-        if sp.issparse(matrix):
-            self._safeguard = self._safeguard.for_sparse(self._tuning)
+        # Only dense Cholesky is sure to notice dependent rows, which real models often have.
+        indefinite = self._settings.system in ("augmented", "bordered")
+        if sp.issparse(matrix) or (indefinite and self._settings.equilibrate):
+            self._safeguard = self._safeguard.wary(self._tuning)
         if (size := self._safeguard.shift) and (diagonal := system.equations.shift()) is not None:
             self._report.cost["regularization"] = size
             if not hasattr(matrix, "diagonal"):  # an operator cannot be shifted in place

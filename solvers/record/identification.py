@@ -46,9 +46,13 @@ class Ladder:
 
     def _reference(self, count: int) -> int:
         """As `references` would choose for that many iterates."""
-        own = self._mus[count - 1]
+        own = abs(self._mus[count - 1])  # at the very end, x·s may be rounding of either sign
         least = min(SPAN * own, math.sqrt(self._first * own))
         return next((k for k in reversed(range(count)) if self._mus[k] >= least), 0)
+
+    @property
+    def latest(self) -> Point:
+        return self._points[-1]
 
     def earlier(self, point: Point) -> Point:
         """The iterate to compare this one with."""
