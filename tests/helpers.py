@@ -9,6 +9,7 @@ from qipm.experiments.solvers import solver_of
 from qipm.utils.clock import Clock
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
 EXAMPLES = ROOT / "docs" / "examples"
 SMALL = {
     "lo": {"m": 6, "n": 14},

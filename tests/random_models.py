@@ -83,3 +83,22 @@ def disguised(kind, status, seed):
             model = change(model, rng)
             names.append(change.__name__)
     return qipm.Instance.from_model(replace(model, A=sp.csr_array(model.A))), status, value, names
+
+
+def structured(seed):
+    """A small LO in integers, full of what presolve looks for, as the arguments of `linprog`."""
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(2, 10), rng.integers(2, 10)
+    A = rng.integers(-3, 4, (m, n)) * (rng.random((m, n)) < rng.uniform(0.15, 0.6))
+    A[rng.integers(m)] = A[rng.integers(m)] * rng.choice([-2, 1, 3])
+    x, equations = rng.integers(-2, 3, n), rng.random(m) < 0.3
+    b = A @ x + np.where(equations, 0, rng.integers(0, 3, m)) - (rng.random(m) < 0.08)
+    lower = np.where(rng.random(n) < 0.25, -np.inf, x - rng.integers(0, 3, n))
+    upper = np.where(rng.random(n) < 0.4, np.inf, x + rng.integers(0, 3, n))
+    data = {
+        "A_ub": A[~equations],
+        "b_ub": b[~equations],
+        "A_eq": A[equations],
+        "b_eq": b[equations],
+    }
+    return {"c": rng.integers(-2, 3, n), **data, "bounds": np.c_[lower, upper]}

@@ -19,6 +19,7 @@ from qipm.utils.linalg import dense
 pytestmark = pytest.mark.filterwarnings("ignore::qipm.QipmWarning")
 OPTIMA = {
     "workshop.mps": 73,
+    "workshop.lp": 73,
     "eigenvalue.dat-s": 2 + math.sqrt(2),
     "disc.cbf": 1 - 2 * math.sqrt(2),
     "trace.mat": 2 - math.sqrt(2),
@@ -139,15 +140,15 @@ def test_encodings(tmp_path, name, encode):
     )
 
 
-@pytest.mark.parametrize("suffix", [".mps", ".dat-s", ".cbf.gz", ".mat", ".npz"])
+@pytest.mark.parametrize("suffix", [".mps", ".lp", ".dat-s", ".cbf.gz", ".mat", ".npz"])
 @pytest.mark.parametrize("source", [*OPTIMA, "bounded.mps"])
 def test_conversions_keep_the_optimum(tmp_path, source, suffix):
     instance = (
         qipm.read(EXAMPLES / source) if source in OPTIMA else opened(tmp_path, source, BOUNDED)
     )
-    if suffix == ".mps" and instance.problem.kind != "lo":
+    if suffix in (".mps", ".lp") and instance.problem.kind != "lo":
         with pytest.raises(qipm.FormatError, match="only linear"):
-            qipm.write(instance, tmp_path / "out.mps")
+            qipm.write(instance, tmp_path / f"out{suffix}")
         assert not list(tmp_path.iterdir())
         return
     sign = {".dat-s": -1, ".mat": 1}.get(suffix, instance.form.sign) * instance.form.sign
@@ -166,16 +167,17 @@ def test_round_trips_keep_the_known_optimum(tmp_path, suffix, kind, seed):
     assert value(qipm.read(path)) == stated
 
 
-def test_highs_reads_our_mps(tmp_path):
+@pytest.mark.parametrize("name", ["a.mps", "a.lp"])
+def test_highs_reads_our_linear_formats(tmp_path, name):
     for instance, optimum in (
         (small("lo"), small("lo").objective),
         (opened(tmp_path, "b.mps", BOUNDED), 3.5),
         (qipm.read(EXAMPLES / "workshop.mps"), 73),
     ):
-        qipm.write(instance, tmp_path / "a.mps")
+        qipm.write(instance, tmp_path / name)
         solver = highspy.Highs()
         solver.setOptionValue("output_flag", False)
-        solver.readModel(str(tmp_path / "a.mps"))
+        solver.readModel(str(tmp_path / name))
         solver.run()
         assert solver.getObjectiveValue() == pytest.approx(optimum)
 
