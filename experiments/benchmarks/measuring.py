@@ -52,14 +52,18 @@ def peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def isolated(function: Callable[..., Any], *args: Any, threads: int = 1) -> tuple[Any, float]:
+def isolated(
+    function: Callable[..., Any], *args: Any, threads: int = 1, timeout: float | None = None
+) -> tuple[Any, float]:
     """A function's value in a process of its own, and that process's peak memory in GB."""
     code = (
         f"import json; from {__name__} import peak_gigabytes; from {function.__module__} import "
         f"{function.__name__} as f; print(json.dumps([f(*{args!r}), peak_gigabytes()]))"
     )
     command, environment = python_command(code, threads)
-    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
+    done = subprocess.run(
+        command, env=environment, stdout=subprocess.PIPE, check=True, timeout=timeout
+    )
     value, peak = json.loads(done.stdout.splitlines()[-1])
     return value, peak
 

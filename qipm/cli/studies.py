@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +20,12 @@ def _show(frame: Any) -> None:
     from qipm.experiments.output.tables import cell
 
     print_table(frame.columns, (map(cell, row) for row in frame.itertuples(index=False)))
+
+
+def _show_figures(name: str, figures: Iterable[Any]) -> None:
+    verdicts = {True: "met", False: "MISSED", None: ""}
+    print()
+    print_table((name, "measured", "target", ""), [(*f[:3], verdicts[f.met]) for f in figures])
 
 
 def _conclude(result: Any) -> None:
@@ -104,7 +111,8 @@ def report(
 
 def benchmark(
     folder: Annotated[
-        Path | None, typer.Argument(help="Has an optima.csv, or subfolders do.")
+        Path | None,
+        typer.Argument(help="Has an optima.csv, or subfolders do. Or a .py file of CVXPY models."),
     ] = None,
     suite: Annotated[
         str | None,
@@ -126,13 +134,16 @@ def benchmark(
       qipm benchmark netlib --out results/netlib
       qipm benchmark --suite dense
     """
-    from qipm.experiments.benchmarks import SUITES, optima, speed
+    from qipm.experiments.benchmarks import SUITES, cvxpy_models, optima, speed
     from qipm.experiments.solvers import installed
     from qipm.utils.arguments import choice
 
     suites = [choice("suite", name, SUITES) for name in items(suite) or ()]
     if folder is None and not suites:
         raise InputError("name a folder that has an optima.csv, or a --suite")
+    if folder is not None and folder.suffix == ".py":
+        _show_figures(folder.stem, cvxpy_models.compare(folder, time_limit))
+        folder = None
     rivals = {"all": installed(), "none": []}.get(peers or "", items(peers))
     for each in optima.folders(folder) if folder else ():
         place = out if out and each == folder else (out or Path("results")) / each.resolve().name
@@ -141,8 +152,4 @@ def benchmark(
         _show(speed.comparison(result))
         _conclude(result)
     for name in suites:
-        verdicts = {True: "met", False: "MISSED", None: ""}
-        print()
-        print_table(
-            (name, "measured", "target", ""), [(*f[:3], verdicts[f.met]) for f in SUITES[name]()]
-        )
+        _show_figures(name, SUITES[name]())
