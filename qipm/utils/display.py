@@ -3,6 +3,7 @@
 import html
 import sys
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 # Our own symbols in plain letters, so that any stream can take what we print.
@@ -17,6 +18,13 @@ def printable(text: str) -> str:
     """With what standard output cannot encode, as in a user's names, written as escapes."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def fraction_text(value: Fraction) -> str:
+    """In full: Python's own conversion refuses integers of more than 4,300 digits."""
+    from gmpy2 import mpq
+
+    return str(mpq(value))
 
 
 def show(value: Any) -> str:
