@@ -1,13 +1,17 @@
 """A problem together with what is known about it."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from qipm.cones import Cone
 from qipm.errors import InputError
 from qipm.model import Model
 from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import Form, OwnForm, StandardForm
+from qipm.truth.accuracy import Accuracy, by_condition, distance_bound, measured, stated_condition
+from qipm.truth.exact import Exact, rounded_point
 from qipm.truth.face import MAX_ENTRIES, Face
 from qipm.truth.partition import Partition
 from qipm.truth.pathologies import Reformulation
@@ -21,7 +25,8 @@ class Instance(Tabular):
 
     `status` is what a solver should conclude. `certificate` proves an infeasible status: a Farkas
     ray, or a `Reformulation` for the pathological ones. `arguments` are those that `generate` was
-    given, and `model` is the problem in the terms of the file it came from.
+    given, and `model` is the problem in the terms of the file it came from. `exact` has the data
+    and the truth in rational numbers, of which the floats here are the rounding.
     """
 
     problem: Problem
@@ -32,6 +37,7 @@ class Instance(Tabular):
     certificate: Point | Reformulation | None = None
     arguments: dict[str, Any] = field(default_factory=dict)
     model: Model | None = None
+    exact: Exact | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -43,7 +49,47 @@ class Instance(Tabular):
     @property
     def objective(self) -> float | None:
         """The known optimal value."""
+        if (value := self.exact_objective) is not None:
+            return float(value)
         return None if self.optimal is None else self.form.objective(self.optimal)
+
+    @cached_property
+    def exact_objective(self) -> Fraction | None:
+        """The optimal value of an exact or a certified instance."""
+        if self.exact is None or self.exact.optimal is None:
+            return None
+        data = self.exact.data
+        value = self.form.sign * (data.b.dot(self.exact.optimal.y) + data.offset[0])
+        return Fraction(int(value.numerator), int(value.denominator))
+
+    @cached_property
+    def sensitivity(self) -> Accuracy | None:
+        """How well the floats fix the optimum. None if that is unknown, or too costly to tell."""
+        if self.optimal is None or self.partition is None:
+            return None
+        found = measured(self.problem, self.optimal, self.partition)
+        if found is None and (cond := stated_condition(self.arguments)) is not None:
+            return by_condition(self.problem, self.optimal, self.partition, cond)
+        return found
+
+    @property
+    def accuracy(self) -> float | None:
+        """How far `optimal` may be from the optimum of the stored data, relative to its size.
+
+        It is 0 for an exact instance, and None where it is not known.
+        """
+        if self.exact_objective is not None:
+            return 0.0
+        if self.sensitivity is None or self.partition is None:
+            return None
+        return distance_bound(self.sensitivity, self.partition)
+
+    @classmethod
+    def from_exact(cls, exact: Exact, cone: Cone, **known: Any) -> "Instance":
+        for name in ("interior", "optimal", "certificate"):
+            if (point := getattr(exact, name)) is not None:
+                known[name] = rounded_point(point, cone)
+        return cls(exact.data.problem(cone), exact=exact, **known)
 
     @classmethod
     def from_model(cls, model: Model) -> "Instance":
@@ -59,7 +105,11 @@ class Instance(Tabular):
 
     def without_optimum(self) -> "Instance":
         """What a solver may see: the problem, its model and the interior point."""
-        blind = Instance(self.problem, model=self.model)
+        blind = Instance(
+            self.problem,
+            model=self.model,
+            exact=self.exact and Exact(self.exact.data, self.exact.interior),
+        )
         vars(blind).update(interior=self.interior, form=self.form)  # checked and made already
         return blind
 
@@ -83,11 +133,12 @@ class Instance(Tabular):
             centrality = round(float(self.problem.cone.centrality(x, s)), 6)
             rows += [("interior point", f"μ = {x @ s / self.problem.rank:.4g}, {centrality = :g}")]
         if self.optimal is not None:
-            rows += [("optimal value", f"{self.objective:.10g}")]
+            exactly = "" if self.exact_objective is None else ", known exactly"
+            rows += [("optimal value", f"{self.objective:.10g}{exactly}")]
         elif self.status is not None:
             rows += [("status", self.status)]
         if self.partition is not None:
-            standing = "proved" if self.partition.proved else "only a bound"
+            standing = "proved" if self.partition.proved else "not proved"
             rows += [(f"partition ({standing})", self.partition.counts)]
         return title.replace("problem", "instance"), rows
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from qipm.model import FAR, Model, ModelPoint
 from qipm.problem import Point, Problem, Status
+from qipm.utils import rational
 from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix
 
@@ -152,13 +153,29 @@ class StandardForm(Form):
                 blocks.append(("psd" if cones[code][0] == "psd" else "soc", cones[code][1]))
         return blocks
 
+    def _equations(self) -> Entries:
+        """The primal form's rows, as functions of v."""
+        (m, n), extras = self.model.A.shape, np.arange(len(self._extra))
+        rows = np.arange(m)
+        own = Entries(rows, n + rows, -np.ones(m)), Entries(m + extras, self._extra, self._side)
+        return Entries.joined(Entries.of(self.model.A), *own)
+
+    def exact_shift(self, b: Array) -> tuple[Array, Array]:
+        """b and the offset from the model's decimals, without the rounding of their sums."""
+        model, exact = self.model, rational.decimals
+        constant = exact([model.sense * model.constant])
+        if self.dualised:
+            return b, -constant
+        G, origin = self._equations(), exact(self._origin)
+        limits = exact(np.concatenate([np.zeros(model.A.shape[0]), self._side * self._limit]))
+        b = limits - rational.times(G._replace(value=exact(G.value)), origin, len(b))
+        return b, constant + exact(model.sense * model.c).dot(origin[: len(model.c)])
+
     def _primal_data(self) -> tuple[Matrix, Array, Array]:
         """The rows say Ax − v_rows = 0, and then side·v + slack = side·limit."""
         model, origin, kept = self.model, self._origin, len(self._kept)
         (m, n), c, count = model.A.shape, model.sense * model.c, len(self._extra)
-        rows, extras = np.arange(m), np.arange(count)
-        own = Entries(rows, n + rows, -np.ones(m)), Entries(m + extras, self._extra, self._side)
-        G = Entries.joined(Entries.of(model.A), *own)
+        G, extras = self._equations(), np.arange(count)
         matrix = Entries.joined(
             self._in_cone(G), Entries(m + extras, kept + extras, np.ones(count))
         )

@@ -5,60 +5,103 @@ import scipy.linalg as la
 
 from qipm.problem import Problem
 from qipm.truth.partition import Partition
-from qipm.utils.linalg import EPS, Array, dense
+from qipm.utils.linalg import EPS, Array, dense, norm
 
+DEGENERACIES = ("unique", "primal", "dual", "both")
 MAX_ENTRIES = 20_000_000  # of A as a dense matrix; above it the face is not worked out
+NOISE = 8 * EPS  # times ‖A‖: a smaller singular value of a part of A is the rounding of A
+PLAINLY_REGULAR = 1e-7  # an estimate of 1/cond above this needs no singular values
 
 
-def _null_space(M: Array) -> Array:
-    """Orthonormal columns that span {v: Mv = 0}. The usual case, none, skips the SVD."""
-    rows, columns = M.shape
-    if not M.size:
-        return np.eye(columns)
-    if rows >= columns:
+def balanced(problem: Problem) -> tuple[Array, Array, float]:
+    """A with rows of length 1; their lengths; and the noise in that matrix's singular values."""
+    A = dense(problem.A)
+    lengths = np.sqrt(np.einsum("ij,ij->i", A, A))
+    lengths[lengths == 0] = 1
+    A = A / lengths[:, None]
+    v = np.ones(problem.m) + np.arange(problem.m) % 2
+    for _ in range(3):  # ‖A‖, to within a small factor
+        v = A @ (v @ A / (norm(v) or 1))
+    return A, lengths, NOISE * max(1, np.sqrt(norm(v))) * max(1, np.log2(problem.n) / 2)
+
+
+def _plainly_regular(M: Array, noise: float) -> bool:
+    """Whether M has full rank by a wide margin, from its smaller Gram matrix or its LU factors."""
+    if M.shape[0] == M.shape[1]:
         factor, _, singular = la.lapack.dgetrf(M)
-        if not singular and la.lapack.dgecon(factor[:columns], la.norm(M, 1))[0] > 1e-11:
-            return np.zeros((columns, 0))
-    _, values, Vt = la.svd(M, full_matrices=rows < columns, check_finite=False)
-    return Vt[np.sum(values > 100 * max(M.shape) * EPS * values[0]) :].T
+        return not singular and la.lapack.dgecon(factor, 1.0)[0] > PLAINLY_REGULAR
+    gram = M @ M.T if M.shape[0] < M.shape[1] else M.T @ M
+    factor, failed = la.lapack.dpotrf(gram)
+    return not failed and la.lapack.dpocon(factor, 1.0)[0] > np.sqrt(noise)
+
+
+def _rank(M: Array, noise: float) -> int:
+    if not M.size or _plainly_regular(M, noise):
+        return min(M.shape)
+    return int(np.sum(la.svdvals(M, check_finite=False) > noise))
+
+
+def _row_basis(M: Array, rank: int) -> Array:
+    """Orthonormal rows that span those of M."""
+    if rank == len(M):
+        return la.qr(M.T, mode="economic", check_finite=False)[0].T
+    return la.svd(M, full_matrices=False, check_finite=False)[2][:rank]
 
 
 class Face:
-    """The directions in which the optimal x and s can move.
+    """The directions in which the optimal x and s can move, and how many there are of each.
 
     Optimal points x differ by null vectors of A inside the span of B; optimal s differ by vectors
-    of the row space inside the span of N. `primal` and `dual` are orthonormal bases of the two.
+    of the row space inside the span of N. Ranks are judged against the rounding of all of A.
     """
 
     def __init__(self, problem: Problem, partition: Partition) -> None:
-        cone, A = problem.cone, dense(problem.A)
+        self._cone, self._e_B = problem.cone, partition.e_B
+        cone, (A, _, noise) = problem.cone, balanced(problem)
         if cone.polyhedral:
-            inside = partition.e_B > 0.5
-            inside[cone.free] = True
-            A_B = A[:, inside]
-            moves = _null_space(A_B)
-            self.primal = np.zeros((problem.n, moves.shape[1]))
-            self.primal[inside] = moves
-            full_rank = A_B.shape[1] - moves.shape[1] == problem.m
-            multipliers = np.zeros((problem.m, 0)) if full_rank else _null_space(A_B.T)
+            self._inside = partition.e_B > 0.5
+            self._inside[cone.free] = True
+            on_B = beyond_N = A[:, self._inside]
+            rank = reach = _rank(on_B, noise)
         else:
-            span = _span_of_B(problem, partition)
-            self.primal = span @ _null_space(A @ span)
-            multipliers = _null_space((A - cone.quadratic(partition.e_N, A)).T)
-        self.dual = np.linalg.qr(A.T @ multipliers)[0]
+            on_B, beyond_N = self._within_B(A), A - cone.quadratic(partition.e_N, A)
+            rank, reach = _rank(on_B, noise), _rank(beyond_N, noise)
+        self.primal_dimension = _dimension_of_B(problem, partition) - rank
+        self._pinned = _row_basis(on_B, rank) if self.primal_dimension and rank else on_B[:0]
+        self._dual_moves = A[:0]
+        if reach < problem.m:
+            idle = np.eye(problem.m)
+            if reach:
+                idle = la.svd(beyond_N, full_matrices=beyond_N.shape[1] < problem.m)[0][:, reach:]
+            moves = idle.T @ A  # with dependent rows, some of these are zero
+            self._dual_moves = _row_basis(moves, _rank(A, noise) - reach)
+        self.dual_dimension = len(self._dual_moves)
+
+    def _within_B(self, v: Array) -> Array:
+        """The projection onto the span of B and the free variables."""
+        inside = self._cone.quadratic(self._e_B, v)
+        inside[..., self._cone.free] = v[..., self._cone.free]
+        return inside
 
     @property
     def unique(self) -> bool:
-        return not (self.primal.size or self.dual.size)
+        return not (self.primal_dimension or self.dual_dimension)
+
+    def across(self, dx: Array, ds: Array) -> tuple[Array, Array]:
+        """These differences from an optimum, without their parts along the face."""
+        if self.primal_dimension and self._cone.polyhedral:
+            dx = dx.copy()
+            dx[..., self._inside] = dx[..., self._inside] @ self._pinned.T @ self._pinned
+        elif self.primal_dimension:
+            dx = dx - self._within_B(dx) + dx @ self._pinned.T @ self._pinned
+        if self.dual_dimension:
+            ds = ds - ds @ self._dual_moves.T @ self._dual_moves
+        return dx, ds
 
 
-def _span_of_B(problem: Problem, partition: Partition) -> Array:
-    """An orthonormal basis of the range of the projection Q(e_B), plus the free variables."""
+def _dimension_of_B(problem: Problem, partition: Partition) -> int:
+    """Of its span, with the free variables."""
     cone = problem.cone
     counts = np.bincount(cone.owner, partition.labels > 0, len(cone.ranks)).astype(int)
     sizes = np.where(cone.kinds == "psd", counts * (counts + 1) // 2, counts)
-    size = np.where(counts == cone.ranks, cone.dims, sizes).sum()
-    samples = np.random.default_rng(0).standard_normal((size + 8, cone.dim))
-    projected = cone.quadratic(partition.e_B, samples)
-    projected[:, cone.free] = samples[:, cone.free]
-    return la.svd(projected, full_matrices=False, check_finite=False)[2][:size].T
+    return int(np.where(counts == cone.ranks, cone.dims, sizes).sum())

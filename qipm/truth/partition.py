@@ -14,6 +14,7 @@ from qipm.utils.linalg import Array
 
 B, T, N = 1, 0, -1
 
+UNDECIDED = "?"
 LABELS = {"B": B, "T": T, "N": N}
 PAIRS = {"B": (B, B), "N": (N, N), "R": (B, N), "T1": (T, T), "T2": (B, T), "T3": (T, N)}
 CLASSES = {
@@ -57,7 +58,8 @@ class Partition(Tabular):
 
     `labels` holds 1, 0 or −1 for B, T or N, for each eigenvalue. `e_B` and `e_N` are the sums of
     the frame vectors in B and in N. If `proved` is false, B and N are only known to be part of the
-    true classes, or were read off the iterates.
+    true classes, or the data are too inexact to tell, or they were read off the iterates. In that
+    last case, `unsure` marks the eigenvalues whose label is only a guess.
     """
 
     blocks: Blocks
@@ -66,6 +68,7 @@ class Partition(Tabular):
     e_N: Array
     proved: bool = False
     witnesses: Witnesses | None = None
+    unsure: Array | None = None
 
     @classmethod
     def from_frame(cls, cone: Cone, labels: Array, frame: Any, **known: Any) -> "Partition":
@@ -82,13 +85,24 @@ class Partition(Tabular):
         for name, (high, low) in PAIRS.items():
             match = (self.labels[first] == high) & (self.labels[last] == low)
             names[match & (whole | (name != "T1"))] = name
+        if self.unsure is not None:
+            names[self.unsure[first] | self.unsure[last]] = UNDECIDED
         return names
+
+    @property
+    def undecided(self) -> list[int]:
+        """The members that a run could not class. They are in none of the `sets`."""
+        return np.flatnonzero(self.classes == UNDECIDED).tolist()
 
     @property
     def sets(self) -> dict[str, list[int]]:
         """The members of each class, numbered from 0."""
         names = dict.fromkeys([*CLASSES[cone_of(self.blocks).kind], *np.unique(self.classes)])
-        return {str(name): np.flatnonzero(self.classes == name).tolist() for name in names}
+        return {
+            str(name): np.flatnonzero(self.classes == name).tolist()
+            for name in names
+            if name != UNDECIDED
+        }
 
     @property
     def counts(self) -> dict[str, int]:
@@ -105,4 +119,7 @@ class Partition(Tabular):
         return Q[:, np.rint(values) == label]
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
-        return f"Partition ({'proved' if self.proved else 'not proved'})", [*self.counts.items()]
+        rows = [*self.counts.items()]
+        if self.undecided:
+            rows.append(("undecided", len(self.undecided)))
+        return f"Partition ({'proved' if self.proved else 'not proved'})", rows

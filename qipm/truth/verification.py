@@ -9,14 +9,15 @@ import scipy.linalg as la
 
 from qipm.cones import Cone
 from qipm.problem import Point, Problem
-from qipm.truth.face import MAX_ENTRIES
+from qipm.truth.exact_claims import Checker
+from qipm.truth.face import DEGENERACIES, MAX_ENTRIES
 from qipm.truth.partition import B, N, Partition, T
 from qipm.truth.pathologies import Reformulation, exact_claims
 from qipm.utils.display import Tabular
 from qipm.utils.linalg import EPS, Array, dense, density, frobenius, norm
 
 TOLERANCE = 1e-10
-DEGENERACIES = ("unique", "primal", "dual", "both")
+REPORTED_ENTRIES = 2_000_000  # of an A whose spectrum is only reported, since nothing claims it
 
 
 class Check(NamedTuple):
@@ -76,28 +77,36 @@ def _relative(error: Array | float, size: float) -> float:
 def verify(instance: Any) -> Verification:
     """Check an `Instance`, trusting nothing but A, b, c and the blocks."""
     problem, asked = instance.problem, instance.arguments
-    checks = list(_data(problem, asked))
-    if instance.interior is not None:
+    checks, exact = list(_data(problem, asked)), instance.exact
+    if exact is not None:
+        claims = Checker(instance).claims()
+        checks += [Check(claim, bool(holds), "exactly", bool(holds)) for claim, holds in claims]
+    if instance.interior is not None and not (exact and exact.interior):
         checks += _interior(problem, instance.interior, asked)
-    if instance.optimal is not None:
+    if instance.optimal is not None and exact and exact.optimal:
+        if instance.partition is not None:  # its frame is irrational, so it is kept as floats
+            checks += _frame(problem, instance.optimal, instance.partition)
+    elif instance.optimal is not None:
         checks += _optimal(problem, instance.optimal, asked)
         if instance.partition is not None:
+            checks += _frame(problem, instance.optimal, instance.partition)
             checks += _partition(problem, instance.optimal, instance.partition)
+            checks += _support(instance)
             checks += _shape(instance, asked)
         if instance.interior is not None and "shared_frame" in asked:
             checks.append(_frames(problem.cone, instance.interior, instance.optimal, asked))
     if isinstance(instance.certificate, Reformulation):
-        claims = exact_claims(problem, instance.status, instance.certificate)
+        steps = exact_claims(problem, instance.status, instance.certificate)
         checks += [
-            Check(claim, bool(holds), "exactly", bool(holds)) for claim, holds in claims.items()
+            Check(claim, bool(holds), "exactly", bool(holds)) for claim, holds in steps.items()
         ]
-    elif instance.certificate is not None:
+    elif instance.certificate is not None and not (exact and exact.certificate):
         checks += _farkas(problem, instance.certificate, instance.status)
     return Verification(checks)
 
 
 def _data(problem: Problem, asked: dict[str, Any]) -> Iterator[Check]:
-    if 0 < problem.m * problem.n <= MAX_ENTRIES:
+    if 0 < problem.m * problem.n <= (MAX_ENTRIES if asked else REPORTED_ENTRIES):
         values = la.svdvals(dense(problem.A))
         rank = int(np.sum(values > np.sqrt(problem.n) * EPS * values[0]))
         claimed = bool(asked) and "A" not in asked  # only a generated matrix promises full rank
@@ -157,19 +166,26 @@ def _least_on(cone: Cone, e: Array, v: Array) -> float:
     return float(cone.eigenvalues(inside + cone.identity() - e).min())
 
 
-def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator[Check]:
+def _frame(problem: Problem, point: Point, partition: Partition) -> Iterator[Check]:
     cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
-    e_T = cone.identity() - e_B - e_N
     faults = [cone.product(e, e) - e for e in (e_B, e_N)] + [cone.product(e_B, e_N)]
     faults.append(cone.eigenvalues(e_B - e_N) - partition.labels)
     yield _small("partition: the labels fit a frame", norm(np.concatenate(faults)))
     for name, v, side, e in (("x*", point.x, "B", e_B), ("s*", point.s, "N", e_N)):
         outside = np.delete(v - cone.quadratic(e, v), cone.free)
         yield _small(f"partition: {name} lies in {side}", _relative(outside, norm(v)))
+
+
+def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator[Check]:
+    cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
+    e_T = cone.identity() - e_B - e_N
+    for name, v, side, e in (("x*", point.x, "B", e_B), ("s*", point.s, "N", e_N)):
         if e.any():
             yield _positive(f"partition: {name} fills {side}", _least_on(cone, e, v), 4 * EPS)
     if not (partition.labels == T).any():
-        yield Check("partition", "proved by strict complementarity")
+        yield Check(
+            "partition", "strictly complementary" + ("" if partition.proved else ", not proved")
+        )
     elif not partition.proved:
         yield Check("partition", "only a bound: B and N may be larger")
     elif partition.witnesses is None:
@@ -187,6 +203,18 @@ def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator
             yield _positive(f"witness: {name} is positive on T", _least_on(cone, e_T, v), 1e-9)
 
 
+def _support(instance: Any) -> Iterator[Check]:
+    """Whether the stored data fix the optimum well enough for its partition."""
+    if (found := instance.sensitivity) is None:
+        yield Check("accuracy of the optimum", "not measured: too large")
+        return
+    yield Check("accuracy of the optimum", float(instance.accuracy))
+    claim = "partition: error of an eigenvalue, over its size"
+    yield Check(
+        claim, found.margin, *(("< 1", found.margin < 1) if instance.partition.proved else ())
+    )
+
+
 def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
     """The spread of the solution, and whether it is unique."""
     cone, labels = instance.problem.cone, instance.partition.labels
@@ -198,9 +226,9 @@ def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
                 f"spread of {name}", spread, asked.get("spread"), 1e-6 + 100 * EPS * spread
             )
     if (face := instance.face) is not None:
-        found = DEGENERACIES[bool(face.dual.size) + 2 * bool(face.primal.size)]
+        found = DEGENERACIES[bool(face.dual_dimension) + 2 * bool(face.primal_dimension)]
         yield Check(
-            "dimensions of the optimal sets", f"{face.primal.shape[1]}, {face.dual.shape[1]}"
+            "dimensions of the optimal sets", f"{face.primal_dimension}, {face.dual_dimension}"
         )
         if "degeneracy" in asked:
             yield Check("degeneracy", found, asked["degeneracy"], found == asked["degeneracy"])

@@ -1,0 +1,116 @@
+"""A problem and what is known of it, in rational numbers.
+
+A PSD block is stored as its lower triangle, as in `svec` but without the factor √2. So an inner
+product counts each entry off the diagonal twice.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.cones import Cone
+from qipm.cones.psd import triangle
+from qipm.problem import Point, Problem
+from qipm.reductions.standard_form import Form, StandardForm
+from qipm.utils import rational
+from qipm.utils.entries import Entries
+from qipm.utils.linalg import Array
+
+ROOT2 = math.sqrt(2)
+SHORT = 15  # digits; every decimal with so few comes back from its float
+
+
+def off_diagonal(cone: Cone) -> Array:
+    marks = np.zeros(cone.dim, dtype=bool)
+    for k in np.flatnonzero(cone.kinds == "psd"):
+        marks[cone.starts[k] :][: cone.dims[k]] = triangle(int(cone.sizes[k])).weight != 1
+    return marks
+
+
+def rounded(values: Array, off: Array) -> Array:
+    """As floats, in `svec`'s storage."""
+    return values.astype(float) * np.where(off, ROOT2, 1)
+
+
+def rounded_point(point: Point, cone: Cone) -> Point:
+    off = off_diagonal(cone)
+    return Point(rounded(point.x, off), point.y.astype(float), rounded(point.s, off))
+
+
+def _shortened(value: float) -> float:
+    return float(f"{value:.{SHORT}g}")
+
+
+def without_root(value: float) -> float:
+    """A float without its factor √2. A short decimal comes back as it was."""
+    short = _shortened(value / ROOT2)
+    return short if short * ROOT2 == value else value / ROOT2
+
+
+def unscaled(values: Array, off: Array) -> Array:
+    plain = values.copy()
+    plain[off] = [without_root(value) for value in values[off].tolist()]
+    return plain
+
+
+class Data(NamedTuple):
+    """A, b and c, and the constant term of the objective."""
+
+    A: Entries
+    b: Array
+    c: Array
+    offset: Array  # one number
+
+    @classmethod
+    def of(cls, form: Form) -> "Data":
+        """What the floats stand for: the decimals of a model, and a bare problem's own values.
+
+        A bare problem whose numbers are all short decimals counts as typed in, like a model.
+        """
+        problem, off = form.problem, off_diagonal(form.problem.cone)
+        A = Entries.of(problem.A)
+        floats = unscaled(A.value, off[A.column]), problem.b, unscaled(problem.c, off)
+        typed = isinstance(form, StandardForm) or all(
+            _shortened(v) == v for values in floats for v in values.tolist()
+        )
+        values, b, c = map(rational.decimals if typed else rational.rationals, floats)
+        offset = rational.zeros(1)
+        if isinstance(form, StandardForm):
+            b, offset = form.exact_shift(b)
+        return cls(A._replace(value=values), b, c, offset)
+
+    def problem(self, cone: Cone, *, sparse: bool = False) -> Problem:
+        off = off_diagonal(cone)
+        A = self.A._replace(value=rounded(self.A.value, off[self.A.column]))
+        matrix = sp.csr_array(A.matrix(len(self.b), cone.dim))
+        b, c = self.b.astype(float), rounded(self.c, off)
+        return Problem(matrix if sparse else matrix.toarray(), b, c, cone.blocks)
+
+    def same(self, other: "Data") -> bool:
+        return all(map(np.array_equal, (*self.A, *self[1:]), (*other.A, *other[1:])))
+
+    def dense(self) -> Array:
+        A = rational.zeros(len(self.b), len(self.c))
+        A[self.A.row, self.A.column] = self.A.value
+        return A
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    """The exact counterparts of an instance's fields, and the proof of its partition.
+
+    After s*, each Aᵀy for y in `multipliers` confines the optimal x to a smaller face. After x*,
+    each of the `null_vectors` does so for s. For a singularity degree, the k-th of the `obstacles`
+    shows that the k-th step for x could not have gone further.
+    """
+
+    data: Data
+    interior: Point | None = None
+    optimal: Point | None = None
+    certificate: Point | None = None
+    multipliers: Array | None = None
+    null_vectors: Array | None = None
+    obstacles: Array | None = None
