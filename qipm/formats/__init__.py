@@ -2,15 +2,20 @@
 
 import json
 import os
+import warnings
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from qipm.errors import FormatError, InputError
+import numpy as np
+
+from qipm.errors import FormatError, InputError, QipmWarning
 from qipm.formats.files import check_writable, write_file
 from qipm.instance import Instance, as_instance
 from qipm.model import Model
 from qipm.problem import Problem, Status
+from qipm.utils.display import fraction_text
+from qipm.utils.rational import decimals, rationals
 
 __all__ = ["read", "write"]
 
@@ -63,10 +68,26 @@ def write(
     With `solution`, what is known also goes to PATH.solution.json.
     """
     instance, name = as_instance(instance), check_destination(path)
+    if instance.exact is not None and name != "native" and not _written_exactly(instance, name):
+        warnings.warn(
+            f"{path}: this file holds the exact data only rounded", QipmWarning, stacklevel=2
+        )
     truth = json.dumps(_truth(instance, name), indent=1) if solution else None
     write_file(Path(path), import_module(f"{__name__}.{name}").write(instance))
     if truth is not None:
         write_file(Path(f"{path}.solution.json"), truth + "\n")
+
+
+def _written_exactly(instance: Instance, name: str) -> bool:
+    """The text formats hold short decimals exactly, and SeDuMi's holds floats."""
+    assert instance.exact is not None
+    data = instance.exact.data
+    values = np.concatenate([data.A.value, data.b, data.c])
+    if name == "sedumi":
+        return instance.problem.kind in ("lo", "soco") and bool(
+            (rationals(values.astype(float)) == values).all()
+        )
+    return bool((decimals(values.astype(float)) == values).all())
 
 
 def _truth(instance: Instance, name: str) -> dict[str, Any]:
@@ -79,6 +100,8 @@ def _truth(instance: Instance, name: str) -> dict[str, Any]:
         status = Status(status).dual if status and swapped else status
         objective = None if objective is None else -objective
     truth: dict[str, Any] = {"status": status, "objective": objective}
+    if (value := instance.exact_objective) is not None:
+        truth["exact_objective"] = fraction_text(-value if name == "sdpa" else value)
     truth["blocks"] = instance.problem.blocks
     for key in ("optimal", "interior", "certificate"):
         if (point := getattr(instance, key)) is not None:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.cones import block_dimension
-from qipm.formats.entries import from_entries, stored, triples, unstored
+from qipm.formats.entries import from_entries, number_text, stored, triples, unstored
 from qipm.formats.files import Source
 from qipm.instance import Instance
 from qipm.model import Model
@@ -208,7 +208,7 @@ def write(instance: Instance) -> str:
                 row, column, value = unstored(orders[axis][number], place, value)
                 fields += [row, column]
         axes = tuple(place[0] if place else None for place in places)
-        data[axes].append(" ".join([*map(str, fields), f"{value:.17g}"]))
+        data[axes].append(" ".join([*map(str, fields), f"{number_text(value)}"]))
     for name, key in SECTIONS.items():
         if lines := data[key]:
             parts.append("\n".join([name, *([str(len(lines))] if any(key) else []), *lines]))

@@ -13,6 +13,7 @@ from qipm.formats.files import Source
 from qipm.instance import Instance
 from qipm.model import Model
 from qipm.problem import Problem
+from qipm.truth.exact import without_root
 from qipm.utils.linalg import Matrix
 
 ROOT2 = math.sqrt(2)
@@ -30,10 +31,7 @@ def unstored(order: int, place: int, value: float) -> tuple[int, int, float]:
     """The inverse of `stored`, in the lower triangle. A short decimal comes back as it was."""
     layout = triangle(order)
     row, column = int(layout.row[place]), int(layout.column[place])
-    if row == column:
-        return row, column, value
-    short = float(f"{value / ROOT2:.15g}")
-    return row, column, short if short * ROOT2 == value else value / ROOT2
+    return row, column, value if row == column else without_root(value)
 
 
 def from_entries(entries: dict[tuple[int, int], float], shape: tuple[int, int]) -> Matrix:
@@ -99,3 +97,9 @@ def usable_names(
     if given and names != given:
         converted("names are changed, as this format cannot hold them all")
     return names
+
+
+def number_text(value: float, *, signed: bool = False) -> str:
+    """The shortest decimal that gives this float back, so that a short one is written exactly."""
+    text = repr(float(value) + 0.0).removesuffix(".0")
+    return f"+{text}" if signed and value >= 0 else text

@@ -15,6 +15,7 @@ from qipm.formats.entries import (
     extended,
     from_entries,
     linear_model,
+    number_text,
     relax_integers,
     usable_names,
 )
@@ -244,7 +245,9 @@ def write(instance: Instance) -> str:
     columns = usable_names(model.variable_names, "x", n, _clean)
 
     def terms(places: np.ndarray, values: np.ndarray) -> list[str]:
-        return [f"{v:+.17g} {columns[j]}" for j, v in zip(places, values)] or [f"0 {columns[0]}"]
+        return [f"{number_text(v, signed=True)} {columns[j]}" for j, v in zip(places, values)] or [
+            f"0 {columns[0]}"
+        ]
 
     taken = set(rows)
 
@@ -254,27 +257,27 @@ def write(instance: Instance) -> str:
         taken.add(name)
         return name
 
-    constant = f"{model.constant:+.17g}" if model.constant else ""
+    constant = f"{number_text(model.constant, signed=True)}" if model.constant else ""
     lines = ["Minimize" if model.sense > 0 else "Maximize"]
     lines += [_line(unused("cost"), terms(np.arange(n), model.c), constant), "Subject To"]
     for i, (name, low, high) in enumerate(zip(rows, model.lower[n:], model.upper[n:])):
         own = slice(*A.indptr[i : i + 2])
         left = terms(A.indices[own], A.data[own])
         if low == high:
-            lines.append(_line(name, left, f"= {low:.17g}"))
+            lines.append(_line(name, left, f"= {number_text(low)}"))
         elif math.isinf(low):
-            lines.append(_line(name, left, f"<= {min(high, 1e30):.17g}"))
+            lines.append(_line(name, left, f"<= {number_text(min(high, 1e30))}"))
         else:
-            lines.append(_line(name, left, f">= {low:.17g}"))
+            lines.append(_line(name, left, f">= {number_text(low)}"))
             if math.isfinite(high):
                 converted("few programs read ranges in LP files: each is written as two rows")
-                lines.append(_line(unused(f"{name}_up"), left, f"<= {high:.17g}"))
+                lines.append(_line(unused(f"{name}_up"), left, f"<= {number_text(high)}"))
     lines.append("Bounds")
     for name, low, high in zip(columns, model.lower, model.upper):
         if low == high:
-            lines.append(f" {name} = {low:.17g}")
+            lines.append(f" {name} = {number_text(low)}")
         elif math.isinf(low) and math.isinf(high):
             lines.append(f" {name} free")
         elif low or math.isfinite(high):
-            lines.append(f" {low:.17g} <= {name} <= {high:+.17g}")
+            lines.append(f" {number_text(low)} <= {name} <= {number_text(high, signed=True)}")
     return "\n".join([*lines, "End\n"])

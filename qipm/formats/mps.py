@@ -14,6 +14,7 @@ from qipm.formats.entries import (
     extended,
     from_entries,
     linear_model,
+    number_text,
     relax_integers,
     triples,
     usable_names,
@@ -278,7 +279,7 @@ def write(instance: Instance) -> str:
     parts: dict[str, list[str]] = {section: [] for section in SECTIONS}
 
     def add(section: str, first: str, second: str, value: float | None = None) -> None:
-        number = "" if value is None else f"{value:.17g}"
+        number = "" if value is None else f"{number_text(value)}"
         parts[section].append(f" {first:<11}  {second:<8}  {number}".rstrip())
 
     if model.sense < 0:

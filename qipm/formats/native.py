@@ -1,7 +1,8 @@
 """Our own .npz file: a whole instance, as a JSON header and plain arrays. Nothing is pickled.
 
 The header is a tree. A record is {"type": name, "fields": {…}}, and a leaf {"array": key} or
-{"sparse": key, "shape": […]} names arrays in the archive.
+{"sparse": key, "shape": […]} names arrays in the archive. {"rationals": key, "shape": […]} names a
+text of fractions p/q in hexadecimal.
 """
 
 import dataclasses
@@ -19,21 +20,40 @@ from qipm.formats.files import check_bytes, read_bytes
 from qipm.instance import Instance
 from qipm.model import Model
 from qipm.problem import Point, Problem
+from qipm.truth.exact import Data, Exact
 from qipm.truth.partition import Partition, Witnesses
 from qipm.truth.pathologies import Reformulation
 from qipm.utils import arguments
+from qipm.utils.entries import Entries
+from qipm.utils.rational import rationals
 from qipm.version import __version__
 
-VERSION = 1
+VERSION = 2  # version 1 has neither exact data nor a partition's `unsure`, and is read as it is
 # These names and their fields are the format: a change to them needs a new version.
 RECORDS: dict[str, Any] = {
     record.__name__: record
-    for record in (Instance, Problem, Point, Partition, Witnesses, Reformulation, Model)
+    for record in (
+        Instance,
+        Problem,
+        Point,
+        Partition,
+        Witnesses,
+        Reformulation,
+        Model,
+        Exact,
+        Data,
+        Entries,
+    )
 }
 SPARSE = ("data", "indices", "indptr")
 
 
 def _pack(value: Any, key: str, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        arrays[key] = np.frombuffer(
+            " ".join(v.digits(16) for v in rationals(value).flat).encode(), np.uint8
+        )
+        return {"rationals": key, "shape": list(value.shape)}
     if isinstance(value, np.ndarray):
         arrays[key] = value
         return {"array": key}
@@ -51,6 +71,11 @@ def _pack(value: Any, key: str, arrays: dict[str, Any]) -> Any:
 def _unpack(node: dict[str, Any], arrays: Any) -> Any:
     if "array" in node:
         return arrays[node["array"]]
+    if "rationals" in node:
+        from gmpy2 import mpq
+
+        words = arrays[node["rationals"]].tobytes().decode().replace("0x", "").split()
+        return np.array([mpq(word, 16) for word in words], dtype=object).reshape(node["shape"])
     if "sparse" in node:
         parts = tuple(arrays[f"{node['sparse']}.{part}"] for part in SPARSE)
         matrix = sp.csr_array(parts, shape=tuple(node["shape"]))
@@ -71,6 +96,18 @@ def _reposed(instance: Instance) -> Instance:
     return dataclasses.replace(instance, problem=instance.form.problem)
 
 
+def _check_exact(exact: Exact, m: int, n: int) -> None:
+    (row, column, value), b, c, offset = exact.data
+    lengths = [(b, m), (c, n), (offset, 1), (value, len(row)), (value, len(column))]
+    for point in filter(None, (exact.interior, exact.optimal, exact.certificate)):
+        lengths += [(point.x, n), (point.y, m), (point.s, n)]
+    for vectors, size in ((exact.multipliers, m), (exact.null_vectors, n), (exact.obstacles, n)):
+        lengths += [] if vectors is None else [(v, size) for v in vectors]
+    inside = ((row >= 0) & (row < m) & (column >= 0) & (column < n)).all()
+    if not inside or any(v.shape != (size,) or v.dtype != object for v, size in lengths):
+        raise ValueError("the exact data do not fit the problem")
+
+
 def _check(instance: Instance) -> Instance:
     problem, partition = instance.problem, instance.partition
     if partition is not None:
@@ -79,6 +116,8 @@ def _check(instance: Instance) -> Instance:
             arguments.vector(name, getattr(partition, name), problem.n)
         for value, size in zip(partition.witnesses or (), (problem.n, problem.m, problem.n)):
             arguments.vector("a witness", value, size)
+    if instance.exact is not None:
+        _check_exact(instance.exact, problem.m, problem.n)
     if isinstance(instance.certificate, Point):
         problem.checked("certificate", instance.certificate)
     return instance

@@ -12,6 +12,7 @@ from qipm.errors import FormatError
 from qipm.formats.entries import (
     converted,
     from_entries,
+    number_text,
     relax_integers,
     stored,
     triples,
@@ -114,11 +115,11 @@ def write(instance: Instance) -> str:
         converted("SDPA has no second-order cones: each is written as an arrow-shaped PSD block")
     sizes = [size * {"free": -2, "nonneg": -1}.get(kind, 1) for kind, size in blocks]
     lines = [HEADER, str(problem.m), str(len(sizes)), " ".join(map(str, sizes))]
-    lines.append(" ".join(f"{value:.17g}" for value in problem.b))
+    lines.append(" ".join(f"{number_text(value)}" for value in problem.b))
     owner, starts = np.repeat(np.arange(len(blocks)), cone.dims).tolist(), cone.starts.tolist()
     F = sp.vstack([sp.csr_array(-problem.c[None]), sp.csr_array(problem.A)])
     for matrix, column, value in triples(F):
         block = owner[column]
         for i, j, entry in _placed(*blocks[block], column - starts[block], value):
-            lines.append(f"{matrix} {block + 1} {i + 1} {j + 1} {entry:.17g}")
+            lines.append(f"{matrix} {block + 1} {i + 1} {j + 1} {number_text(entry)}")
     return "\n".join(lines) + "\n"
