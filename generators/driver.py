@@ -3,19 +3,30 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qipm.cones import Blocks
 from qipm.errors import InputError
-from qipm.generators import border as bordering, direct, infeasible, pathological
+from qipm.generators import (
+    border as bordering,
+    direct,
+    exact as exact_data,
+    infeasible,
+    pathological,
+)
 from qipm.generators.norms import with_norms
 from qipm.generators.request import SUPPLIED, Request, checked
+from qipm.generators.uniqueness import as_promised
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
+from qipm.truth.accuracy import by_condition, stated_condition
 from qipm.truth.pathologies import PATHOLOGIES
 from qipm.utils import arguments
+
+SURELY = 1e-5  # a typical error this far below the least eigenvalue needs no closer look
 
 
 def generate(
@@ -45,6 +56,8 @@ def generate(
     shared_frame: bool | None = None,
     psd_method: str | None = None,
     border: str | None = None,
+    exact: bool | None = None,
+    singularity_degree: int | None = None,
     A: Any = None,
     x_star: Any = None,
     y_star: Any = None,
@@ -83,6 +96,8 @@ def generate(
     shared_frame: whether the interior point has the optimum's eigenvectors; true by default.
     psd_method: how PSD matrices are drawn: "gram", "cholesky", "spectral" or "ldl".
     border: for the bordering algorithms, "general", "simple" or "simplest".
+    exact: data and truth in rational numbers, which `verify` checks with no tolerance.
+    singularity_degree: for SDO, that of the primal optimal set, with its proof. It implies exact.
     A, x_star, y_star, s_star, x0, y0, s0: your own data, in place of random ones.
     seed: the same seed gives the same instance. The one used is recorded in `arguments`.
     """
@@ -91,14 +106,27 @@ def generate(
     request = checked(**options)
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(arguments.generator(seed).integers(2**32))
-    instance = with_norms(_build, request, arguments.generator(seed))
+    instance = with_norms(partial(as_promised, _build), request, arguments.generator(seed))
     record: dict[str, Any] = {
         k: "supplied" if k in SUPPLIED else v for k, v in request.given.items()
     }
     if instance.interior is not None and not request.has("x0", "s0", "border"):
         _confirm_start(instance.problem, instance.interior, record.setdefault("centrality", 0.0))
     text = json.dumps({**record, "seed": seed}, default=_plain)
-    return replace(instance, arguments=json.loads(text))
+    return _supported(replace(instance, arguments=json.loads(text)))
+
+
+def _supported(instance: Instance) -> Instance:
+    """A partition is proved only if rounding the data cannot have changed it."""
+    best, partition = instance.optimal, instance.partition
+    if best is None or partition is None or not partition.proved or instance.exact is not None:
+        return instance
+    cond = stated_condition(instance.arguments)
+    if cond is not None and by_condition(instance.problem, best, partition, cond).margin < SURELY:
+        return instance
+    if instance.sensitivity is None or instance.sensitivity.margin < 1:
+        return instance
+    return replace(instance, partition=replace(partition, proved=False))
 
 
 def _confirm_start(problem: Problem, start: Point, centrality: float) -> None:
@@ -117,6 +145,8 @@ def _plain(value: Any) -> Any:
 
 def _build(request: Request, rng: np.random.Generator) -> Instance:
     status = request.given.get("status", "optimal")
+    if "exact" in request.given and status not in PATHOLOGIES:
+        return exact_data.build(request, rng)
     if status != "optimal":
         return (pathological if status in PATHOLOGIES else infeasible).build(request, rng)
     return (bordering if request.bordered else direct).build(request, rng).instance()

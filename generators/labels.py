@@ -21,7 +21,10 @@ def choose_labels(request: Request, rng: np.random.Generator) -> Array:
     if wanted is None and degeneracy in ("primal", "dual"):
         wanted = {"B": m // 2 if degeneracy == "primal" else (m + cone.rank + 1) // 2}
     if wanted is None:
-        return _nondegenerate(cone, min(m + request.bordered, cone.dim - 1), rng)
+        rows = m + 1 if request.bordered else m
+        if rows == cone.dim and request.redrawn:  # the border's variable is all that is left for N
+            return np.full(cone.rank, B)
+        return _nondegenerate(cone, min(rows, cone.dim - 1), rng)
     labels = _requested(cone, wanted, rng)
     size = int(np.sum(labels == B))
     fits = {"unique": size == m, "primal": size < m, "dual": size > m}

@@ -11,6 +11,8 @@ from qipm.errors import InputError
 from qipm.generators.request import Request
 from qipm.instance import Instance
 from qipm.problem import Problem
+from qipm.reductions.standard_form import OwnForm
+from qipm.truth.exact import Data, Exact
 from qipm.truth.pathologies import Reformulation
 from qipm.utils.linalg import Array
 
@@ -60,5 +62,7 @@ def build(request: Request, rng: np.random.Generator) -> Instance:
     A, b = P_inverse.T @ np.tensordot(M_inverse, A, 1) @ P_inverse, M_inverse @ b
     shift = rng.integers(-1, 2, m)
     C = P_inverse.T @ C @ P_inverse + np.tensordot(shift, A, 1)
-    problem = Problem(svec(A), b, svec(C), request.cone.blocks)
-    return Instance(problem, status=status, certificate=Reformulation(M, P, shift))
+    problem, exact = Problem(svec(A), b, svec(C), request.cone.blocks), None
+    if "exact" in request.given:
+        exact = Exact(Data.of(OwnForm(problem)))
+    return Instance(problem, status=status, certificate=Reformulation(M, P, shift), exact=exact)

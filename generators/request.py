@@ -8,8 +8,8 @@ import numpy as np
 from qipm.cones import Cone, block_dimension, check_blocks, cone_of, svec
 from qipm.errors import InputError
 from qipm.generators.draws import DISTRIBUTIONS, PSD_METHODS, SPECTRA
+from qipm.truth.face import DEGENERACIES
 from qipm.truth.pathologies import PATHOLOGIES
-from qipm.truth.verification import DEGENERACIES
 from qipm.utils import arguments
 from qipm.utils.linalg import require_memory
 
@@ -52,7 +52,17 @@ CHOICES = {
 }
 MATRIX = ("cond", "spectrum", "density", "distribution")
 NORMS = ("norm_a", "norm_b", "norm_c", "norm_x", "norm_s")
-OPTIMUM = ("partition", "degeneracy", "spread", "norm_x", "norm_s", "x_star", "s_star", "y_star")
+OPTIMUM = (
+    "singularity_degree",
+    "partition",
+    "degeneracy",
+    "spread",
+    "norm_x",
+    "norm_s",
+    "x_star",
+    "s_star",
+    "y_star",
+)
 START = ("mu", "centrality", "x0", "s0", "y0")
 SUPPLIED = ("A", "x_star", "s_star", "y_star", "x0", "s0", "y0")
 
@@ -65,6 +75,7 @@ class Request:
     cone: Cone
     recipe: Recipe
     given: dict[str, Any]
+    redrawn: bool = False  # the first draw's optimum was not unique
 
     @property
     def bordered(self) -> bool:
@@ -112,7 +123,7 @@ def _blocks(given: dict[str, Any]) -> list[tuple[str, int]]:
 def _check_values(given: dict[str, Any]) -> None:
     for name in given.keys() & CHOICES:
         arguments.choice(name, given[name], CHOICES[name])
-    for name in given.keys() & {"m", "n", "algorithm"}:
+    for name in given.keys() & {"m", "n", "algorithm", "singularity_degree"}:
         given[name] = arguments.integer(name, given[name], 1)
     for name in given.keys() & {"mu", *NORMS}:
         given[name] = arguments.number(name, given[name], 1e-50, 1e50, closed=True)
@@ -123,8 +134,15 @@ def _check_values(given: dict[str, Any]) -> None:
         given["density"] = arguments.number("density", given["density"], 0, 1, closed=True)
     if "centrality" in given:
         given["centrality"] = arguments.number("centrality", given["centrality"], closed=True)
-    if "shared_frame" in given:
-        arguments.flag("shared_frame", given["shared_frame"])
+    for name in given.keys() & {"shared_frame", "exact"}:
+        given[name] = arguments.flag(name, given[name])
+    if "singularity_degree" in given:
+        if not given.setdefault("exact", True):
+            raise InputError("singularity_degree needs exact data, as rounding destroys it")
+        if given["kind"] != "sdo":
+            raise InputError("singularity_degree is for kind='sdo'")
+    if not given.get("exact", True):
+        del given["exact"]
     if isinstance(given.get("spectrum"), str):
         arguments.choice("spectrum", given["spectrum"], SPECTRA)
 
@@ -164,6 +182,12 @@ def _check_supplied(request: Request) -> None:
 def _check_combinations(request: Request) -> None:
     given, known, polyhedral = request.given, request.recipe.known, request.cone.polyhedral
     refuse, exclusive = request.refuse, request.exclusive
+    if "exact" in given:
+        refuse((*MATRIX, *NORMS, "spread"), "exact=True", "it cannot be met in small integers")
+        others = (*SUPPLIED, "algorithm", "border", "psd_method")
+        refuse(others, "exact=True", "that has a construction of its own")
+        if given.get("centrality") or not given.get("shared_frame", True):
+            refuse(("centrality", "shared_frame"), "exact=True", "its start is the cone's axis")
     if (status := given.get("status", "optimal")) != "optimal":
         names = (*OPTIMUM, *START, "known", "algorithm", "shared_frame", "psd_method", "A")
         refuse(names, f"{status=}", "there is no optimum or interior point to shape")
@@ -221,7 +245,12 @@ def checked(**options: Any) -> Request:
     if m >= dim:
         raise InputError(f"m={m} is too large for {dim} variables; m can be at most {dim - 1}")
     advice = "use a smaller size, or a lower density"
-    entries = m * float(dim) * (4 * given["density"] if "density" in given else 1)
+    entries = (
+        m
+        * float(dim)
+        * (40 if "exact" in given else 1)
+        * (4 * given["density"] if "density" in given else 1)
+    )
     require_memory(
         3 * entries * ("A" not in given) + 30.0 * dim, f"a {m:,} × {dim:,} instance", advice
     )
