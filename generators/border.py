@@ -17,7 +17,7 @@ from qipm.generators.parts import Parts
 from qipm.generators.points import Optimum
 from qipm.generators.request import Request
 from qipm.truth.partition import B, N, T, Witnesses
-from qipm.utils.linalg import Array, dense
+from qipm.utils.linalg import Array, column_order, dense
 
 
 def _enlarged(cone: Cone) -> tuple[Blocks, Array]:
@@ -75,6 +75,11 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
     A = extended(dense(core), core @ (best.x - x0) / new_x0)
     x0, s0 = extended(x0, new_x0), extended(s0, new_s0)
     A = np.vstack([A, (A.T @ (y - y0)[:m] + s - s0) / y0[m]])
+    if "A" not in given and column_order(A.T)[1] <= m:
+        raise InputError(
+            f"with border={style!r} and this partition the new row is zero or depends on the "
+            "others, as s0 − s_star does; use another border, or put a member in B"
+        )
     proof = partition.witnesses
     if proof is not None:
         proof = Witnesses(A[:m].T @ proof.y, np.r_[proof.y, 0], extended(proof.d, 0))

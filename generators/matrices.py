@@ -1,6 +1,7 @@
 """Constraint matrices with given vectors in their row space and their null space."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.linalg import blas
 from qipm.errors import InputError
 from qipm.generators.draws import DISTRIBUTIONS, SPECTRA, Haar
 from qipm.generators.request import Request
+from qipm.truth.accuracy import DEFAULT_COND
 from qipm.truth.face import MAX_ENTRIES
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix, column_order, dense, norm, ragged_range
@@ -21,7 +23,7 @@ def singular_values(request: Request) -> Array:
     if isinstance(shape, str):
         if m == 1 and request.given.get("cond", 1) != 1:
             raise InputError("a matrix with m=1 has condition number 1; use m of 2 or more")
-        return SPECTRA[shape](np.linspace(0, 1, m), request.given.get("cond", 10.0))
+        return SPECTRA[shape](np.linspace(0, 1, m), request.given.get("cond", DEFAULT_COND))
     request.refuse(("cond", "norm_a"), "a list as spectrum", "the list fixes it")
     if "norm_x" in request.given:
         request.refuse(("norm_b",), "both norm_x and a list as spectrum", "A's scale is fixed")
@@ -67,10 +69,18 @@ class Rotated(NamedTuple):
         return sp.csr_array(self.R @ sp.diags_array(self.values) @ self.W)
 
 
-def _rotations(order: Array, angles: Array, count: int) -> Matrix:
-    """Plane rotations on the first `count` pairs of `order`."""
+def rotations(
+    size: int, share: float, rng: np.random.Generator, bands: Array | None = None
+) -> Matrix:
+    """Plane rotations on this share of the coordinates, in random pairs within `bands`."""
+    order, angles = rng.permutation(size), rng.uniform(np.pi / 8, 3 * np.pi / 8, size)
+    count = min(size // 2, max(1, round(size / 2 * share)))
     i, j, angles = order[: 2 * count : 2], order[1 : 2 * count : 2], angles[:count]
-    diagonal, everything = np.ones(len(order)), np.arange(len(order))
+    if bands is not None:
+        chosen = order[: 2 * count][np.argsort(bands[order[: 2 * count]], kind="stable")]
+        alike = bands[chosen[::2]] == bands[chosen[1::2]]
+        i, j, angles = chosen[::2][alike], chosen[1::2][alike], angles[alike]
+    diagonal, everything = np.ones(size), np.arange(size)
     diagonal[i] = diagonal[j] = np.cos(angles)
     entries = np.r_[diagonal, np.sin(angles), -np.sin(angles)]
     return sp.csr_array((entries, (np.r_[everything, i, j], np.r_[everything, j, i])))
@@ -86,7 +96,7 @@ def _too_small(request: Request) -> InputError:
     return InputError(f"a {shape} matrix is too small to have this density to 10%; enlarge it")
 
 
-def _entries_wanted(request: Request, least: int, reason: str) -> int:
+def entries_wanted(request: Request, least: int, reason: str) -> int:
     size = request.m * request.cone.dim
     count = round(request.given["density"] * size)
     if count < least:
@@ -99,37 +109,53 @@ def _entries_wanted(request: Request, least: int, reason: str) -> int:
     return count
 
 
-def rotated(request: Request, rng: np.random.Generator) -> Rotated:
-    """Start from rows with no column in common; rotate pairs of columns and of rows until full.
+def filled(
+    request: Request,
+    values: Array,
+    start: Callable[[], Matrix],
+    on_columns: Callable[[float], Matrix],
+    on_rows: Callable[[float], Matrix],
+    *,
+    rows_first: bool = False,
+) -> Rotated:
+    """From the orthonormal rows of `start`, mix columns and rows in turn until A is full enough.
 
-    Rotations keep the singular values. A whole layer of them about doubles the entries, so the
-    last layers are partial, and the work is in proportion to the entries.
+    The two mixers give an orthogonal matrix that acts on a share of them, so the singular values
+    stay. A whole layer about doubles the entries; the last layers are partial.
     """
-    m, n, values = request.m, request.cone.dim, singular_values(request)
-    wanted = _entries_wanted(request, n, "every column needs an entry")
+    wanted = entries_wanted(request, request.cone.dim, "every column needs an entry")
     for _ in range(100):
-        owner, entries = rng.permutation(n) % m, rng.uniform(0.5, 1.5, n) * rng.choice([-1, 1], n)
-        entries /= np.sqrt(np.bincount(owner, entries**2))[owner]
-        factors = Rotated(
-            sp.eye_array(m, format="csr"), values, sp.csr_array((entries, (owner, np.arange(n))))
-        )
+        factors = Rotated(sp.eye_array(request.m, format="csr"), values, start())
         pattern = abs(factors.W)
-        for layer in range(200):
+        for layer in range(rows_first, 200):
             if pattern.nnz >= 0.99 * wanted:
                 break
-            size = (n, m)[layer % 2]
-            order, angles = rng.permutation(size), rng.uniform(np.pi / 8, 3 * np.pi / 8, size)
-            count = min(size // 2, max(1, round(size / 2 * (wanted / pattern.nnz - 1))))
-            G = _rotations(order, angles, count)
-            filled = abs(G) @ pattern if layer % 2 else pattern @ abs(G)
-            if filled.nnz <= 1.05 * wanted:
-                pattern = filled
+            share = wanted / pattern.nnz - 1
+            if rows_first and layer == 1:  # half of the room is left for the columns
+                share = np.sqrt(wanted / pattern.nnz) - 1
+            G = (on_rows if layer % 2 else on_columns)(share)
+            fuller = abs(G) @ pattern if layer % 2 else pattern @ abs(G)
+            if fuller.nnz <= 1.05 * wanted:
+                pattern = fuller
                 change = {"R": G @ factors.R} if layer % 2 else {"W": factors.W @ G}
                 factors = factors._replace(**change)
-        count = factors.A.count_nonzero() if n < 10_000 else pattern.nnz
+        count = factors.A.count_nonzero() if request.cone.dim < 10_000 else pattern.nnz
         if _has_density(request, count):
             return factors
     raise _too_small(request)
+
+
+def rotated(request: Request, rng: np.random.Generator) -> Rotated:
+    """Start from rows with no column in common, and rotate pairs of columns and of rows."""
+    m, n = request.m, request.cone.dim
+
+    def start() -> Matrix:
+        owner, entries = rng.permutation(n) % m, rng.uniform(0.5, 1.5, n) * rng.choice([-1, 1], n)
+        entries /= np.sqrt(np.bincount(owner, entries**2))[owner]
+        return sp.csr_array((entries, (owner, np.arange(n))))
+
+    mixers = partial(rotations, n, rng=rng), partial(rotations, m, rng=rng)
+    return filled(request, singular_values(request), start, *mixers)
 
 
 def _full_rank(A: Matrix) -> bool:
@@ -150,7 +176,7 @@ def independent(request: Request, rng: np.random.Generator) -> Matrix:
     for _ in range(100):
         if "density" in request.given:
             lengths, columns = _pattern(
-                m, n, _entries_wanted(request, m, "rows cannot be empty"), rng
+                m, n, entries_wanted(request, m, "rows cannot be empty"), rng
             )
             A = sp.csr_array(
                 (draw(rng, len(columns)), columns, np.r_[0, np.cumsum(lengths)]), (m, n)
@@ -174,7 +200,7 @@ def _sparse(
     reason = (
         f"the known points need {len(rows)} dense rows and {len(nulls) + 1} entries in each other"
     )
-    count = min(m * n, _entries_wanted(request, top.nnz + m * (len(nulls) + 1), reason) - top.nnz)
+    count = min(m * n, entries_wanted(request, top.nnz + m * (len(nulls) + 1), reason) - top.nnz)
     multipliers = np.eye(len(rows), request.m) * np.array(sizes)[:, None]
     if not m and not _has_density(request, top.nnz):
         raise _too_small(request)

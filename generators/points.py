@@ -81,12 +81,12 @@ def _supplied_optimum(request: Request, rng: np.random.Generator) -> Optimum:
     return Optimum(x, s, labels, values, frame)
 
 
-def optimum(request: Request, rng: np.random.Generator) -> Optimum:
+def optimum(request: Request, rng: np.random.Generator, labels: Array | None = None) -> Optimum:
     cone = request.cone
     if request.has("x_star", "s_star"):
         found = _supplied_optimum(request, rng)
     else:
-        labels = choose_labels(request, rng)
+        labels = choose_labels(request, rng) if labels is None else labels
         if request.given.get("spread", 1) > 1 and max(sum(labels == B), sum(labels == N)) < 2:
             raise InputError("spread needs at least two eigenvalues in B or in N")
         values, frame = _spectrum(request, labels, rng)
