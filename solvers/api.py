@@ -18,8 +18,9 @@ from qipm.solvers.options import Options
 from qipm.solvers.plan import Plan
 from qipm.solvers.record.metrics import Iterate
 from qipm.solvers.record.recorder import Recorder
-from qipm.solvers.record.result import Result
+from qipm.solvers.record.result import Course, Result
 from qipm.solvers.threads import suitable_threads
+from qipm.solvers.tuning import TUNING
 from qipm.solvers.workspace import Workspace
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
@@ -111,6 +112,7 @@ def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result
         answer, home = last.answer, instance.form
         point = last.posed.backward(last.best.point)
         proof = None if last.ending.certificate is None else home.certificate(answer)
+    factorable = last.settings.regularize or last.posed.problem.m <= TUNING.measured_rows
     return Result(
         last.status,
         last.ending.message,
@@ -127,7 +129,7 @@ def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result
         | last.posed.summary,
         answer=answer,
         record=recorder.trace,
-        _earlier=(last.posed, last.earlier),
+        _course=Course(last.posed, last.earlier, last.best.point, factorable),
     )
 
 

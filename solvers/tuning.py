@@ -17,6 +17,7 @@ class Tuning:
     corrector_rows: int = 1000  # from here on, a sparse factorisation costs many solves
     correctors: int = 2  # a third saves fewer iterations than it costs
     single_precision_work: float = 5e7  # m²n from which single precision repays its refinement
+    measured_rows: int = 3000  # up to which measuring may factor a system that the run did not
     own_rule_iterations: int = 1000  # for a rule that states no limit
 
     # Starts.
@@ -109,6 +110,12 @@ class Tuning:
     path_stride: float = 5  # the factor by which it then moves
     path_creep: float = 1.2  # and by which it falls otherwise
     path_jitter: float = 1e-9  # breaks ties between equal products
+
+    # Reading the partition off the end of a run.
+    outlook_steps: int = 20  # of centring
+    outlook_centred: float = 1e-5  # the error of a product that is then left
+    outlook_mu: float = 1e-10  # of max x·max s; at a smaller μ, a degenerate step is rounding
+    outlook_lift: float = 1e7  # the most by which μ is raised towards that
 
 
 TUNING = Tuning()

@@ -24,13 +24,21 @@ def distance_kind(instance: Instance) -> str | None:
     return "the unique optimum" if instance.face.unique else "the optimal face"
 
 
-def distance(instance: Instance, optimal: Point, x: Array, s: Array) -> Array:
-    """Of (x, s) from the affine hull of the optimal face, over max(1, ‖(x*, s*)‖)."""
+def distances(instance: Instance, optimal: Point, x: Array, s: Array) -> dict[str, Array]:
+    """From the affine hull of the optimal face: of (x, s), of x and of s.
+
+    Each is over the norm of its part of the known optimum, or over 1 if that is more.
+    """
     dx, ds = x - optimal.x, s - optimal.s
     if (face := instance.face) is not None:
-        dx, ds = dx - dx @ face.primal @ face.primal.T, ds - ds @ face.dual @ face.dual.T
-    size = max(1, np.hypot(norm(optimal.x), norm(optimal.s)))
-    return np.sqrt(np.sum(dx**2 + ds**2, axis=-1)) / size
+        dx, ds = face.across(dx, ds)
+    primal, dual = np.linalg.norm(dx, axis=-1), np.linalg.norm(ds, axis=-1)
+    x_size, s_size = norm(optimal.x), norm(optimal.s)
+    return {
+        "distance_to_optimum": np.hypot(primal, dual) / max(1, np.hypot(x_size, s_size)),
+        "primal_distance": primal / max(1, x_size),
+        "dual_distance": dual / max(1, s_size),
+    }
 
 
 class Comparison:
@@ -57,9 +65,13 @@ class Comparison:
             points = [posed.backward(each) for each in own]
             x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
         if (optimal := instance.optimal) is not None:
-            c = instance.problem.c
-            self._add("objective_error", np.abs((x - optimal.x) @ c) / max(1, abs(c @ optimal.x)))
-            self._add("distance_to_optimum", distance(instance, optimal, x, s))
+            apart = np.abs((x - optimal.x) @ instance.problem.c)
+            if instance.form.dualised:  # the model's objective is then b·y
+                y = np.array([posed.backward(each).y for each in own])
+                apart = np.abs((y - optimal.y) @ instance.problem.b)
+            self._add("objective_error", apart / max(1, abs(instance.objective or 0)))
+            for name, values in distances(instance, optimal, x, s).items():
+                self._add(name, values)
         known = instance.partition if instance.partition and instance.partition.proved else None
         if known is not None or self.keep_spectra:
             spectra = identification.spectra(cone, x, s)

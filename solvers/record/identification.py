@@ -3,19 +3,28 @@
 Near the central path, an eigenvalue of x over its partner in s grows like 1/μ in B, falls like μ in
 N, and stays put in T, where both are about √μ. So the slope of that ratio against μ, on log scales,
 is rounded to 1, 0 or −1. Unlike the size of the ratio, the slope does not depend on units.
+That is the trace's running guess; a result's partition is held to the stricter test of `identify`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from qipm.cones import Cone
 from qipm.problem import Point
-from qipm.truth.partition import Partition, members, sort_labels
+from qipm.truth.partition import B, N, Partition, T, members, sort_labels
 from qipm.utils.linalg import TINY, Array
 
 SPAN = 1e4  # the fall in μ over which a slope is taken, once the run has had twice that in digits
 LEAST_FALL = 1.5  # below it there is no slope to speak of, and the ratio's size decides
+# Shares of itself by which an eigenvalue changes along the last Newton step:
+NOISE, NOISE_BESIDE_T = 1e3, 3e2  # times μ, or √μ: what an ordinary optimum leaves of that
+STEADY, UNSTEADY = 3e-5, 2e-2  # the limits of that allowance; a tiny hidden partner moves it more
+NOISE_OF_SMALL, RESOLVED = 30, 0.5  # it grows as μ over two small values, if all are far above √μ
+FALLING = 0.05  # above this, on both sides, it is in T or too small to tell
+VISIBLE = 1e-14  # of the largest entry; a smaller eigenvalue is rounding
+GAP_OVER_WIDTH, LEAST_GAP = 3, 30  # see `_credible_T`
 LARGE, PRUNE_LARGE, PRUNE_SMALL = 10_000, 4, 64  # long iterates are let go of more often
 
 
@@ -84,10 +93,50 @@ def share_correct(cone: Cone, found: Array, true: Array) -> Array:
     return (right[:, first] & right[:, last]).mean(axis=1)
 
 
-def identify(cone: Cone, point: Point, old: Point) -> Partition:
-    """From the last iterate and an earlier one."""
-    now, before = (log_ratios(*spectra(cone, p.x, p.s)) for p in (point, old))
-    found = labels(cone, now, before, (old.x @ old.s) / (point.x @ point.s))
+def _credible_T(x: Array, s: Array, found: Array, between: Array) -> bool:
+    """Whether members that fall on both sides are in T, rather than tiny members of B or N.
+
+    No run can prove that. It is taken as so only where B and N have values of one size, and the
+    gap below them is several times as wide, in digits, as their own range.
+    """
+    for values, side in ((x, B), (s, N)):
+        if not len(own := values[(found == side) & ~between]):
+            return False
+        width, gap = np.log(own.max() / own.min()), np.log(own.min() / values[between].max())
+        if not gap > max(GAP_OVER_WIDTH * width, math.log(LEAST_GAP)):
+            return False
+    return True
+
+
+def identify(cone: Cone, point: Point, other: Point, *, newton: bool = True) -> Partition:
+    """From a central point, and the end of the `newton` step from it to μ = 0.
+
+    Along that step, an eigenvalue of the optimum stays as it is while its partner vanishes; in T
+    both lose half. Where there is no such step, `other` is an earlier iterate, and T stays open.
+    """
     sizes = [np.abs(v).max(initial=0) or 1.0 for v in (point.x, point.s)]
     frame = cone.decompose(point.x / sizes[0] - point.s / sizes[1])[1]
-    return Partition.from_frame(cone, found, frame)
+    x, s = cone.coordinates(point.x, frame), cone.coordinates(point.s, frame)
+    changes = []
+    for values, v, size in zip((x, s), (other.x, other.s), sizes):
+        change = np.abs(cone.coordinates(v, frame) / np.maximum(values, TINY) - 1)
+        changes.append(np.where(values > VISIBLE * size, np.minimum(change, 1), 1))
+    lesser, greater = np.minimum(*changes), np.maximum(*changes)
+    found = np.where(
+        np.where(lesser < greater / 2, changes[0] < changes[1], x / sizes[0] > s / sizes[1]), B, N
+    )
+    between = (lesser > FALLING) & (newton and not cone.polyhedral)
+
+    mu = abs(x @ s) / (len(x) * sizes[0] * sizes[1])
+    halved = np.abs([lesser[between] - 0.5, greater[between] - 0.5]).max(initial=0)
+    noise: Any = min(NOISE_BESIDE_T * math.sqrt(mu), UNSTEADY)
+    credible = between.any() and halved < noise and _credible_T(x, s, found, between)
+    if not credible:
+        noise = np.clip(NOISE * mu, STEADY if newton else UNSTEADY, UNSTEADY)
+        own = np.maximum(np.where(found == B, x / sizes[0], s / sizes[1]), TINY)
+        if (explained := NOISE_OF_SMALL * mu / own / own.min()).max() < RESOLVED:
+            noise = np.clip(explained, noise, UNSTEADY)
+    sure = np.where(between, credible, (lesser < noise) & (greater > 0.5))
+    found[between] = T
+    sure &= found == sort_labels(cone, found)  # within a cone, classes follow the eigenvalues
+    return Partition.from_frame(cone, found, frame, unsure=~sure)

@@ -3,7 +3,9 @@
 import pickle
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from qipm.instance import Instance
 from qipm.model import ModelPoint, Solution
@@ -11,13 +13,24 @@ from qipm.problem import Errors, Point, Status
 from qipm.reductions.posing import Posed
 from qipm.solvers.backends.base import Cost
 from qipm.solvers.record.comparison import distance_kind
-from qipm.solvers.record.identification import identify
+from qipm.solvers.record.identification import identify, labels, log_ratios, spectra
+from qipm.solvers.record.outlook import outlook
 from qipm.solvers.record.trace import Trace
 from qipm.truth.partition import Partition
 from qipm.utils.display import Tabular
+from qipm.utils.linalg import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Course(NamedTuple):
+    """The end of the attempt that gave the result, in its own terms."""
+
+    posed: Posed
+    earlier: Point
+    best: Point
+    factorable: bool  # its Newton system is known to be small enough to factor
 
 
 def _portable(value: Any) -> Any:
@@ -55,7 +68,7 @@ class Result(Tabular):
     record: Trace = field(kw_only=True)
     reductions: dict[str, int] = field(kw_only=True)
     answer: ModelPoint = field(kw_only=True)
-    _earlier: tuple[Posed, Point] = field(kw_only=True)
+    _course: Course = field(kw_only=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "settings": _portable(self.settings)}
@@ -72,8 +85,21 @@ class Result(Tabular):
         """The partition that the iterates show; None if there is no optimum to have one."""
         if self.certificate is not None or not self.instance.problem.rank:
             return None
-        posed, earlier = self._earlier
-        return identify(self.instance.problem.cone, self.point, posed.backward(earlier))
+        posed, earlier, best, factorable = self._course
+        cone = self.instance.problem.cone
+        if not best.x.any():  # presolve has left nothing, and its point is exact
+            return identify(cone, self.point, self.point)
+        if factorable and (found := outlook(posed.problem, best)) is not None:
+            return identify(cone, *map(posed.backward, found))
+        return identify(cone, self.point, posed.backward(earlier), newton=False)
+
+    def guess(self) -> Array:
+        """A label for each eigenvalue, however weak the evidence: the trace's last guess."""
+        posed, earlier, best, _ = self._course
+        cone, old = self.instance.problem.cone, posed.backward(earlier)
+        now, before = (log_ratios(*spectra(cone, p.x, p.s)) for p in (self.point, old))
+        with np.errstate(all="ignore"):
+            return labels(cone, now, before, (earlier.x @ earlier.s) / (best.x @ best.s))
 
     @cached_property
     def solution(self) -> Solution:

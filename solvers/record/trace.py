@@ -30,6 +30,8 @@ COLUMNS = [
     "regularization",
     "objective_error",
     "distance_to_optimum",
+    "primal_distance",
+    "dual_distance",
     "partition_correct",
     "seconds",
 ]

@@ -95,6 +95,7 @@ def test_either_form_answers_in_the_terms_of_the_problem(kind, presolve):
     result = qipm.solve(instance := small(kind), form="dual", presolve=presolve)
     assert result.settings["form"] == "dual"
     assert_solved(result, instance, 1e-7)
+    assert result.partition.sets == instance.partition.sets
     assert_ray(qipm.solve(small(kind, status="primal_infeasible"), form="dual", presolve=presolve))
 
 
