@@ -4,6 +4,7 @@ LABELS = ("run", "instance", "solver", "seed")
 MEASURES = (
     *("status", "solved", "right", "wrong", "objective", "objective_error", "iterations"),
     *("seconds", "gap", "primal_residual", "dual_residual", "distance_to_optimum"),
+    *("primal_distance", "dual_distance"),
     *("partition_correct", "final_cond", "max_cond", "claimed", "message", "tolerance"),
     *("cone_violation", "model_error", "ray_error"),
     *("rows", "variables", "rank", "setup_seconds", "trace_seconds"),

@@ -10,7 +10,7 @@ from qipm.instance import Instance
 from qipm.model import ModelPoint
 from qipm.problem import Point, Status
 from qipm.reductions.standard_form import Form
-from qipm.solvers.record.comparison import distance
+from qipm.solvers.record.comparison import distances
 from qipm.truth.judge import Judge
 from qipm.truth.rays import best_ray
 from qipm.utils.linalg import norm
@@ -71,6 +71,8 @@ class Score:
     model_error: float = math.nan
     ray_error: float = math.nan
     distance_to_optimum: float = math.nan
+    primal_distance: float = math.nan
+    dual_distance: float = math.nan
 
 
 def _ray_measures(instance: Instance, status: Status, ray: ModelPoint | None) -> dict[str, float]:
@@ -93,8 +95,8 @@ def _measures(
     measures = {"objective": model.objective(found.x), "cone_violation": outside}
     measures["model_error"] = Judge(model).errors(found).worst
     if instance.optimal is not None:
-        apart = distance(instance, instance.optimal, point.x, point.s)
-        measures["distance_to_optimum"] = apart.item()
+        apart = distances(instance, instance.optimal, point.x, point.s)
+        measures |= {name: value.item() for name, value in apart.items()}
     return measures | problem.errors(point)._asdict()
 
 

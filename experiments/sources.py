@@ -19,9 +19,10 @@ from qipm.generators import generate
 from qipm.generators.request import CHOICES, checked
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
+from qipm.solvers import certify
 from qipm.utils import arguments
 
-FILE_KEYS = ("file", "label", "relax", "status", "optimum", "rtol", "seed")
+FILE_KEYS = ("file", "label", "relax", "certify", "status", "optimum", "rtol", "seed")
 MOST_SAMPLED = 1e6  # entries of A up to which checking a study makes the instance itself
 
 
@@ -31,6 +32,7 @@ class Source(ABC):
 
     table: Mapping[str, Any]
     folder: Path
+    seeded = True  # whether its instance depends on the seed
 
     @abstractmethod
     def load(self, seed: int) -> Instance: ...
@@ -72,17 +74,22 @@ class Generated(Source):
 class File(Source):
     """It is read only when it runs, so a broken one costs a row."""
 
+    seeded = False
+
     @property
     def path(self) -> Path:
         return self.folder / self.table["file"]
 
     def load(self, seed: int) -> Instance:
         with warnings.catch_warnings(action="ignore"):
-            return read(self.path, relax=self.table.get("relax", False))
+            instance = read(self.path, relax=self.table.get("relax", False))
+        return certify(instance) if self.table.get("certify", False) else instance
 
     def sample(self, seed: int) -> None:
         table = arguments.keywords("key", FILE_KEYS, self.table)
         format_of(self.path)
+        for name in table.keys() & {"relax", "certify"}:
+            arguments.flag(name, table[name])
         arguments.choice("status", table.get("status", "unknown"), [*CHOICES["status"], "unknown"])
         for name in table.keys() & {"optimum", "rtol"}:
             arguments.number(name, table[name], -math.inf)

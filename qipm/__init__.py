@@ -42,6 +42,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         Step as Step,
         central_path as central_path,
         central_point as central_point,
+        certify as certify,
         newton_system as newton_system,
         solve as solve,
     )
@@ -65,7 +66,7 @@ _EXPORTS = {
     "instance": "Instance",
     "formats": "read write",
     "generators": "generate random_orthogonal random_psd",
-    "solvers": "Iterate Newton Result Step central_path central_point newton_system solve",
+    "solvers": "Iterate Newton Result Step central_path central_point certify newton_system solve",
     "solvers.backends": "Backend LinearSolution check_backend solve_linear",
     "solvers.quantum": "quantum_circuit write_circuit",
     "experiments": "load_study run_study",

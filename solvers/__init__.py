@@ -1,6 +1,7 @@
 """Interior-point methods: start → [ system → backend → step rule ]* → result."""
 
 from qipm.solvers.api import newton_system, solve
+from qipm.solvers.certification import certify
 from qipm.solvers.ipm.newton import Newton, Step
 from qipm.solvers.ipm.path import central_path, central_point
 from qipm.solvers.record.metrics import Iterate
@@ -13,6 +14,7 @@ __all__ = [
     "Step",
     "central_path",
     "central_point",
+    "certify",
     "newton_system",
     "solve",
 ]

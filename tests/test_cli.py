@@ -12,7 +12,17 @@ from qipm.cli import instances, main, solving
 from qipm.utils import arguments
 
 WORKSHOP = str(EXAMPLES / "workshop.mps")
-COMMANDS = ["demo", "generate", "verify", "solve", "convert", "run", "report", "benchmark"]
+COMMANDS = [
+    "demo",
+    "certify",
+    "generate",
+    "verify",
+    "solve",
+    "convert",
+    "run",
+    "report",
+    "benchmark",
+]
 
 
 @pytest.fixture

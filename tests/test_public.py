@@ -37,3 +37,11 @@ def test_circuits_solve_afiro_from_an_infeasible_start(backend):
     result = qipm.solve(afiro, backend=backend, preconditioner="basis", tol=1e-6)
     assert result.status == "optimal" and result.cost["engine"] == "aer"
     assert result.objective == pytest.approx(-464.7531429, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["afiro", "e226", "finnis", "scsd6", "capri"])
+def test_netlib_is_certified(name):
+    instance = qipm.certify(qipm.read(FOLDER / "netlib" / f"{name}.mps.gz"))
+    assert instance.verify().ok
+    assert instance.objective == pytest.approx(qipm.solve(instance).objective, rel=1e-7)
+    assert name != "afiro" or str(instance.exact_objective) == "-406659/875"

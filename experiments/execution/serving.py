@@ -74,7 +74,7 @@ class _Server:
         if order.solver.digest not in self._warm:
             task.solver.warm_up()
             self._warm.add(order.solver.digest)
-        setup, key = Clock(), (order.source.digest, task.seed)
+        setup, key = Clock(), (order.source.digest, task.seed if task.source.seeded else 0)
         if key not in self._instances:
             self._instances.clear()  # freed before the next is made
             self._instances[key] = task.source.load(task.seed)

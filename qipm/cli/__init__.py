@@ -17,6 +17,7 @@ for command in (
     studies.demo,
     instances.generate,
     instances.verify,
+    instances.certify,
     solving.solve,
     instances.convert,
     studies.run,

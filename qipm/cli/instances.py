@@ -8,6 +8,7 @@ import typer
 import qipm
 from qipm.cli.text import items, option, table, value
 from qipm.errors import InputError
+from qipm.utils.display import fraction_text
 
 Relax = Annotated[bool, option("Drop integer restrictions.", "--relax")]
 WithSolution = Annotated[
@@ -48,6 +49,8 @@ def generate(
     shared_frame: Annotated[bool | None, option("Give it the optimum's eigenvectors.")] = None,
     psd_method: Annotated[str | None, option("gram, cholesky, spectral or ldl.")] = None,
     border: Annotated[str | None, option("general, simple or simplest.")] = None,
+    exact: Annotated[bool | None, option("Data and truth in rational numbers.")] = None,
+    singularity_degree: Annotated[int | None, option("For SDO; it implies --exact.")] = None,
     seed: Annotated[int | None, option("The same seed gives the same instance.")] = None,
     solution: WithSolution = False,
 ) -> None:
@@ -83,9 +86,43 @@ def verify(file: Annotated[Path, typer.Argument(help="An instance, usually .npz.
     instance = qipm.read(file)
     found = instance.verify()
     print(instance, found, sep="\n")
-    if instance.model is not None:
-        print("This file holds no ground truth; an .npz file from qipm generate does.")
+    if instance.model is not None and instance.optimal is None:
+        print(
+            "This file holds no ground truth; qipm generate and qipm certify write files that do."
+        )
     raise typer.Exit(0 if found.ok else 1)
+
+
+def certify(
+    file: Annotated[Path, typer.Argument(help="An LO, in any format.")],
+    out: Annotated[
+        Path | None, option("Save it with its proof in this .npz.", "--out", "-o")
+    ] = None,
+    relax: Relax = False,
+) -> None:
+    """Prove an LO's optimum and partition. Exit status 1 if that cannot be decided.
+
+    \b
+    Example:
+      qipm certify model.mps --out model.npz
+    """
+    from qipm.formats import check_destination
+    from qipm.solvers.certification import Undecided
+
+    if out is not None:
+        if check_destination(out) != "native":
+            raise InputError("--out needs a name ending in .npz, as no other format keeps a proof")
+        refuse_overwriting(file, out)
+    try:
+        instance = qipm.certify(qipm.read(file, relax=relax))
+    except Undecided as error:
+        print(f"Undecided: {error}")
+        raise typer.Exit(1) from None
+    assert instance.exact_objective is not None
+    print(f"{instance}\nExact optimal value: {fraction_text(instance.exact_objective)}")
+    if out is not None:
+        qipm.write(instance, out)
+        print(f"Written to {out}")
 
 
 def convert(

@@ -1,0 +1,78 @@
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from helpers import EXAMPLES, SIX_CLASSES, small
+
+import qipm
+from qipm.cli import main
+
+
+@pytest.mark.parametrize("degeneracy", ["unique", "primal", "dual", "both"])
+def test_a_hidden_exact_optimum_is_found_again(degeneracy):
+    truth = qipm.generate("lo", 10, 24, degeneracy=degeneracy, exact=True, seed=1)
+    found = qipm.certify(truth.problem)
+    assert found.exact_objective == truth.exact_objective and found.verify().ok
+    assert found.partition.sets == truth.partition.sets
+
+
+@pytest.mark.parametrize("small_cost", [1e-9, 1e-20, 1e-40])
+def test_a_cost_below_rounding_decides_the_partition(small_cost):
+    problem = qipm.Problem([[1, 1, 1]], [1], [0, small_cost, 1], [("nonneg", 3)])
+    assert list(qipm.certify(problem).partition.classes) == ["B", "N", "N"]
+
+
+def test_a_files_numbers_are_decimals(tmp_path):
+    (path := tmp_path / "a.lp").write_text("max\n 0.1 x + 0.2\nst\n 0.3 x <= 0.7\nend\n")
+    assert qipm.certify(qipm.read(path)).exact_objective == Fraction(13, 30)
+
+
+def test_the_proof_is_saved_and_checked(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["certify", str(EXAMPLES / "workshop.mps"), "--out", f"{tmp_path}/a.npz"])
+    assert "73" in capsys.readouterr().out
+    saved = qipm.read(tmp_path / "a.npz")
+    assert qipm.certify(saved) is saved and saved.exact_objective == 73
+    last = qipm.solve(saved).trace.iloc[-1]
+    assert max(last["primal_distance"], last["dual_distance"]) < 1e-6
+    best = saved.exact.optimal
+    for spoilt in (replace(best, y=best.y + best.x.max() / 10**30), replace(best, x=best.x * 2)):
+        assert not replace(saved, exact=replace(saved.exact, optimal=spoilt)).verify().ok
+    labels = -saved.partition.labels
+    assert not replace(saved, partition=replace(saved.partition, labels=labels)).verify().ok
+
+
+def test_what_has_no_proof_is_refused():
+    with pytest.raises(qipm.InputError, match="is for LO"):
+        qipm.certify(small("sdo"))
+    with pytest.raises(qipm.InputError, match="primal_infeasible"):
+        qipm.certify(small("lo", status="primal_infeasible"))
+
+
+def test_a_study_certifies_its_files(tmp_path):
+    files = [{"file": str(EXAMPLES / "workshop.mps"), "certify": [False, True]}]
+    study = {"instances": files, "solvers": [{"method": "mehrotra"}]}
+    traces = qipm.run_study(study, tmp_path / "out", report=False).traces
+    assert sorted(traces.groupby("run")["distance_to_optimum"].count() > 0) == [False, True]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"kind": "lo", "m": 10, "n": 24},
+        {"kind": "sdo", "m": 10, "n": 6},
+        {"kind": "sdo", "m": 14, "n": 8, "partition": {"B": 3, "T": 2, "N": 3}},
+        {"kind": "soco", "m": 16, "cones": [4] * 8, "partition": SIX_CLASSES},
+    ],
+)
+def test_a_runs_partition_is_undecided_rather_than_wrong(options):
+    undecided = {}
+    for spread in (None, 1e3, 1e8):
+        for seed in range(5):
+            instance = qipm.generate(**options, spread=spread, seed=seed)
+            found = qipm.solve(instance).partition
+            wrong = np.flatnonzero(found.classes != instance.partition.classes)
+            assert set(wrong) == set(found.undecided)
+            undecided[spread] = undecided.get(spread, 0) + len(wrong)
+    assert undecided[None] == 0 < undecided[1e8]
