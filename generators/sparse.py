@@ -19,6 +19,8 @@ from qipm.utils.linalg import TINY, Array, Matrix, ragged_range
 PIECE_COLUMNS = 16  # larger pieces only use up the entries that would join them
 PIECE_SHARE = 0.45  # of the entries, which leaves room for one layer of mixing
 STIR = 1.0  # the start's values differ by up to e to this, so that it does not mirror the optimum
+ON_N = 1.0  # about the length of a row's part on N, beside 1 on B
+FAINT = 1e-3  # a weight on N that counts only once the rows have filled B
 # y⁰ is Δs over the singular values. Mixing a row that carries Δs with one this many times larger
 # would leave the start infeasible by that many roundings.
 BAND = 3e4
@@ -86,14 +88,21 @@ def _start(
     return np.where(basic, sizes, products / sizes), np.where(basic, products / sizes, sizes)
 
 
-def _rows(pieces: Pieces, owners: Array, dx: Array, ds: Array, rng: np.random.Generator) -> Matrix:
-    """W. The first row of each piece is along its Δs."""
+def _rows(
+    pieces: Pieces, owners: Array, basic: Array, dx: Array, ds: Array, rng: np.random.Generator
+) -> Matrix:
+    """W. The first row of each piece is along its Δs. The others are well conditioned on B."""
     order, entries = np.argsort(owners, kind="stable"), []
     row_starts, column_starts = (np.cumsum(sizes) - sizes for sizes in pieces)
     for height, width in np.unique(np.transpose(pieces), axis=0):
         same = np.flatnonzero((pieces.rows == height) & (pieces.columns == width))
         columns = order[column_starts[same, None] + np.arange(width)]
-        drawn = rng.standard_normal((len(same), width, height + 1))
+        on_B, beside = rng.standard_normal((2, len(same), width, height + 1))
+        on_B[..., 0] = ds[columns]
+        on_B = np.linalg.qr(on_B * np.where(basic[columns], 1, FAINT)[..., None])[0]
+        drawn = np.roll(on_B, 1, axis=-1) + beside * ~basic[columns, None] * (ON_N / np.sqrt(width))
+        dx_N = (dx * ~basic)[columns, None]  # the part on N alone makes them orthogonal to Δx
+        drawn -= dx_N * (dx[columns][:, None] @ drawn) / np.maximum(dx_N.mT @ dx_N, TINY)
         drawn[..., 0], drawn[..., 1] = ds[columns], dx[columns]
         Q = np.linalg.qr(drawn)[0][..., np.r_[0, 2 : height + 1]]
         rows = row_starts[same, None, None] + np.arange(height)
@@ -102,10 +111,16 @@ def _rows(pieces: Pieces, owners: Array, dx: Array, ds: Array, rng: np.random.Ge
     return sp.csr_array((values, (i, j)))
 
 
-def _reflections(dx: Array, ds: Array, share: float, rng: np.random.Generator) -> Matrix:
-    """I − 2uuᵀ on this share of the columns, in triples, with u along Δx × Δs."""
-    n = len(dx)
-    triples = rng.permutation(n)[: 3 * min(n // 3, max(1, round(share * n / 3)))].reshape(-1, 3)
+def _reflections(
+    basic: Array, dx: Array, ds: Array, share: float, rng: np.random.Generator
+) -> Matrix:
+    """I − 2uuᵀ on this share of the columns, in triples, with u along Δx × Δs.
+
+    Nearly all triples lie within B or within N, so they keep the condition of the columns on B.
+    """
+    n, order = len(dx), rng.permutation(len(dx))
+    triples = order[np.argsort(basic[order], kind="stable")][: n - n % 3].reshape(-1, 3)
+    triples = rng.permutation(triples)[: max(1, round(share * n / 3))]
     u = np.cross(dx[triples], ds[triples])
     u /= np.maximum(np.linalg.norm(u, axis=1, keepdims=True), TINY)
     U = sp.csr_array((u.ravel(), (np.repeat(np.arange(len(u)), 3), triples.ravel())), (len(u), n))
@@ -134,12 +149,13 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
     products = given.get("mu", 1.0) * cone.random_products(given.get("centrality", 0), rng)
     x0, s0 = _start(best, owners, products, rng)
     dx, ds = np.where((pieces.columns == 1)[owners], 0, x0 - best.x), s0 - best.s
+    basic = best.labels == B
     values, bands = _values(request, pieces, rng)
     factors = matrices.filled(
         request,
         values,
-        lambda: _rows(pieces, owners, dx, ds, rng),
-        lambda share: _reflections(dx, ds, share / 2, rng),
+        lambda: _rows(pieces, owners, basic, dx, ds, rng),
+        lambda share: _reflections(basic, dx, ds, share / 2, rng),
         lambda share: matrices.rotations(m, share, rng, bands),
         rows_first=True,
     )

@@ -162,3 +162,8 @@ def test_version_2_files_open_whole():
     instance = qipm.read(ROOT / "tests" / "data" / "instance-v2.npz")
     assert instance.verify().ok and instance.arguments["singularity_degree"] == 3
     assert instance.exact_objective is not None
+
+
+def test_a_sparse_lo_is_no_harder_than_its_controls_say():
+    instance = qipm.generate("lo", 600, 1200, density=10 / 1200, seed=0)
+    assert np.linalg.cond(instance.problem.A.toarray()[:, instance.partition.classes == "B"]) < 300
