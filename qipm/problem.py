@@ -13,7 +13,8 @@ from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, sma
 from qipm.errors import InputError
 from qipm.utils import arguments
 from qipm.utils.display import Tabular
-from qipm.utils.linalg import Array, Matrix, density, norm
+from qipm.utils.extended import digits_of, working_digits
+from qipm.utils.linalg import Array, Matrix, dense, density, norm
 
 
 class Status(StrEnum):
@@ -66,6 +67,10 @@ class Point:
     def over(self, divisor: float | Array) -> "Point":
         return Point(self.x / divisor, self.y / divisor, self.s / divisor)
 
+    def rounded(self) -> "Point":
+        """In double precision."""
+        return Point(*(part.astype(float, copy=False) for part in (self.x, self.y, self.s)))
+
 
 class Errors(NamedTuple):
     """The three relative errors that define `optimal`."""
@@ -78,7 +83,7 @@ class Errors(NamedTuple):
 def relative_gap(primal: float, dual: float, complementarity: float, offset: float = 0.0) -> float:
     """max(|c·x − b·y|, x·s) / max(1, |c·x|); a constant in the objective counts if stricter."""
     size = min(abs(primal), abs(primal + offset))
-    return float(max(abs(primal - dual), complementarity) / max(1.0, size))
+    return max(abs(primal - dual), complementarity) / max(1.0, size)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,10 +119,10 @@ class Problem(Tabular):
     def cone(self) -> Cone:
         return cone_of(self.blocks)
 
-    def with_data(self, A: Matrix, b: Array, c: Array) -> "Problem":
+    def with_data(self, A: Matrix, b: Array, c: Array, cone: Cone | None = None) -> "Problem":
         """Other data on the same cone. They are ours, so they are not checked again."""
         changed = object.__new__(Problem)
-        vars(changed).update(A=A, b=b, c=c, blocks=self.blocks, cone=self.cone)
+        vars(changed).update(A=A, b=b, c=c, blocks=self.blocks, cone=cone or self.cone)
         return changed
 
     @property
@@ -148,11 +153,12 @@ class Problem(Tabular):
     def errors(self, point: Point) -> Errors:
         """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c − Aᵀy − s‖ / (1 + ‖c‖)."""
         x, y, s = (arguments.real(name, part) for name, part in vars(point).items())
-        return Errors(
-            relative_gap(self.c.dot(x), self.b.dot(y), x.dot(s)),
-            norm(self.b - self.A @ x) / (1 + norm(self.b)),
-            norm(self.c - self.A.T @ y - s) / (1 + norm(self.c)),
-        )
+        with working_digits(digits_of(x)):
+            gap = relative_gap(self.c.dot(x), self.b.dot(y), x.dot(s))
+            A = dense(self.A) if x.dtype == object else self.A
+            primal = norm(self.b - A @ x) / (1 + norm(self.b))
+            dual = norm(self.c - A.T @ y - s) / (1 + norm(self.c))
+        return Errors(float(gap), float(primal), float(dual))
 
     def checked(self, name: str, point: Any) -> Point:
         """A finite point of this problem's shape."""

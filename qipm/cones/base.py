@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qipm.errors import InputError
-from qipm.utils.linalg import Array, root
+from qipm.utils.linalg import Array, root, scalar
 
 
 class NotInterior(ArithmeticError):
@@ -20,6 +20,7 @@ class Algebra(ABC):
 
     dim: int
     rank: int
+    dtype: type = float  # of its numbers
 
     @abstractmethod
     def identity(self) -> Array:
@@ -69,7 +70,8 @@ class Algebra(ABC):
     def centrality(self, x: Array, s: Array) -> Array:
         """‖products − μ‖₂ / μ, the distance from the central path."""
         products = self.products(x, s)
-        return np.linalg.norm(products / products.mean(-1, keepdims=True) - 1, axis=-1)
+        apart = products / products.mean(-1, keepdims=True) - 1
+        return np.linalg.norm(apart.astype(float, copy=False), axis=-1)
 
     def misalignment(self, u: Array, v: Array) -> float:
         """The relative size of Q(u)v − u²∘v, which is zero exactly when u and v share a frame."""
@@ -129,7 +131,7 @@ class Scaling(ABC):
 
     @cached_property
     def s_inverse(self) -> Array:
-        return self.cone.apply(np.reciprocal, self.s)
+        return self.cone.apply(lambda values: 1 / values, self.s)
 
     def E(self, dx: Array) -> Array:
         return self.cone.product(self.s_scaled, self.transform(dx, inverse=True))
@@ -164,7 +166,7 @@ class Scaling(ABC):
 
 def step_limit(smallest: float) -> float:
     """The largest α with 1 + α·smallest ≥ 0."""
-    return np.inf if smallest >= 0 else -1 / float(smallest)
+    return np.inf if smallest >= 0 else -1 / scalar(smallest)
 
 
 class QuadraticScaling(Scaling):

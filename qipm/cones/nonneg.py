@@ -54,7 +54,7 @@ class DiagonalScaling(Scaling):
 
     @cached_property
     def d(self) -> Array:
-        return np.sqrt(self.h)
+        return self.h**0.5
 
     def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
         return v / self.d if inverse else v * self.d
@@ -75,4 +75,4 @@ class DiagonalScaling(Scaling):
         return dx * ds * self.s_inverse
 
     def root(self, rows: Array) -> Array:
-        return rows * np.sqrt(self.h, dtype=rows.dtype)
+        return rows * (self.h.astype(rows.dtype, copy=False) ** 0.5)

@@ -12,7 +12,7 @@ from qipm.cones.psd import Semidefinite
 from qipm.cones.soc import SecondOrder
 from qipm.errors import InputError
 from qipm.utils import arguments
-from qipm.utils.linalg import Array, ragged_range
+from qipm.utils.linalg import Array, norm, ragged_range
 
 Blocks: TypeAlias = Sequence[tuple[str, int]]
 Index: TypeAlias = Array | slice
@@ -64,7 +64,9 @@ def _take(v: Array, index: Index) -> Array:
 def _scatter(size: int, places: Sequence[Index], pieces: Sequence[Array]) -> Array:
     if len(pieces) == 1 and isinstance(places[0], slice) and pieces[0].shape[-1] == size:
         return pieces[0]
-    whole = np.zeros((*(pieces[0].shape[:-1] if pieces else ()), size))
+    if not pieces:
+        return np.zeros(size)
+    whole = np.zeros((*pieces[0].shape[:-1], size), object if pieces[0].dtype == object else float)
     for place, piece in zip(places, pieces):
         whole[place if whole.ndim == 1 else (..., place)] = piece
     return whole
@@ -151,9 +153,9 @@ class Cone(Product):
         self.rank_starts = np.cumsum(self.ranks) - self.ranks
         self.free = _spans(self.starts, self.dims, kinds == "free")
         self.scalar = (kinds == "nonneg") | ((sizes == 1) & (kinds != "free"))
-        super().__init__(int(self.dims.sum()), list(self._batches()))
+        super().__init__(int(self.dims.sum()), list(self.batches()))
 
-    def _batches(self) -> Iterable[Part]:
+    def batches(self) -> Iterable[Part]:
         if self.scalar.any():
             index = _spans(self.starts, self.dims, self.scalar)
             ranks = _spans(self.rank_starts, self.ranks, self.scalar)
@@ -209,7 +211,7 @@ class Cone(Product):
     def violation(self, x: Array, *, dual: bool = False) -> float:
         """The distance of x from the cone, or from the dual cone, which is zero where x is free."""
         outside = np.r_[np.minimum(self.eigenvalues(x), 0), x[self.free] if dual else []]
-        return float(np.linalg.norm(outside))
+        return float(norm(outside))
 
 
 def _spans(starts: Array, lengths: Array, chosen: Array) -> Array:

@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qipm.cones.base import Algebra, Scaling
+from qipm.cones.base import Algebra, NotInterior, Scaling
+from qipm.cones.psd_kernels import Kernels
 from qipm.errors import InputError
 from qipm.utils import arguments
 from qipm.utils.linalg import Array
+
+LARGE_ORDER = 120  # from here on, Lanczos and sparse products beat their dense counterparts
 
 
 class Triangle(NamedTuple):
@@ -60,8 +63,10 @@ def svec(matrix: ArrayLike) -> Array:
 class Semidefinite(Algebra):
     """`count` blocks of one order, one after another. A frame is an orthogonal matrix for each."""
 
+    kernels = Kernels()
+
     def __init__(self, order: int, count: int) -> None:
-        self.order, self.count = order, count
+        self.order, self.count, self.large = order, count, order >= LARGE_ORDER
         self.size = order * (order + 1) // 2
         self.dim, self.rank = self.size * count, order * count
 
@@ -87,7 +92,7 @@ class Semidefinite(Algebra):
         return v.reshape(*M.shape[:-3], self.dim)
 
     def _flat(self, values: Array) -> Array:
-        return values.reshape(*values.shape[:-2], self.rank)
+        return np.asarray(values).reshape(*values.shape[:-2], self.rank)
 
     def identity(self) -> Array:
         return np.tile(triangle(self.order).weight == 1, self.count).astype(float)
@@ -96,7 +101,10 @@ class Semidefinite(Algebra):
         return self.vector(self.matrices(u) @ self.matrices(v))
 
     def divide(self, u: Array, v: Array) -> Array:
-        values, Q = np.linalg.eigh(self.matrices(u))
+        return self.divided(*self.kernels.eigh(self.matrices(u)), v)
+
+    def divided(self, values: Array, Q: Array, v: Array) -> Array:
+        """By the matrices with these eigenvalues and eigenvectors."""
         inner = Q.mT @ self.matrices(v) @ Q * (2 / (values[:, None, :] + values[:, :, None]))
         return self.vector(Q @ inner @ Q.mT)
 
@@ -105,10 +113,10 @@ class Semidefinite(Algebra):
         return self.vector(U @ self.matrices(v) @ U)
 
     def eigenvalues(self, x: Array) -> Array:
-        return self._flat(np.linalg.eigvalsh(self.matrices(x))[..., ::-1])
+        return self._flat(self.kernels.eigenvalues(self.matrices(x))[..., ::-1])
 
     def decompose(self, x: Array) -> tuple[Array, Any]:
-        values, Q = np.linalg.eigh(self.matrices(x))
+        values, Q = self.kernels.eigh(self.matrices(x))
         return self._flat(values[..., ::-1]), Q[..., ::-1].copy()
 
     def compose(self, values: Array, frame: Any) -> Array:
@@ -120,12 +128,14 @@ class Semidefinite(Algebra):
 
     def products(self, x: Array, s: Array) -> Array:
         try:
-            L = np.linalg.cholesky(self.matrices(x))
-        except np.linalg.LinAlgError:
+            L = self.kernels.cholesky(self.matrices(x))
+        except NotInterior:
             if x.ndim == 1:
                 return np.full(self.rank, np.nan)
             return np.array([self.products(*pair) for pair in zip(x, s)])
-        return self._flat(np.linalg.eigvalsh(L.mT @ self.matrices(s) @ L)[..., ::-1])
+        return self._flat(
+            self.kernels.clustered_eigenvalues(L.mT @ self.matrices(s) @ L)[..., ::-1]
+        )
 
     def scaling(self, x: Array, s: Array, direction: str) -> Scaling:
         from qipm.cones import psd_scaling  # it needs this module

@@ -1,6 +1,5 @@
 """The NT and HKM scalings of semidefinite blocks, from Cholesky factors."""
 
-import math
 from abc import abstractmethod
 
 import numpy as np
@@ -8,10 +7,9 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from qipm.cones.base import NotInterior, Scaling, step_limit
-from qipm.cones.psd import Semidefinite, triangle
+from qipm.cones.psd import LARGE_ORDER, Semidefinite, triangle
 from qipm.utils.linalg import Array, Matrix, least, norm
 
-LARGE_ORDER = 120  # from here on, Lanczos and sparse products beat their dense counterparts
 SPARSE_SHARE = 0.05  # of the entries, up to which a sparse product is faster
 LANCZOS_STEPS = 60  # the most; the error bound covers what is left
 LANCZOS_FIRST, LANCZOS_EVERY = 10, 5  # the steps after which convergence is tested
@@ -19,26 +17,9 @@ LANCZOS_ERROR = 5e-3  # a step length needs no more digits
 LANCZOS_BREAKDOWN = 1e-10  # a new vector this short means that the space is exhausted
 
 
-def _cholesky(M: Array) -> Array:
-    """Lower triangular factors of a stack of matrices."""
-    if len(M) == 1:
-        U, failed = lapack.dpotrf(M[0].T, clean=1)
-        if failed or not math.isfinite(U[-1, -1]):
-            raise NotInterior
-        return U.T[None]
-    try:
-        return np.linalg.cholesky(M)
-    except np.linalg.LinAlgError:
-        raise NotInterior from None
-
-
-def _invert_lower(L: Array) -> Array:
-    return lapack.dtrtri(L[0].T)[0].T[None] if len(L) == 1 else np.linalg.inv(L)
-
-
 def _sparse(cone: Semidefinite, v: Array) -> Matrix | None:
     """One large matrix in sparse form, if that pays. Δs is a combination of the data, so often."""
-    if v.ndim > 1 or cone.count > 1 or cone.order < LARGE_ORDER:
+    if v.ndim > 1 or cone.count > 1 or not cone.large:
         return None
     present = v != 0
     if np.count_nonzero(present) > SPARSE_SHARE * len(v):
@@ -52,21 +33,10 @@ def _sparse(cone: Semidefinite, v: Array) -> Matrix | None:
 
 def _times(M: Array, L: Array, *, left: bool = False, transpose: bool = False) -> Array:
     """ML or LM, with L lower triangular or, by `transpose`, its transpose. M is overwritten."""
-    if M.shape[:-2] == (1,) and M.shape[-1] >= LARGE_ORDER:
+    if M.shape[:-2] == (1,) and M.shape[-1] >= LARGE_ORDER and M.dtype != object:
         return blas.dtrmm(1.0, L[0].T, M[0].T, side=left, trans_a=transpose, overwrite_b=1).T[None]
     L = L.mT if transpose else L
     return L @ M if left else M @ L
-
-
-def _eigh(M: Array) -> tuple[Array, Array]:
-    if len(M) > 1:
-        return np.linalg.eigh(M)
-    values, V, _ = lapack.dsyevd(M[0].T)
-    return values[None], V[None]
-
-
-def _least_eigenvalue(M: Array) -> float:
-    return least(np.linalg.eigvalsh(M) if len(M) > 1 else lapack.dsyev(M[0].T, compute_v=0)[0])
 
 
 def _lanczos_bound(L: Array, D: Array) -> float:
@@ -102,7 +72,7 @@ class CongruenceScaling(Scaling):
     def __init__(self, cone: Semidefinite, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
         self.X = cone.matrices(x)
-        self.Lx, self.Ls = _cholesky(self.X), _cholesky(cone.matrices(s))
+        self.Lx, self.Ls = cone.kernels.cholesky(self.X), cone.kernels.cholesky(cone.matrices(s))
 
     @abstractmethod
     def factors(self) -> tuple[Array, Array]:
@@ -115,11 +85,11 @@ class CongruenceScaling(Scaling):
 
     def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
         dX, dS = self.cone.matrices(dx), self.cone.matrices(ds)
-        if self.cone.order >= LARGE_ORDER:
+        if self.cone.large:
             low = [min(map(_lanczos_bound, L, D)) for L, D in ((self.Lx, dX), (self.Ls, dS))]
         else:
             pairs = zip(self.whiteners, (dX, dS))
-            low = [_least_eigenvalue(R @ D @ R.mT) for R, D in pairs]
+            low = [self.cone.kernels.least_eigenvalue(R @ D @ R.mT) for R, D in pairs]
         return step_limit(low[0]), step_limit(low[1])
 
 
@@ -129,11 +99,11 @@ class NTScaling(CongruenceScaling):
     def __init__(self, cone: Semidefinite, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
         R = self.Ls.mT @ self.Lx
-        squares, V = _eigh(R.mT @ R)
+        squares, V = cone.kernels.eigh_of_scaling(R.mT @ R)
         if not least(squares) > 0:
             raise NotInterior
-        self.values = values = np.sqrt(squares)[:, None, :]
-        roots = np.sqrt(values)
+        self.values = values = (squares**0.5)[:, None, :]
+        roots = values**0.5
         self.G, self.G_inverse = self.Lx @ V / roots, (self.Ls @ (R @ V) / (values * roots)).mT
         self.whiteners = self.G_inverse / roots.mT, (half := self.G / roots).mT
         self.s_inverse = cone.vector(half @ half.mT, symmetric=True)
@@ -168,10 +138,10 @@ class HKMScaling(CongruenceScaling):
 
     def __init__(self, cone: Semidefinite, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
-        self.Ls_inverse = _invert_lower(self.Ls)
+        self.Ls_inverse = cone.kernels.invert_lower(self.Ls)
         self.G, self.G_inverse = self.Ls_inverse.mT, self.Ls.mT
-        if cone.order < LARGE_ORDER:
-            self.whiteners = _invert_lower(self.Lx), self.Ls_inverse
+        if not cone.large:
+            self.whiteners = cone.kernels.invert_lower(self.Lx), self.Ls_inverse
         self.Q = self.G @ self.G.mT
         self.s_inverse = cone.vector(self.Q, symmetric=True)
 
@@ -197,4 +167,4 @@ class HKMScaling(CongruenceScaling):
         return self.cone.vector(_times(inner, self.Ls_inverse))
 
     def root(self, rows: Array) -> Array:
-        return (self.Lx.mT @ self.cone.matrices(rows) @ self.G).reshape(len(rows), -1)
+        return np.asarray(self.Lx.mT @ self.cone.matrices(rows) @ self.G).reshape(len(rows), -1)

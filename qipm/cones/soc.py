@@ -8,8 +8,11 @@ import numpy as np
 from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
 from qipm.utils.linalg import Array, least
 
-ROOT2 = math.sqrt(2)
 FEW_NUMBERS = 1000  # up to which vecdot's lower overhead beats einsum's speed
+
+
+def _sqrt(v: Array) -> Array:
+    return v**0.5 if v.dtype == object else np.sqrt(v)
 
 
 def _dot(u: Array, v: Array) -> Array:
@@ -34,12 +37,14 @@ def _flat(v: Array) -> Array:
 def _determinant(v: Array) -> Array:
     """t² − ‖v‖², or NaN outside the interior."""
     head, tail = _split(v)
-    length = np.sqrt(_dot(tail, tail))
+    length = _sqrt(_dot(tail, tail))
     return np.where(head > length, (head - length) * (head + length), np.nan)
 
 
 class SecondOrder(Algebra):
     """`count` cones of one size, stored coordinate by coordinate: all the heads come first."""
+
+    root2 = math.sqrt(2)
 
     def __init__(self, size: int, count: int) -> None:
         self.size, self.count = size, count
@@ -53,15 +58,15 @@ class SecondOrder(Algebra):
         return v.reshape(*v.shape[:-1], v.shape[-1] // self.count, self.count)
 
     def identity(self) -> Array:
-        return np.r_[np.full(self.count, ROOT2), np.zeros(self.dim - self.count)]
+        return np.r_[np.full(self.count, self.root2), np.zeros(self.dim - self.count)]
 
     def product(self, u: Array, v: Array) -> Array:
-        u, v = self.view(u) / ROOT2, self.view(v)
+        u, v = self.view(u) / self.root2, self.view(v)
         (u0, u1), (v0, v1) = _split(u), _split(v)
         return _join(_dot(u, v), u0 * v1 + v0 * u1)
 
     def divide(self, u: Array, v: Array) -> Array:
-        u, v = self.view(u) / ROOT2, self.view(v)
+        u, v = self.view(u) / self.root2, self.view(v)
         head = _dot(self.J * u, v) / _determinant(u)
         return _join(head, (v[..., 1:, :] - head * u[1:]) / u[:1])
 
@@ -71,27 +76,27 @@ class SecondOrder(Algebra):
 
     def decompose(self, x: Array) -> tuple[Array, Any]:
         head, tail = _split(self.view(x))
-        length = np.sqrt(_dot(tail, tail))
+        length = _sqrt(_dot(tail, tail))
         frame = tail / np.where(length > 0, length, 1)
         frame[..., :1, :] += length == 0
-        return _join(head + length, head - length) / ROOT2, frame
+        return _join(head + length, head - length) / self.root2, frame
 
     def compose(self, values: Array, frame: Any) -> Array:
-        high, low = _split(self.view(values / ROOT2))
+        high, low = _split(self.view(values / self.root2))
         return _join(high + low, (high - low) * frame)
 
     def coordinates(self, x: Array, frame: Any) -> Array:
         head, tail = _split(self.view(x))
         along = _dot(tail, frame)
-        return _join(head + along, head - along) / ROOT2
+        return _join(head + along, head - along) / self.root2
 
     def products(self, x: Array, s: Array) -> Array:
         # Q(x^½)s has head x·s/√2 and the tail below; this form has no cancellation on the path.
         x, s = self.view(x), self.view(s)
         (x0, x1), (s0, s1) = _split(x), _split(s)
-        size, inner = np.sqrt(_determinant(x)), _dot(x, s)
+        size, inner = _sqrt(_determinant(x)), _dot(x, s)
         tail = size * s1 + x1 * (inner + size * s0) / (x0 + size)
-        length = np.sqrt(_dot(tail, tail))
+        length = _sqrt(_dot(tail, tail))
         return _join(inner + length, inner - length) / 2
 
     def scaling(self, x: Array, s: Array, direction: str) -> Scaling:
@@ -117,21 +122,21 @@ class HyperbolicScaling(Scaling):
     def __init__(self, cone: SecondOrder, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
         both = cone.view(np.array([x, s]))
-        self.sizes = np.sqrt(_determinant(both))
+        self.sizes = _sqrt(_determinant(both))
         if not least(self.sizes) > 0:
             raise NotInterior
         both /= self.sizes
         (x, s), (x_size, s_size), self.mirrors = both, self.sizes, cone.J * both
-        gamma = np.sqrt((1 + np.maximum(_dot(x, s), 1)) / 2)
+        gamma = _sqrt((1 + np.maximum(_dot(x, s), 1)) / 2)
         self.w = (x + self.mirrors[1]) / (2 * gamma)
         self.w_mirror = cone.J * self.w
         # Gs, in a form that does not cancel near the optimum.
         x_head, s_head = both[:, :1] + gamma
         tail = (s_head * x[1:] + x_head * s[1:]) / (x_head + s_head)
-        scaled = np.concatenate([np.sqrt(1 + _dot(tail, tail)), tail]) * np.sqrt(x_size * s_size)
+        scaled = np.concatenate([_sqrt(1 + _dot(tail, tail)), tail]) * _sqrt(x_size * s_size)
         self.x_scaled = self.s_scaled = _flat(scaled)
         square = x_size / s_size
-        self.eta, self.outer, self.diagonal = np.sqrt(square), 2 * square * self.w, square * cone.J
+        self.eta, self.outer, self.diagonal = _sqrt(square), 2 * square * self.w, square * cone.J
         self.s_inverse = _flat(self.mirrors[1] * (2 / s_size))
 
     def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
@@ -143,7 +148,7 @@ class HyperbolicScaling(Scaling):
     def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
         d = self.cone.view(np.array([dx, ds]))
         head, tail = _split(_boost(self.mirrors, d))
-        lowest = (head - np.sqrt(_dot(tail, tail))) / self.sizes
+        lowest = (head - _sqrt(_dot(tail, tail))) / self.sizes
         return step_limit(least(lowest[0])), step_limit(least(lowest[1]))
 
     def H(self, ds: Array) -> Array:
@@ -174,5 +179,5 @@ class HyperbolicScaling(Scaling):
         values, frame = self.cone.decompose(_flat(self.w))
         stretch = 2 * values[: self.cone.count] ** 2
         head = np.ones_like(self.eta)
-        u = np.vstack([head, frame]) * self.eta * np.sqrt(np.abs(stretch - 1) / 2)
-        return u, self.cone.J * u / np.sqrt(stretch)
+        u = np.vstack([head, frame]) * self.eta * _sqrt(np.abs(stretch - 1) / 2)
+        return u, self.cone.J * u / _sqrt(stretch)

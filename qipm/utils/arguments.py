@@ -24,11 +24,13 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     raise InputError(f"unknown {name} {value!r}; {hint}choose from: {', '.join(options) or 'none'}")
 
 
-def integer(name: str, value: Any, low: int = 0) -> int:
+def integer(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     """A whole number of at least `low`."""
     whole = isinstance(value, int | Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or value < low:
         raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}")
+    if value > high:
+        raise InputError(f"{name} can be at most {high:,}, not {value!r}")
     return int(value)
 
 

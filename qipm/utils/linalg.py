@@ -9,8 +9,10 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.linalg import blas
 
 from qipm.errors import InputError
+from qipm.utils import extended
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a two-dimensional array, dense or scipy-sparse
@@ -19,13 +21,28 @@ EPS = float(np.finfo(float).eps)
 TINY = 1e-300  # stands in for zero in a divisor or a logarithm
 
 
+def scalar(value: Any) -> Any:
+    """A numpy number as a float, on which Python is faster. An extended one stays as it is."""
+    return float(value) if isinstance(value, np.generic) else value
+
+
+def finite(value: Any) -> bool:
+    """For extended numbers too, which may be beyond the range of a float."""
+    return abs(value) < math.inf
+
+
 def norm(v: Array) -> float:
-    """The 2-norm of a vector, without the overhead of `numpy.linalg.norm`."""
-    return math.sqrt(v.dot(v))
+    """The 2-norm of a vector, without numpy's overhead, and without overflow or underflow."""
+    square = v.dot(v) if v.dtype == object else blas.ddot(v, v) if len(v) else 0.0
+    if type(square) is not float:
+        return square**0.5
+    return math.sqrt(square) if TINY < square < math.inf or not len(v) else blas.dnrm2(v)
 
 
 def least(v: Array) -> float:
     """The smallest entry, or NaN if there is one; on short arrays, far faster than `min`."""
+    if v.dtype == object and (v != v).any():
+        return math.nan
     return v.item(v.argmin())
 
 
@@ -74,9 +91,17 @@ def column_order(A: Array) -> tuple[Array, int]:
     """Columns by falling importance, from a pivoted QR, and the numerical rank."""
     if A.size == 0:
         return np.arange(A.shape[1]), 0
-    R, order = la.qr(A, mode="r", pivoting=True, check_finite=False)
+    if A.dtype == object:
+        (_, R, order), rounding = extended.qr(A, pivoting=True), extended.epsilon()
+    else:
+        (R, order), rounding = la.qr(A, mode="r", pivoting=True, check_finite=False), EPS
     pivots = np.abs(np.diagonal(R))
-    return order, int(np.sum(pivots > 10 * max(A.shape) * EPS * pivots[0]))
+    return order, int(np.sum(pivots > 10 * max(A.shape) * rounding * pivots[0]))
+
+
+def lengths(rows: Array) -> Array:
+    """The 2-norm of each row."""
+    return np.array([norm(row) for row in rows])
 
 
 def root(function: Callable[[float], Any], low: float, high: float) -> float:

@@ -1,5 +1,6 @@
 """Finding a user's own parts by their import paths."""
 
+import inspect
 import pkgutil
 import sys
 from collections.abc import Callable, Iterator
@@ -30,6 +31,24 @@ def function_from(what: str, given: Any) -> Callable[..., Any]:
     if not callable(function):
         raise InputError(f'{what} must be a function or "module:name", not {given!r:.60}')
     return function
+
+
+def called(part: str, function: Callable[..., Any], /, *values: Any, **options: Any) -> Any:
+    """A call of the user's code. Whatever it raises becomes an error that names the `part`."""
+    try:
+        return function(*values, **options)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{part} raised {type(error).__name__}: {error}") from error
+
+
+def require_signature(
+    part: str, function: Callable[..., Any], /, *values: Any, **options: Any
+) -> None:
+    """That the function can be called with these arguments."""
+    try:
+        inspect.signature(function).bind(*values, **options)
+    except TypeError as error:
+        raise InputError(f"{part} cannot be called with {sorted(options)}: {error}") from None
 
 
 def name_of(part: Any) -> str:
