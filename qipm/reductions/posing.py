@@ -65,6 +65,10 @@ class Posed:
             return self.inner.backward(point, ray=ray)
         return self.home.forward(self.to_model(point, ray=ray), ray=ray)
 
+    def unrounded(self, point: Point) -> Point:
+        """The same, but an extended point keeps its digits. Its problem has no other change."""
+        return point if point.x.dtype == object else self.backward(point)
+
 
 class _Stored:
     """The same problem, dense."""

@@ -15,7 +15,7 @@ RUIZ_BALANCED = 2  # binary digits between a largest entry and 1 that are not wo
 
 
 def power_of_two(v: Array | float) -> Array:
-    return np.exp2(np.rint(np.log2(v)))
+    return np.exp2(np.rint(np.log2(np.asarray(v, dtype=float))))
 
 
 def _largest(size: int, owner: Array, values: Array) -> Array:
@@ -29,7 +29,7 @@ def ruiz(A: Matrix, group: Array, row_group: Array | None = None) -> tuple[Array
 
     Columns of one `group` share a factor, and so do rows of one `row_group`.
     """
-    m, n = A.shape
+    (m, n), A = A.shape, A.astype(float, copy=False)
     rows, columns = np.ones(m), np.ones(n)
     row_group = np.arange(m) if row_group is None else row_group
     if sp.issparse(A):

@@ -5,6 +5,7 @@ import scipy.linalg as la
 
 from qipm.problem import Problem
 from qipm.truth.partition import Partition
+from qipm.utils import extended
 from qipm.utils.linalg import EPS, Array, dense, norm
 
 DEGENERACIES = ("unique", "primal", "dual", "both")
@@ -43,9 +44,19 @@ def _rank(M: Array, noise: float) -> int:
 
 def _row_basis(M: Array, rank: int) -> Array:
     """Orthonormal rows that span those of M."""
+    if M.dtype == object:
+        return extended.qr(M.T, pivoting=True)[0][:, :rank].T
     if rank == len(M):
         return la.qr(M.T, mode="economic", check_finite=False)[0].T
     return la.svd(M, full_matrices=False, check_finite=False)[2][:rank]
+
+
+def _left_null_space(M: Array, rank: int) -> Array:
+    if not rank:
+        return np.eye(len(M))
+    if M.dtype == object:
+        return extended.qr(M, pivoting=True)[0][:, rank:]
+    return la.svd(M, full_matrices=M.shape[1] < len(M))[0][:, rank:]
 
 
 class Face:
@@ -55,26 +66,28 @@ class Face:
     of the row space inside the span of N. Ranks are judged against the rounding of all of A.
     """
 
-    def __init__(self, problem: Problem, partition: Partition) -> None:
-        self._cone, self._e_B = problem.cone, partition.e_B
-        cone, (A, _, noise) = problem.cone, balanced(problem)
+    def __init__(
+        self, problem: Problem, partition: Partition, ranks: tuple[int, int, int] | None = None
+    ) -> None:
+        """`ranks`, if known: of A on B, of A beyond N, and of all of A."""
+        self._cone, self._e_B, cone = problem.cone, partition.e_B, problem.cone
+        A, _, noise = balanced(problem) if ranks is None else (problem.A, None, 0.0)
         if cone.polyhedral:
             self._inside = partition.e_B > 0.5
             self._inside[cone.free] = True
             on_B = beyond_N = A[:, self._inside]
-            rank = reach = _rank(on_B, noise)
         else:
             on_B, beyond_N = self._within_B(A), A - cone.quadratic(partition.e_N, A)
-            rank, reach = _rank(on_B, noise), _rank(beyond_N, noise)
+        if ranks is None:
+            rank = _rank(on_B, noise)
+            reach = rank if cone.polyhedral else _rank(beyond_N, noise)
+            ranks = rank, reach, reach if reach == problem.m else _rank(A, noise)
+        self.ranks = rank, reach, whole = ranks
         self.primal_dimension = _dimension_of_B(problem, partition) - rank
         self._pinned = _row_basis(on_B, rank) if self.primal_dimension and rank else on_B[:0]
         self._dual_moves = A[:0]
-        if reach < problem.m:
-            idle = np.eye(problem.m)
-            if reach:
-                idle = la.svd(beyond_N, full_matrices=beyond_N.shape[1] < problem.m)[0][:, reach:]
-            moves = idle.T @ A  # with dependent rows, some of these are zero
-            self._dual_moves = _row_basis(moves, _rank(A, noise) - reach)
+        if reach < whole:  # with dependent rows, some of these moves are zero
+            self._dual_moves = _row_basis(_left_null_space(beyond_N, reach).T @ A, whole - reach)
         self.dual_dimension = len(self._dual_moves)
 
     def _within_B(self, v: Array) -> Array:

@@ -41,11 +41,11 @@ def _typical(sizes: Array) -> float:
     return float(sizes[len(sizes) // 4]) if len(sizes) else 1.0
 
 
-def _floors(data: Array, units: Array) -> Array:
+def floors(data: Array, units: Array) -> Array:
     """What counts as small for each datum: the typical one in its unit, and never more than 1."""
     sizes = np.abs(data)
-    floors = np.minimum(1, units * _typical((sizes / units).ravel()))
-    return np.where(sizes > NOISE * floors, np.minimum(floors, OWN_FLOOR * sizes), floors)
+    usual = np.minimum(1, units * _typical((sizes / units).ravel()))
+    return np.where(sizes > NOISE * usual, np.minimum(usual, OWN_FLOOR * sizes), usual)
 
 
 class Judge:
@@ -69,13 +69,13 @@ class Judge:
     def _bound_sizes(self) -> Array:
         """Of the lower bounds and of the upper ones, with their floors."""
         bounds = np.array([self.model.lower, self.model.upper])
-        return np.where(np.isfinite(bounds), np.abs(bounds), 0) + _floors(bounds, self.units)
+        return np.where(np.isfinite(bounds), np.abs(bounds), 0) + floors(bounds, self.units)
 
     @cached_property
     def _cost_sizes(self) -> Array:
         """Of the costs, and of the zero costs of the rows, with their floors."""
         costs = np.concatenate([self.cost, np.zeros(len(self.units) - self.n)])
-        return np.abs(costs) + _floors(costs, 1 / self.units)
+        return np.abs(costs) + floors(costs, 1 / self.units)
 
     def _primal(self, v: Array, terms: Array) -> tuple[float, float]:
         model, cones = self.model, self.cones

@@ -109,7 +109,7 @@ def _data(problem: Problem, asked: dict[str, Any]) -> Iterator[Check]:
     if 0 < problem.m * problem.n <= (MAX_ENTRIES if asked else REPORTED_ENTRIES):
         values = la.svdvals(dense(problem.A))
         rank = int(np.sum(values > np.sqrt(problem.n) * EPS * values[0]))
-        claimed = bool(asked) and "A" not in asked  # only a generated matrix promises full rank
+        claimed = "kind" in asked and "A" not in asked  # only a generated matrix promises full rank
         required = (f"= {problem.m}", rank == problem.m) if claimed else ()
         yield Check("rank of A", rank, *required)
         cond = values[0] / values[-1] if values[-1] else np.inf
