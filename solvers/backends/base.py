@@ -10,7 +10,7 @@ import numpy as np
 
 from qipm.errors import BackendLimit
 from qipm.utils.display import Tabular
-from qipm.utils.linalg import Array, Matrix
+from qipm.utils.linalg import Array, Matrix, finite, norm
 from qipm.utils.plugins import name_of
 
 Cost: TypeAlias = dict[str, Any]  # by name: a number or, like the engine, a word
@@ -92,12 +92,12 @@ def call(name: str, solve: Solve, rhs: Array, tol: float, cost: Cost) -> Array:
         if isinstance(answer, LinearSolution):
             add_cost(cost, answer.cost)
             answer = answer.x
-        x = np.asarray(answer).astype(float, casting="same_kind", copy=False).ravel()
+        x = np.asarray(answer).astype(rhs.dtype, casting="same_kind", copy=False).ravel()
     except Exception as error:  # whatever a user's backend raises ends the run, not the program
         raise _failure(name, error) from error
     if x.shape != rhs.shape:
         raise BackendLimit(f"backend {name} returned {x.size} numbers instead of {rhs.size}")
-    if not math.isfinite(x.dot(x)):
+    if not finite(norm(x)):
         raise Breakdown(f"backend {name} returned NaN or infinity")
     return x
 

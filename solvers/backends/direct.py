@@ -10,7 +10,7 @@ from scipy.linalg import blas, lapack
 
 from qipm.errors import import_extra
 from qipm.solvers.backends.base import Solve
-from qipm.utils import arguments
+from qipm.utils import arguments, extended
 from qipm.utils.linalg import Array, Matrix, dense, symmetric
 
 # Of a right-hand side. Those of `factor` also take "T", to transpose.
@@ -34,6 +34,10 @@ def factor(matrix: Matrix) -> Inverse:
     """LU with partial pivoting."""
     if sp.issparse(matrix):
         return _superlu(matrix)
+    if matrix.dtype == object:
+        return extended.lu(matrix)
+    if not len(matrix):
+        return lambda rhs, trans="N": rhs
     factors, pivots, singular = lapack.dgetrf(matrix)
     if singular:
         raise LinAlgError("the matrix is singular")
@@ -81,6 +85,8 @@ class LDL:
         return lambda rhs, tol: inverse(rhs)
 
     def _dense(self, upper: Array) -> Inverse:
+        if upper.dtype == object:
+            return extended.lu(symmetric(upper))
         factors, pivots, singular = lapack.dsytrf(upper.T, lower=1, lwork=BLOCK * len(upper))
         if singular:
             raise LinAlgError("the matrix is singular")
@@ -156,6 +162,9 @@ class Cholesky(LDL):
     name, needs = "cholesky", "definite"
 
     def _dense(self, upper: Array) -> Inverse:
+        if upper.dtype == object:
+            L, solve = extended.cholesky(upper.T), extended.substitute
+            return lambda rhs: solve(L.T, solve(L, rhs, lower=True), lower=False)
         single = upper.dtype == np.float32
         L, failed = (lapack.spotrf if single else lapack.dpotrf)(upper.T, lower=1, clean=0)
         if failed:

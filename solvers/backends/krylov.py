@@ -43,7 +43,8 @@ class _Krylov(ABC):
             self._interrupt()
             return product(v)
 
-        operator = linalg.LinearOperator(matrix.shape, times, inner.rmatvec, dtype=float)
+        operator = linalg.LinearOperator(matrix.shape, times, inner.rmatvec, dtype=matrix.dtype)
+        operator.preconditioner = getattr(matrix, "preconditioner", None)
 
         def solve(rhs: Array, tol: float) -> LinearSolution:
             x, steps, products = self._run(linalg, operator, rhs, tol, limit)
@@ -61,9 +62,17 @@ class CG(_Krylov):
     name, needs = "cg", "definite"
 
     def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> _Found:
-        steps: list[Array] = []
-        x, _ = linalg.cg(M, b, rtol=tol, maxiter=limit, callback=steps.append)
-        return _Found(x, len(steps), len(steps))
+        size = norm(b) or 1.0
+        x, r = 0 * b, b / size
+        p, weight, steps = x, 1.0, 0
+        while steps < limit and norm(r) >= tol:
+            z = r if M.preconditioner is None else M.preconditioner(r)
+            previous, weight = weight, r.dot(z)
+            p = z + weight / previous * p
+            image = M.matvec(p)
+            length = weight / p.dot(image)
+            x, r, steps = x + length * p, r - length * image, steps + 1
+        return _Found(size * x, steps, steps)
 
 
 class MINRES(_Krylov):

@@ -7,14 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.errors import BackendLimit, InputError
+from qipm.reductions.rescaling import power_of_two
 from qipm.solvers.backends.base import Backend, LinearSolution, Solve, Traits, call, prepare
 from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.tuning import TUNING
 from qipm.truth.verification import Check, Verification
 from qipm.utils import arguments
-from qipm.utils.linalg import Array, Matrix, dense, norm
+from qipm.utils.linalg import Array, Matrix, dense, largest_entry, norm
 
 ASYMMETRY = 1e-10  # relative; up to this, it is rounding
+EXTREME = 1e50
 CHECK_CALLS = 10  # enough for a coarse solver, and too few for one that does nothing
 CHECK_COND = 8  # of the test matrices: small enough for a simulated circuit
 CHECK_SCALE = 1e12  # finds absolute tolerances
@@ -25,6 +27,13 @@ def checked_system(matrix: Any, rhs: Any) -> tuple[Matrix, Array]:
     if M.ndim != 2 or M.shape[0] != M.shape[1] or not M.shape[0]:
         raise InputError(f"matrix must be square, not shape {M.shape}")
     return M, arguments.vector("rhs", rhs, M.shape[0])
+
+
+def _moderate(data: Matrix) -> tuple[Matrix, float]:
+    """Data whose squares a float cannot hold are divided by a power of two, which is returned."""
+    if 1 / EXTREME < (size := largest_entry(data)) < EXTREME:
+        return data, 1.0
+    return data / power_of_two(size), float(power_of_two(size))
 
 
 def _prepare(backend: Backend, M: Matrix) -> Solve:
@@ -73,7 +82,9 @@ def solve_linear(
     if linear_refinement is None:
         linear_refinement = TUNING.inexact_refinements if traits.quantum else 0
     rounds = arguments.integer("linear_refinement", linear_refinement)
-    return _refined(traits.name, _prepare(solver, M), M, b, tol, rounds)
+    (M, M_unit), (b, b_unit) = _moderate(M), _moderate(b)
+    found = _refined(traits.name, _prepare(solver, M), M, b, tol, rounds)
+    return LinearSolution(found.x * (b_unit / M_unit), found.cost, found.residual)
 
 
 def _cases(traits: Traits, size: int, rng: np.random.Generator) -> Iterator[tuple[str, Matrix]]:

@@ -37,6 +37,11 @@ class Preconditioned:
         """LMR in full, before any regularisation."""
         return symmetric(self._stored()) if self.equations.symmetric else self._stored()
 
+    def root(self) -> Array | None:
+        """A dense B with BBᵀ = LMR, where there is one."""
+        root = self.equations.root()
+        return None if root is None else self.left(root.T).T
+
     def offered(self, takes: str) -> Any:
         if takes == "upper" and self.equations.symmetric:
             return self._stored()
@@ -54,7 +59,7 @@ class Diagonal(Preconditioned):
         self._formed = sizes is None
         if sizes is None:
             sizes = np.abs(equations.matrix.diagonal())
-        self._right = 1 / np.sqrt(np.where(sizes > 0, sizes, 1))
+        self._right = 1 / np.where(sizes > 0, sizes, 1) ** 0.5
         self._left = self._right if equations.symmetric else np.ones(len(sizes))
 
     def left(self, rhs: Array) -> Array:

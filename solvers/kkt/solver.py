@@ -15,7 +15,7 @@ from qipm.solvers.kkt.systems import Target, make_system
 from qipm.solvers.settings import Settings
 from qipm.solvers.workspace import Workspace
 from qipm.utils.clock import Clock
-from qipm.utils.linalg import Array, norm
+from qipm.utils.linalg import Array, finite, norm
 
 
 @dataclass
@@ -107,7 +107,7 @@ class KKTSolver:
 
         d = self._once(rhs, target, min(max(allowed / size, tuning.finest_request), settings.eta))
         error = norm(residual := equations.residual(d, target))
-        report.cost["backend_error"] = max(error / size, report.cost.get("backend_error", 0))
+        report.cost["backend_error"] = max(float(error / size), report.cost.get("backend_error", 0))
 
         if error > allowed:
             d, error = self._refined(d, residual, target, allowed)
@@ -120,7 +120,7 @@ class KKTSolver:
         if error > needed and not self._traits.exact:
             report.missed = True
         if not error / size < report.error:
-            report.error, report.tolerance = error / size, allowed / size
+            report.error, report.tolerance = float(error / size), float(allowed / size)
         return d
 
     def _refined(
@@ -139,7 +139,7 @@ class KKTSolver:
 
     def _once(self, rhs: Array, target: Target, tol: float) -> Point:
         w = self._system.left(rhs)
-        if not math.isfinite(size := w.dot(w)):
+        if not finite(size := norm(w)):
             raise NotInterior  # the iterate's rounding errors, not the backend's fault
         if size:
             w = self._ask_backend(w, tol)
@@ -171,7 +171,7 @@ class KKTSolver:
         if sp.issparse(matrix) or (indefinite and self._settings.equilibrate):
             self._safeguard = self._safeguard.wary(self._tuning)
         if (size := self._safeguard.shift) and (diagonal := system.equations.shift()) is not None:
-            self._report.cost["regularization"] = size
+            self._report.cost["regularization"] = float(size)
             if not hasattr(matrix, "diagonal"):  # an operator cannot be shifted in place
                 matrix = system.matrix
             upper = takes == "upper" and system.equations.symmetric

@@ -12,6 +12,7 @@ from qipm.solvers.kkt.systems.normal import free_weights
 from qipm.solvers.kkt.systems.schur import blocks_of, members_of
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix, require_memory
 
 
@@ -40,10 +41,10 @@ class AugmentedEquations(Equations):
     @cached_property
     def matrix(self) -> Matrix:
         system, m, size = self.system, self.system.m, self.system.m + self.system.n
-        A, free = sp.coo_array(system.A), system.cone.free
+        A, free = Entries.of(system.A), system.cone.free
         places = np.r_[np.arange(m), m + free]
         diagonal = np.r_[np.zeros(m), -1 / free_weights(self.space, self.scaling.x, self.mu)]
-        entries: list[Any] = [(A.row, m + A.col, A.data), (m + A.col, A.row, A.data)]
+        entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]
         entries.append((places, places, diagonal))
         for members, part in zip(system.members, self.scaling.parts):
             blocks = -blocks_of(part.cone, part.H_inverse)
@@ -52,8 +53,11 @@ class AugmentedEquations(Equations):
             )
         i, j, values = (np.concatenate([each.ravel() for each in axis]) for axis in zip(*entries))
         kept = (i <= j) | (not self.symmetric)
-        matrix = sp.csc_array((values[kept], (i[kept], j[kept])), shape=(size, size))
-        return matrix if sp.issparse(system.A) else matrix.toarray()
+        if sp.issparse(system.A):
+            return sp.csc_array((values[kept], (i[kept], j[kept])), shape=(size, size))
+        matrix = np.zeros((size, size), values.dtype)
+        matrix[i[kept], j[kept]] = values[kept]
+        return matrix
 
     def shift(self) -> Array:
         """For a row, the diagonal that eliminating Δx would give it."""

@@ -11,7 +11,7 @@ from qipm.cones import ProductScaling
 from qipm.problem import Point
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import Array, Matrix, frobenius, largest_entry, norm
+from qipm.utils.linalg import Array, Matrix, frobenius, largest_entry, norm, scalar
 
 
 class Target(NamedTuple):
@@ -62,7 +62,7 @@ class Equations(ABC):
     def __init__(self, system: Any, scaling: ProductScaling, space: Workspace) -> None:
         self.system, self.scaling, self.space = system, scaling, space
         self.symmetric, self.harmed = system.symmetric, system.cone.free
-        self.mu = float(scaling.x.dot(scaling.s)) / system.cone.rank
+        self.mu = scalar(scaling.x.dot(scaling.s)) / system.cone.rank
 
     @property
     @abstractmethod
@@ -85,6 +85,10 @@ class Equations(ABC):
         """The diagonal that, times a small number, makes a singular matrix safe to factor."""
         return None
 
+    def root(self) -> Array | None:
+        """A dense B with BBᵀ = matrix, where there is one."""
+        return None
+
     def operator(self) -> Any:
         """The matrix as a LinearOperator, where it need not be formed."""
         return None
@@ -104,13 +108,13 @@ class Equations(ABC):
         """The norm of a right-hand side, in the units of `residual`."""
         if len(rhs) == (m := self.system.m):
             return norm(rhs) / self.space.b_size
-        return math.hypot(norm(rhs[:m]) / self.space.b_size, norm(rhs[m:]) / self.space.c_size)
+        return norm(np.concatenate([rhs[:m] / self.space.b_size, rhs[m:] / self.space.c_size]))
 
     def correction(self, residual: Array) -> tuple[Array, Target]:
         """The right-hand side whose solution removes `residual`, and the target to expand it."""
         m, dual = self.system.m, None
         if len(self.harmed):
-            dual = np.zeros(self.system.n)
+            dual = np.zeros(self.system.n, residual.dtype)
             dual[self.harmed] = residual[m:] * self.space.c_size
         target = Target(residual[:m] * self.space.b_size, dual)
         return self.rhs(target), target

@@ -8,7 +8,7 @@ from qipm.solvers.backends.direct import factor
 from qipm.solvers.kkt.systems.base import Equations, System, Target, less
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import TINY, Array, column_order, dense, norm
+from qipm.utils.linalg import TINY, Array, column_order, dense, lengths, norm
 
 
 class FullRank(System):
@@ -17,12 +17,12 @@ class FullRank(System):
     def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
         super().__init__(space, direction, preconditioner)
         A = dense(self.A)
-        order, rank = column_order(A.T / np.maximum(np.linalg.norm(A, axis=1), TINY))
+        order, rank = column_order(A.T / np.maximum(lengths(A), TINY))
         self.rows = np.sort(order[:rank])
         self.independent = A[self.rows]
 
     def padded(self, dy: Array) -> Array:
-        whole = np.zeros(self.m)
+        whole = np.zeros(self.m, dy.dtype)
         whole[self.rows] = dy
         return whole
 
@@ -33,7 +33,7 @@ class Basis:
     def __init__(self, A: Array, d: Array, order: Array | None = None) -> None:
         order = column_order(A * d)[0] if order is None else order
         self.A, self.d, self.B, self.N = A, d, order[: len(A)], order[len(A) :]
-        self.inverse = factor(A[:, self.B]) if len(A) else lambda v, trans="N": v
+        self.inverse = factor(A[:, self.B])
 
     @cached_property
     def F(self) -> Array:
@@ -82,6 +82,9 @@ class BasisEquations(Equations):
     @cached_property
     def matrix(self) -> Array:
         return np.eye(len(self.basis.B)) + self.basis.F @ self.basis.F.T
+
+    def root(self) -> Array:
+        return np.hstack([np.eye(len(self.basis.B)), self.basis.F])
 
     def shift(self) -> Array:
         return self.matrix.diagonal()

@@ -11,7 +11,7 @@ from qipm.solvers.kkt.systems.base import Equations, System, Target, less
 from qipm.solvers.kkt.systems.schur import SMALL_PSD, SMALL_SOC, Schur
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import Array, Matrix
+from qipm.utils.linalg import Array, Matrix, dense
 
 BORDER_ROWS = 300  # with fewer, a dense factorisation is as fast as any sparse one
 # A column is dense if its entries exceed all of: a count, a multiple of √m, and one of the mean.
@@ -114,13 +114,24 @@ class NormalEquations(Equations):
         diagonal[diagonal == 0] = 1
         return diagonal
 
+    def root(self) -> Array | None:
+        if self.system.bordered or not self.symmetric:
+            return None
+        A, places = dense(self.system.A), self.system.cone.places
+        roots: list[Any] = [
+            part.root(A[:, place]) for part, place in zip(self.scaling.parts, places)
+        ]
+        if any(each is None for each in roots):
+            return None
+        return np.hstack([*roots, A[:, self.free] * self.weights**0.5])
+
     def operator(self) -> Any:
         from scipy.sparse.linalg import LinearOperator
 
         def times(v: Array) -> Array:
             return self.space.times(self.H(self.space.transposed(v.ravel())))
 
-        if self.symmetric and not self.system.bordered:
+        if self.symmetric and not self.system.bordered and self.space.b.dtype != object:
             return LinearOperator((self.system.m,) * 2, times, times, dtype=float)
         return None
 

@@ -16,6 +16,7 @@ from qipm.cones.nonneg import DiagonalScaling
 from qipm.cones.soc import HyperbolicScaling
 from qipm.solvers.kkt.systems.assembly import Assembly, Pairs, Panel
 from qipm.solvers.kkt.systems.schur_psd import SparseBlock
+from qipm.utils import extended
 from qipm.utils.linalg import Array, Matrix, dense, ragged_range
 
 SMALL_SOC = 30  # up to this size, and this order, a cone's part of H is written out
@@ -41,7 +42,7 @@ def members_of(cone: Algebra) -> Array:
 def blocks_of(cone: Algebra, operator: Callable[[Array], Array]) -> Array:
     """The matrix of an operator on each cone of a batch."""
     members = members_of(cone)
-    units = np.zeros((members.shape[1], cone.dim))
+    units: Array = np.zeros((members.shape[1], cone.dim), cone.dtype)
     units[np.arange(members.shape[1]), members] = 1
     return operator(units)[:, members].transpose(1, 2, 0)
 
@@ -73,6 +74,8 @@ def gram(rows: Array, scaling: Any, single: bool = False) -> Array:
         root = _in_chunks(lambda some: scaling.root(some.astype(np.float32)), rows)
     else:
         root = _in_chunks(scaling.root, rows)
+    if rows.dtype == object:
+        return extended.product(*((rows, scaling.H(rows).T) if root is None else (root, root.T)))
     if root is None:
         return rows @ _in_chunks(scaling.H, rows).T
     return (blas.dsyrk if root.dtype == np.float64 else blas.ssyrk)(1.0, root.T, trans=1, lower=1).T

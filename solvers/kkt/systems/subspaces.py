@@ -9,9 +9,11 @@ import scipy.linalg as la
 
 from qipm.cones import ProductScaling
 from qipm.problem import Point
+from qipm.solvers.backends.direct import factor
 from qipm.solvers.kkt.systems.base import Equations, Target, less
 from qipm.solvers.kkt.systems.basis import Basis, FullRank
 from qipm.solvers.workspace import Workspace
+from qipm.utils import extended
 from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, norm, require_memory
 
@@ -20,9 +22,10 @@ class OrthogonalSubspaces(FullRank):
     def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
         require_memory(5 * space.cone.dim**2, "the oss system", "use system='normal'")
         super().__init__(space, direction, preconditioner)
-        Q, R = la.qr(self.independent.T, check_finite=False)
-        rank = len(self.rows)
-        self.range, self.R, self.null = Q[:, :rank], R[:rank], Q[:, rank:].T.copy()
+        columns, rank = self.independent.T, len(self.rows)
+        Q, R = (extended.qr if columns.dtype == object else la.qr)(columns)[:2]
+        self.range, self.null = Q[:, :rank], Q[:, rank:].T.copy()
+        self.R_inverse = factor(R[:rank])
 
     def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
         basis = self.preconditioner == "basis"
@@ -54,7 +57,7 @@ class SubspaceEquations(Equations):
         system = self.system
         if primal is None:
             return np.zeros(system.n)
-        return system.range @ la.solve_triangular(system.R, primal[system.rows], trans="T")
+        return system.range @ system.R_inverse(primal[system.rows], "T")
 
     def _unmet(self, dx: Array, ds: Array | None, centring: Array | None) -> Array:
         unmet = self.scaling.E(less(centring, dx))
