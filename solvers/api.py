@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qipm.instance import Instance, as_instance
-from qipm.problem import Point, Problem
+from qipm.problem import Errors, Point, Problem
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.attempts import Attempts
 from qipm.solvers.ipm.newton import Newton
@@ -16,14 +16,16 @@ from qipm.solvers.ipm.strategy import Strategy
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.options import Options
 from qipm.solvers.plan import Plan
+from qipm.solvers.precision import remarks
 from qipm.solvers.record.metrics import Iterate
 from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.record.result import Course, Result
 from qipm.solvers.threads import suitable_threads
-from qipm.solvers.tuning import TUNING
+from qipm.solvers.tuning import TUNING, tuning_for
 from qipm.solvers.workspace import Workspace
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
+from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array, Matrix
 
 
@@ -41,6 +43,7 @@ def solve(
     backend_options: Mapping[str, Any] | None = None,
     preconditioner: str | None = None,
     tol: float = 1e-8,
+    digits: int | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
     inexact: bool | None = None,
@@ -74,6 +77,7 @@ def solve(
     backend_options: the backend's own options, such as {"engine": "emulator"}.
     preconditioner: "none", "diagonal" or "basis".
     tol: the bound on the relative gap and residuals.
+    digits: run the whole method in so many decimal digits. Allow two for each decade of tol.
     max_iter: the most iterations.
     time_limit: the most seconds, of solving; measuring and callbacks do not count.
     inexact: ask each solve for an error of eta·μ only. The default for all but factorisations.
@@ -102,6 +106,11 @@ def solve(
 
 def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result:
     """`solve`, for a caller that watches the clock."""
+    with working_digits(options.digits):
+        return _solve(instance, options, clock)
+
+
+def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
     with clock.paused("loading the solver's parts"):
         blind = instance.without_optimum()
         plan = Plan(blind, options, clock)
@@ -110,15 +119,17 @@ def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result
         strategy = Strategy(blind.form, plan, Attempts(blind, plan, clock, recorder))
         last = strategy.conclusion()
         answer, home = last.answer, instance.form
-        point = last.posed.backward(last.best.point)
+        point = last.posed.unrounded(last.best.point)
         proof = None if last.ending.certificate is None else home.certificate(answer)
     factorable = last.settings.regularize or last.posed.problem.m <= TUNING.measured_rows
+    with clock.paused():
+        added = remarks(instance, options, gave_up=last.ending.gave_up)
     return Result(
         last.status,
-        last.ending.message,
+        "; ".join([last.ending.message, *added]),
         home.model.objective(answer.x) if proof is None else math.nan,
         point,
-        last.best.errors,
+        Errors(*map(float, last.best.errors)),
         proof,
         recorder.iteration,
         clock.seconds,
@@ -142,12 +153,16 @@ def newton_system(
     """
     instance = as_instance(instance)
     options = {"mixed_precision": False, **options} | ({} if point is None else {"start": point})
-    clock, space = Clock(), Workspace(instance.problem)
-    plan = Plan(instance, Options.checked(options), clock)
-    settings, _, backend = plan.setup(instance.problem, plan.beginnings[0])
-    kkt = KKTSolver(space, settings, backend, clock)
-    state = State.at(plan.start or starts.identity(space), space, settings.direction)
-    newton = Newton(state, kkt, settings.variant)
-    target = newton.target(1, newton.centring(arguments.number("sigma", sigma, 0, 1, closed=True)))
-    system = kkt.system_at(state.inner_scaling, space)
-    return system.matrix, system.left(system.equations.rhs(target))
+    checked, clock = Options.checked(options), Clock()
+    sigma = arguments.number("sigma", sigma, 0, 1, closed=True)
+    with working_digits(checked.digits):
+        plan = Plan(instance, checked, clock)
+        problem = (plan.widened or instance).problem
+        space = Workspace(problem, tuning=tuning_for(checked.digits))
+        settings, _, backend = plan.setup(problem, plan.beginnings[0])
+        kkt = KKTSolver(space, settings, backend, clock)
+        state = State.at(plan.start or starts.identity(space), space, settings.direction)
+        newton = Newton(state, kkt, settings.variant)
+        system = kkt.system_at(state.inner_scaling, space)
+        rhs = system.equations.rhs(newton.target(1, newton.centring(sigma)))
+        return system.matrix, system.left(rhs)

@@ -13,6 +13,7 @@ from qipm.errors import InputError, QipmError
 from qipm.instance import Instance, as_instance
 from qipm.problem import Point, Problem, Status
 from qipm.solvers.api import solve
+from qipm.solvers.precision import checked_digits
 from qipm.solvers.record.result import Result
 from qipm.truth.exact import Data, Exact, rounded_point
 from qipm.truth.partition import B, N, Partition
@@ -36,7 +37,7 @@ class _Search:
     """An approximate optimum in rationals, and the variables that it suggests for B."""
 
     def __init__(self, problem: Problem, data: Data, first: Result) -> None:
-        self.problem, self.data = problem, data
+        self.problem, self.data, self.digits = problem, data, first.settings["digits"]
         self.free = np.repeat(problem.cone.kinds == "free", problem.cone.dims)
         self.point = _exact(first.point)
         self.zoom = 1.0
@@ -83,7 +84,7 @@ class _Search:
             base = np.where(self.free, x, np.maximum(x - top / zoom, 0 * top))
             excess = np.maximum(slacks - top / zoom, 0 * top)
             b, c = zoom * self._unmet(base), zoom * (slacks - excess)
-            result = _solved(Problem(sp.csr_array(problem.A), b, c, problem.blocks))
+            result = _solved(Problem(sp.csr_array(problem.A), b, c, problem.blocks), self.digits)
             if result.certificate is not None:
                 continue
             self._suggest(result)
@@ -104,13 +105,14 @@ def _exact(point: Point) -> Point:
     return Point(*map(rational.rationals, vars(point).values()))
 
 
-def _solved(problem: Instance | Problem) -> Result:
+def _solved(problem: Instance | Problem, digits: int | None) -> Result:
     """Without presolve, whose points are not strictly complementary."""
-    return solve(problem, presolve=False, tol=TOLERANCE)
+    tol = TOLERANCE if digits is None else 10.0 ** -min(digits // 2, 100)
+    return solve(problem, presolve=False, tol=tol, digits=digits)
 
 
-def _optimum(instance: Instance, data: Data) -> tuple[Point, Array]:
-    first = _solved(replace(instance, interior=None).without_optimum())
+def _optimum(instance: Instance, data: Data, digits: int | None) -> tuple[Point, Array]:
+    first = _solved(replace(instance, interior=None).without_optimum(), digits)
     if first.status.conclusive and first.status != Status.OPTIMAL:
         raise InputError(f"this LO has no optimum to certify: it is {first.status}")
     search = _Search(instance.problem, data, first)
@@ -130,11 +132,12 @@ def _optimum(instance: Instance, data: Data) -> tuple[Point, Array]:
     )
 
 
-def certify(instance: Instance | Problem) -> Instance:
+def certify(instance: Instance | Problem, *, digits: int | None = None) -> Instance:
     """The same LO with an exact optimal value, a strictly complementary optimum and its partition.
 
     A file's numbers count as the decimals that it holds. `verify` checks the proof, and an .npz
-    file keeps it. Raises a QipmError that says what could not be decided.
+    file keeps it. Raises a QipmError that says what could not be decided. With `digits`, the solves
+    that suggest the partition are in extended precision.
     """
     instance = as_instance(instance)
     problem, cone = instance.problem, instance.problem.cone
@@ -143,7 +146,7 @@ def certify(instance: Instance | Problem) -> Instance:
     if instance.exact is not None and instance.exact.optimal is not None and instance.verify().ok:
         return instance
     data = Data.of(instance.form) if instance.exact is None else instance.exact.data
-    best, basic = _optimum(instance, data)
+    best, basic = _optimum(instance, data, checked_digits(digits))
     labels = np.delete(np.where(basic, B, N), cone.free)
     return replace(
         instance,

@@ -30,6 +30,7 @@ FLAGS = (
     "keep_iterates",
 )
 
+DIGITS = 10, 100_000  # the least and the most
 NEVER_OPEN = ("tol", "eta", "refine_tol", "trace", "seed")  # None is not "left to us" for these
 
 
@@ -47,6 +48,7 @@ class Options(NamedTuple):
     backend_options: Mapping[str, Any] | None = None
     preconditioner: str | None = None
     tol: float = 1e-8
+    digits: int | None = None
     max_iter: int | None = None
     time_limit: float | None = None
     inexact: bool | None = None
@@ -92,6 +94,8 @@ def _checked(name: str, value: Any) -> Any:
         return arguments.number(name, value, closed=True)
     if name in ("max_iter", "linear_refinement"):
         return arguments.integer(name, value)
+    if name == "digits":
+        return arguments.integer(name, value, *DIGITS)
     if name == "seed" and not isinstance(value, np.random.Generator | None):
         return arguments.integer(name, value)
     if name == "start" and not isinstance(value, Point):

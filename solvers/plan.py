@@ -16,6 +16,7 @@ from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.rules import Rule, make_rule
 from qipm.solvers.options import Options
+from qipm.solvers.precision import DOUBLE, require_supported
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.settings import (
     Beginning,
@@ -26,6 +27,7 @@ from qipm.solvers.settings import (
     own_beginnings,
 )
 from qipm.solvers.tuning import TUNING
+from qipm.truth.extended import Widened
 from qipm.utils.clock import Clock
 from qipm.utils.plugins import function_from
 
@@ -52,8 +54,14 @@ class Plan:
     """The user's parts are loaded at once. Only the problem and the interior point are read."""
 
     def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
+        self.widened = None
+        if options.digits is not None:
+            require_supported(instance, options)
+            self.widened = Widened(instance)
+            options = options._replace(presolve=False)
+        known = self.widened or instance
         if isinstance(options.start, Point):
-            start = starts.checked(instance.problem, options.start)
+            start = starts.checked(known.problem, options.start)
             options = options._replace(start=start)
         self.options, self._clock = options, clock
         self._interior_known = instance.interior is not None
@@ -78,11 +86,11 @@ class Plan:
             _form(instance.form.dualised),
         )
         interior = None if reposed and options.start is None else instance.interior
-        self.beginnings = beginnings(instance.problem, interior, self._method, options)
+        self.beginnings = beginnings(known.problem, interior, self._method, options)
         self.fresh_beginnings = own_beginnings(instance.problem, self._method, options)
         self.start = options.start if isinstance(options.start, Point) else None
         if self.beginnings[0].start == "interior":
-            self.start = instance.interior
+            self.start = known.interior
         if reposed and (self.start is not None or self.beginnings[0].start == "central"):
             raise InputError(
                 "presolve=True and another form change the problem, and this start belongs to the "
@@ -154,6 +162,7 @@ class Plan:
             )
         rounds = TUNING.exact_refinements if traits.exact else TUNING.inexact_refinements
         limit = getattr(rule, "iteration_limit", lambda rank: TUNING.own_rule_iterations)
+        most = int(limit(problem.rank) * max(1, (options.digits or DOUBLE) / DOUBLE))
         settings = Settings(
             method=self._method,
             method_options=dict(vars(rule)) if dataclasses.is_dataclass(rule) else {},
@@ -173,7 +182,8 @@ class Plan:
             refine=options.refine,
             refine_tol=options.refine_tol,
             tol=options.tol,
-            max_iter=int(limit(problem.rank)) if options.max_iter is None else options.max_iter,
+            digits=options.digits,
+            max_iter=_or(options.max_iter, most),
             time_limit=options.time_limit,
             seed=options.seed,
             trace=options.trace,

@@ -39,6 +39,7 @@ class Settings(NamedTuple):
     refine: bool
     refine_tol: float
     tol: float
+    digits: int | None
     max_iter: int
     time_limit: float | None
     seed: Any
@@ -199,7 +200,7 @@ def beginnings(
 
 def mixed_precision(problem: Problem, algebra: LinearAlgebra, options: Options) -> bool:
     possible = algebra[1:] == ("normal", "none", "cholesky")
-    if sp.issparse(problem.A) or options.costs:
+    if sp.issparse(problem.A) or options.costs or options.digits:
         possible = False
     if options.mixed_precision is None:
         large = problem.m**2 * problem.n >= TUNING.single_precision_work

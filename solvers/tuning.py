@@ -3,12 +3,20 @@
 Constants that only choose between kernels with the same result stand beside those kernels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from qipm.utils import extended
+from qipm.utils.linalg import EPS
 
 
 @dataclass(frozen=True)
 class Tuning:
     """The values suit double precision, and were tuned on the public benchmarks."""
+
+    epsilon: Any = EPS  # of the arithmetic
+    bits: int = 53
 
     # Choices that are made for the user.
     feasible: float = 1e-8  # the residual up to which a point counts as feasible
@@ -31,6 +39,7 @@ class Tuning:
     boundary_margin: float = 1e-6  # keeps a searched step off the boundary
     search_range: tuple[float, float] = (-20.0, 14.0)  # log-odds of a step: 2e-9 to 1 − 1e-6
     search_resolution: float = 0.01  # in log-odds, so 1% of the step and of its shortfall
+    nearly_full: float = 1e-5  # a step that falls short of 1 by less is searched on, down to ε
     least_decrease: float = 0.01  # Armijo's constant for μ in the long-step rule
     backtrack: float = 0.7  # shortens a step that rounding left outside the cone
     backtracks: int = 12  # by then it is a hundredth of itself, and the direction is at fault
@@ -105,11 +114,18 @@ class Tuning:
     path_accuracy: float = 1e-12  # in the products
     path_acceptable: float = 1e-4  # where rounding stops the steps sooner
     path_residual_weight: float = 100  # feasibility matters more than centrality
+    path_terms: float = 1e-6  # of the terms of a residual, which count beside b or c in its size
     path_idle: int = 2  # steps that do not halve the error, once it is acceptable
     path_centred: float = 0.3  # the least product, over its goal, from which μ may move fast
     path_stride: float = 5  # the factor by which it then moves
     path_creep: float = 1.2  # and by which it falls otherwise
     path_jitter: float = 1e-9  # breaks ties between equal products
+
+    # Extended precision.
+    digits_per_decade: int = 2  # of μ, with T not empty
+    spare_digits: int = 10  # for the condition of the data
+    operation_seconds: float = 1.5e-7  # of one multiplication at 100 digits
+    longest_run: float = 86_400  # seconds; a size that would take longer is refused
 
     # Reading the partition off the end of a run.
     outlook_steps: int = 20  # of centring
@@ -119,3 +135,21 @@ class Tuning:
 
 
 TUNING = Tuning()
+FLOORS = (  # the constants that are multiples of ε
+    *("least_shift", "rounding", "finest_request", "exact_residual", "least_ray_error"),
+    *("path_accuracy", "outlook_mu"),
+)
+
+
+@cache
+def tuning_for(digits: int | None) -> Tuning:
+    if digits is None:
+        return TUNING
+    with extended.working_digits(digits):
+        finer = extended.epsilon() / EPS
+        changed = {name: getattr(TUNING, name) * finer for name in FLOORS}
+        changed["promising_ray"] = extended.epsilon() ** 0.25
+        steps = TUNING.path_steps * max(1, digits // 16)
+        return replace(
+            TUNING, epsilon=extended.epsilon(), bits=extended.bits(), path_steps=steps, **changed
+        )

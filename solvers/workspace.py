@@ -16,7 +16,12 @@ SHARED_BLAS = 1e6  # entries from which products go through scipy's BLAS, whose 
 
 def _products(A: Matrix) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
     """v ↦ Av and y ↦ Aᵀy."""
-    if isinstance(A, np.ndarray) and A.size > SHARED_BLAS and A.flags.c_contiguous:
+    if (
+        isinstance(A, np.ndarray)
+        and A.size > SHARED_BLAS
+        and A.flags.c_contiguous
+        and A.dtype == float
+    ):
         return partial(blas.dgemv, 1.0, A.T, trans=1), partial(blas.dgemv, 1.0, A.T)
     return A.dot, A.T.dot
 

@@ -98,6 +98,7 @@ def certify(
     out: Annotated[
         Path | None, option("Save it with its proof in this .npz.", "--out", "-o")
     ] = None,
+    digits: Annotated[int | None, option("Solve in so many decimal digits.")] = None,
     relax: Relax = False,
 ) -> None:
     """Prove an LO's optimum and partition. Exit status 1 if that cannot be decided.
@@ -114,7 +115,7 @@ def certify(
             raise InputError("--out needs a name ending in .npz, as no other format keeps a proof")
         refuse_overwriting(file, out)
     try:
-        instance = qipm.certify(qipm.read(file, relax=relax))
+        instance = qipm.certify(qipm.read(file, relax=relax), digits=digits)
     except Undecided as error:
         print(f"Undecided: {error}")
         raise typer.Exit(1) from None

@@ -32,6 +32,8 @@ def _save(result: Any, name: str, path: Path) -> None:
     if name == "solution":
         kind = "point" if result.certificate is None else "certificate"
         head = {"status": result.status, "objective": result.objective, "kind": kind}
+        if result.settings["digits"] is not None:  # as text, since JSON's readers keep 16 digits
+            head["standard_form"] = {k: list(map(str, v)) for k, v in vars(result.point).items()}
         write_file(path, _json({**head, **vars(result.solution)}, indent=1) + "\n")
     elif name == "plot":
         qipm.plot(result, path)
@@ -59,6 +61,7 @@ def solve(
     backend_options: Annotated[Options, option("Like engine=emulator,shots=100000.")] = None,
     preconditioner: Annotated[str | None, option("none, diagonal or basis.")] = None,
     tol: Annotated[float, option("The bound on gap and residuals (1e-8).")] = 1e-8,
+    digits: Annotated[int | None, option("Work in so many decimal digits.")] = None,
     max_iter: Annotated[int | None, option("The most iterations.")] = None,
     time_limit: Annotated[float | None, option("The most seconds.")] = None,
     inexact: Annotated[bool | None, option("Ask solves for an error of eta·μ only.")] = None,

@@ -116,7 +116,7 @@ def benchmark(
     ] = None,
     suite: Annotated[
         str | None,
-        option("dense, scaling, generators, studies, quantum or partition; several with commas."),
+        option("dense, scaling, generators, studies, quantum, precision, partition: one or more."),
     ] = None,
     out: Out = None,
     peers: Annotated[

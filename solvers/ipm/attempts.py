@@ -22,7 +22,7 @@ from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.plan import Plan, Setup
 from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.settings import Beginning, Settings
-from qipm.solvers.tuning import TUNING
+from qipm.solvers.tuning import TUNING, tuning_for
 from qipm.solvers.workspace import Workspace
 from qipm.truth.judge import Judge, ModelErrors
 from qipm.utils.clock import Clock, TimeUp
@@ -61,7 +61,8 @@ class Attempts:
         first, self.start = plan.beginnings[0], plan.start
         if first.start == "central":
             with clock.paused():  # preparing the experiment is no part of its time
-                self.start = central_point(blind, **first.start_options, seed=plan.options.seed)
+                seed, digits = plan.options.seed, plan.options.digits
+                self.start = central_point(blind, **first.start_options, seed=seed, digits=digits)
         self._feasible = blind.interior is not None or first.variant == "feasible"
 
     def run(
@@ -71,9 +72,8 @@ class Attempts:
         setup = plan.setup(problem, beginning, dualised=posed.form.dualised)
         settings, own_limit = setup.settings, plan.options.max_iter is None
         recorder.begin_attempt(settings, posed)
-        space = Workspace(
-            problem, equilibrate(problem) if settings.equilibrate else None, posed.offset
-        )
+        rescaling = equilibrate(problem) if settings.equilibrate else None
+        space = Workspace(problem, rescaling, posed.offset, tuning_for(settings.digits))
         last = settings.max_iter + recorder.iteration if own_limit else settings.max_iter
         limits = Limits(self._clock, last, own_limit, self._feasible, len(plan.beginnings) > 1)
         termination = Termination(Evidence(posed, judge, space), space, settings, limits)

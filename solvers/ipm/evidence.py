@@ -11,9 +11,10 @@ from qipm.reductions.posing import Posed
 from qipm.reductions.standard_form import OwnForm
 from qipm.solvers.ipm.state import State
 from qipm.solvers.workspace import Workspace
+from qipm.truth.extended import errors_by_row
 from qipm.truth.judge import Judge, ModelErrors
 from qipm.truth.rays import PROOF, best_ray
-from qipm.utils.linalg import Array, largest_entry, norm
+from qipm.utils.linalg import Array, largest_entry, norm, scalar
 
 
 def _share(residual: Array, sizes: Array) -> float:
@@ -36,6 +37,8 @@ class Evidence:
     def errors(self, point: Point, goal: float) -> ModelErrors:
         """Of a point of the posed problem. Errors below `goal` may be overstated."""
         posed, problem = self._posed, self._posed.problem
+        if point.x.dtype == object:
+            return errors_by_row(problem, point)
         if isinstance(posed.form, OwnForm) and problem is posed.form.problem:
             # The point is inside the cone and has passed the gap's test, so this may settle it.
             primal = _share(problem.b - problem.A @ point.x, np.abs(problem.b))
@@ -47,7 +50,7 @@ class Evidence:
     def nearness(self, state: State) -> tuple[float, float]:
         """How far (y, s) and x are from Farkas rays, if A, b and c had largest entry 1."""
         (A, b, c), space, point = self._sizes, state.space, state.inner
-        rise, fall = float(space.b.dot(point.y)), -float(space.c.dot(point.x))
+        rise, fall = scalar(space.b.dot(point.y)), -scalar(space.c.dot(point.x))
         return (
             norm(state.ATy_s) / A * b / rise if rise > 0 else math.inf,
             norm(state.Ax) / A * c / fall if fall > 0 else math.inf,

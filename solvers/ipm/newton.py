@@ -10,7 +10,7 @@ from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import Array
+from qipm.utils.linalg import Array, scalar
 
 
 class Step(NamedTuple):
@@ -113,7 +113,7 @@ class Homogeneous(Newton):
 
     def _gap(self, point: Point) -> float:
         space = self._state.space
-        return float(space.b @ point.y - space.c @ point.x)
+        return scalar(space.b @ point.y - space.c @ point.x)
 
     def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
         state, q = self._state, self._per_tau

@@ -21,22 +21,56 @@ from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
 from qipm.solvers.options import Options
 from qipm.solvers.plan import Plan
+from qipm.solvers.precision import checked_digits, require_tractable
+from qipm.solvers.tuning import tuning_for
 from qipm.solvers.workspace import Workspace
+from qipm.truth.extended import Widened
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
-from qipm.utils.linalg import Array, norm
+from qipm.utils.extended import working_digits
+from qipm.utils.linalg import Array, frobenius, norm
+
+
+class IncompletePath(InputError):
+    def __init__(self, message: str, points: dict[float, Point] | None = None) -> None:
+        super().__init__(message)
+        self.points = points
+
+
+def exact_solver(space: Workspace) -> KKTSolver:
+    """A factorisation for the NT direction, refined as far as the arithmetic allows."""
+    problem, clock = space.original, Clock()
+    options = Options(variant="infeasible", direction="nt", mixed_precision=False)
+    plan = Plan(Instance(problem), options, clock)
+    settings, _, backend = plan.setup(problem, plan.beginnings[0])
+    return KKTSolver(space, settings._replace(tol=space.tuning.rounding), backend, clock)
+
+
+def centred(state: State, kkt: KKTSolver, mu: float) -> State:
+    """The nearest to the central point at μ that a few steps reach, with the same residuals."""
+    best, least = state, np.inf
+    for _ in range(state.space.tuning.outlook_steps):
+        products = state.cone.products(state.point.x, state.point.s)
+        if (error := np.abs(products / mu - 1).max()) < least:
+            best, least = state, error
+        if not error > state.space.tuning.outlook_centred:
+            break
+        newton = Newton(state, kkt, "infeasible")
+        d = newton.direction(min(mu / state.mu, state.space.tuning.path_stride), reduce=0)
+        state = state.advanced(d, length := damped_length(newton, d), length)[0]
+    return best
 
 
 class _Follower:
     """Stands at a `state`, from which it goes to one point after another."""
 
-    def __init__(self, instance: Instance, rng: np.random.Generator) -> None:
-        clock, space = Clock(), Workspace(instance.problem)
-        options = Options(variant="infeasible", direction="nt")
-        plan = Plan(Instance(instance.problem), options, clock)
-        settings, _, backend = plan.setup(instance.problem, plan.beginnings[0])
-        self._kkt, self._rng = KKTSolver(space, settings, backend, clock), rng
-        self.state = State.at(instance.interior or starts.identity(space), space, "nt")
+    def __init__(self, instance: Instance, rng: np.random.Generator, digits: int | None) -> None:
+        if digits is not None:
+            require_tractable(instance.problem, Options(digits=digits))
+        known = instance if digits is None else Widened(instance)
+        space = Workspace(known.problem, tuning=tuning_for(digits))
+        self._kkt, self._rng = exact_solver(space), rng
+        self.state = self._first = State.at(known.interior or starts.identity(space), space, "nt")
 
     def _step(self, state: State, goal: Array) -> State:
         """A damped Newton step to the rising products `goal`."""
@@ -52,16 +86,22 @@ class _Follower:
         length = damped_length(newton, d)
         return state.advanced(d, length, length)[0]
 
-    def reach(self, mu: float, weights: Array) -> Point:
-        """The feasible point whose products are μ·weights."""
-        state, tuning, wanted = self.state, self.state.space.tuning, np.sort(weights)
-        best, least, idle = state, np.inf, 0
+    def _error(self, state: State, goal: Array, products: Array) -> float:
+        """Residuals count against their own terms, which at a large μ dwarf b and c."""
+        space, point, (primal, dual) = state.space, state.point, state.residuals
+        rounded = space.tuning.path_terms * frobenius(space.A)
+        shares = (
+            norm(primal) / (1 + norm(space.b) + rounded * norm(point.x)),
+            norm(dual) / (1 + norm(space.c) + rounded * norm(point.y)),
+        )
+        return max(norm(products / goal - 1), space.tuning.path_residual_weight * max(shares))
+
+    def _walk(self, state: State, mu: float, wanted: Array) -> State | None:
+        tuning, best, least, idle = state.space.tuning, state, np.inf, 0
         with suppress(NotInterior, BackendLimit, np.linalg.LinAlgError), np.errstate(all="ignore"):
             for _ in range(tuning.path_steps):
                 products = np.sort(state.cone.products(state.point.x, state.point.s))
-                errors = state.space.original.errors(state.point)
-                residual = tuning.path_residual_weight * max(errors[1:])
-                error = max(norm(products / (mu * wanted) - 1), residual)
+                error = self._error(state, mu * wanted, products)
                 idle = idle + 1 if least < tuning.path_acceptable and error > least / 2 else 0
                 if error < least:
                     best, least = state, error
@@ -69,33 +109,69 @@ class _Follower:
                     break
                 centred = products[0] / products.mean() > tuning.path_centred * wanted[0]
                 lowest = state.mu / (tuning.path_stride if centred else tuning.path_creep)
-                goal = np.clip(mu, lowest, tuning.path_stride * state.mu)
+                goal = min(max(mu, lowest), tuning.path_stride * state.mu)
                 state = self._step(state, goal * wanted)
-        if not least < tuning.path_acceptable:
-            raise InputError(
-                f"found no feasible interior point with mu={mu:g}: the problem may have none, or "
-                "mu is too small for double precision; an infeasible start needs none"
-            )
-        self.state = best
-        return best.point
+        return best if least < tuning.path_acceptable else None
+
+    def reach(self, mu: float, weights: Array) -> Point:
+        """The feasible point whose products are μ·weights, from the last point or the first."""
+        for state in dict.fromkeys([self.state, self._first]):
+            if (found := self._walk(state, mu, np.sort(weights))) is not None:
+                self.state = found
+                return found.point
+        raise InputError(
+            f"found no feasible interior point with mu={mu:g}: the problem may have none, or mu "
+            "is beyond this precision, which `digits` raises; an infeasible start needs none"
+        )
+
+    def outwards(self, mus: Sequence[float]) -> list[list[float]]:
+        """Two walks from the first point, so that neither brings back an extreme's rounding."""
+        rising = sorted(set(mus))
+        below = [mu for mu in rising if mu <= self._first.mu]
+        return [below[::-1], rising[len(below) :]]
+
+    def restart(self) -> None:
+        self.state = self._first
 
 
 def central_point(
-    instance: Instance | Problem, mu: float = 1.0, centrality: float = 0.0, *, seed: Any = 0
+    instance: Instance | Problem,
+    mu: float = 1.0,
+    centrality: float = 0.0,
+    *,
+    seed: Any = 0,
+    digits: int | None = None,
 ) -> Point:
     """A feasible point with x·s/r = mu, at distance `centrality` from the central path."""
     instance, rng = as_instance(instance), arguments.generator(seed)
     mu, cone = arguments.number("mu", mu), instance.problem.cone
     weights = cone.random_products(arguments.number("centrality", centrality, closed=True), rng)
-    follower = _Follower(instance, rng)
-    point = follower.reach(mu, np.ones(cone.rank))
-    return follower.reach(mu, weights) if centrality else point
+    with working_digits(digits := checked_digits(digits)):
+        follower = _Follower(instance, rng, digits)
+        point = follower.reach(mu, np.ones(cone.rank))
+        return follower.reach(mu, weights) if centrality else point
 
 
-def central_path(instance: Instance | Problem, mus: Sequence[float] | Array) -> list[Point]:
-    """The points of the central path at these values of μ."""
+def central_path(
+    instance: Instance | Problem, mus: Sequence[float] | Array, *, digits: int | None = None
+) -> list[Point]:
+    """The points of the central path at these values of μ.
+
+    If some cannot be reached, the error names them, and its `points` has the others by their μ.
+    """
     instance, rng = as_instance(instance), np.random.default_rng(0)
     values = [arguments.number("mu", mu) for mu in arguments.vector("mus", mus)]
-    follower, ones = _Follower(instance, rng), np.ones(instance.problem.rank)
-    points = {mu: follower.reach(mu, ones) for mu in sorted(values, reverse=True)}
+    points, failures = {}, []
+    with working_digits(digits := checked_digits(digits)):
+        follower, ones = _Follower(instance, rng, digits), np.ones(instance.problem.rank)
+        for walk in follower.outwards(values):
+            follower.restart()
+            try:
+                for mu in walk:
+                    points[mu] = follower.reach(mu, ones)
+            except InputError as error:
+                failures.append(str(error))
+    if failures:
+        kept = f"{len(points)} of {len(set(values))} points were found, and are in `error.points`"
+        raise IncompletePath(f"{failures[0]}. {kept}", points)
     return [points[mu] for mu in values]

@@ -15,7 +15,7 @@ from qipm.errors import InputError
 from qipm.problem import Point
 from qipm.solvers.ipm.newton import Newton, Step
 from qipm.utils import arguments
-from qipm.utils.linalg import Array
+from qipm.utils.linalg import Array, scalar
 from qipm.utils.plugins import imported, is_path, name_of
 
 # A default iteration limit is the theory's count for a fall of ln μ by this much, and some more.
@@ -33,20 +33,37 @@ def _damped(newton: Newton, sigma: float, reduce: float) -> Step:
     return Step(d, damped_length(newton, d), sigma=sigma)
 
 
-def _longest(newton: Newton, d: Point, acceptable: Callable[[Point, float], bool]) -> float:
-    """The longest acceptable step up to 1, to 1% of itself and of what it falls short by."""
-    tuning = newton.tuning
-    top = min(1.0, (1 - tuning.boundary_margin) * min(newton.max_steps(d)))
-    if acceptable(newton.point.moved(d, top), top):
-        return top
-    (low, high), best = tuning.search_range, 0.0
-    while high - low > tuning.search_resolution:
+def _bisected(
+    length_at: Callable[[float], float],
+    acceptable: Callable[[float], bool],
+    interval: tuple[float, float],
+    resolution: float,
+) -> float:
+    """The longest acceptable one of a rising family of lengths, or 0."""
+    (low, high), best = interval, 0.0
+    while high - low > resolution:
         middle = (low + high) / 2
-        length = top / (1 + math.exp(-middle))
-        if acceptable(newton.point.moved(d, length), length):
+        if acceptable(length := length_at(middle)):
             low, best = middle, length
         else:
             high = middle
+    return best
+
+
+def _longest(newton: Newton, d: Point, acceptable: Callable[[Point, float], bool]) -> float:
+    """The longest acceptable step up to 1, to 1% of itself and of what it falls short by."""
+    tuning, resolution = newton.tuning, newton.tuning.search_resolution
+
+    def holds(length: float) -> bool:
+        return acceptable(newton.point.moved(d, length), length)
+
+    best = top = min(1.0, (1 - tuning.boundary_margin) * min(newton.max_steps(d)))
+    if not holds(top):
+        best = _bisected(lambda z: top / (1 + math.exp(-z)), holds, tuning.search_range, resolution)
+    if 0 < 1 - best < tuning.nearly_full:  # superlinear convergence needs all of the last digits
+        short, fall = 1 - best, 2 * tuning.epsilon / (1 - best)
+        finer = resolution / tuning.bits
+        best = max(best, _bisected(lambda z: 1 - short * fall**z, holds, (0, 1), finer))
     return best
 
 
@@ -198,7 +215,7 @@ class Mehrotra:
         """σ, and the fraction of the way to the boundary."""
         tuning, x, s = newton.tuning, newton.point.x, newton.point.s
         primal, dual = _lengths(newton, predictor, 1.0)
-        predicted = float((x + primal * predictor.x).dot(s + dual * predictor.s)) / newton.rank
+        predicted = scalar((x + primal * predictor.x).dot(s + dual * predictor.s)) / newton.rank
         reach = min(primal, dual)
         power, margin = tuning.centring_power, tuning.widest_margin - tuning.margin_slope * reach
         if newton.polyhedral:

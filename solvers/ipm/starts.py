@@ -8,12 +8,13 @@ from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
 from qipm.solvers.workspace import Workspace
+from qipm.utils.extended import widened
 from qipm.utils.linalg import Array, largest_entry
 
 
 def identity(space: Workspace, omega: float | None = None) -> Point:
     """x = s = ωe and y = 0. Without ω, each is far larger than the data suggest."""
-    e, y = space.cone.identity(), np.zeros(len(space.b))
+    e, y = space.cone.identity(), np.zeros_like(space.b)
     if omega is not None:
         return Point(omega * e, y, omega * e)
     A, b, c = map(largest_entry, (space.A, space.b, space.c))
@@ -41,11 +42,15 @@ def mehrotra(unit: State, kkt: KKTSolver) -> Point:
 
 def checked(problem: Problem, point: Point) -> Point:
     """A user's point, which must be strictly inside the cone."""
-    point, cone = problem.checked("start", point), problem.cone
+    cone, clean = problem.cone, problem.checked("start", point)
+    if problem.b.dtype == object:  # it keeps whatever digits it has
+        clean = Point(*(widened(part).ravel() for part in vars(point).values()))
+    point = clean
     for part in "xs":
         if (least := cone.eigenvalues(getattr(point, part)).min(initial=1)) <= 0:
             raise InputError(
-                f"start.{part} must be strictly inside the cone, but has an eigenvalue {least:.3g}"
+                f"start.{part} must be strictly inside the cone, "
+                f"but has an eigenvalue {float(least):.3g}"
             )
     if point.s[cone.free].any():
         raise InputError("start.s must be zero on the free variables")

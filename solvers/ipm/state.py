@@ -8,6 +8,7 @@ from qipm.cones import Nonnegative, NotInterior, ProductScaling
 from qipm.cones.product import Part, Product
 from qipm.problem import Errors, Point, relative_gap
 from qipm.solvers.workspace import Workspace
+from qipm.utils.linalg import scalar
 
 
 class State:
@@ -19,7 +20,7 @@ class State:
 
     def __init__(self, point: Point, space: Workspace, direction: str, cone: Product) -> None:
         self.point, self.space, self.direction, self.cone = point, space, direction, cone
-        self.mu = float(point.x.dot(point.s)) / cone.rank
+        self.mu = scalar(point.x.dot(point.s)) / cone.rank
         if not self.mu > 0:
             raise NotInterior
         self.scaling = cone.scaling(point.x, point.s, direction)
@@ -31,9 +32,9 @@ class State:
         self.residuals = b - self.Ax, c - self.ATy_s
 
         self.restored = restored = space.restore(inner if tau == 1 else inner.over(tau))
-        self.value = float(space.original.c.dot(restored.x))
-        self.complementarity = float(restored.x.dot(restored.s))
-        self.dual_value = float(space.original.b.dot(restored.y))
+        self.value = scalar(space.original.c.dot(restored.x))
+        self.complementarity = scalar(restored.x.dot(restored.s))
+        self.dual_value = scalar(space.original.b.dot(restored.y))
         gap = relative_gap(self.value, self.dual_value, self.complementarity, space.offset)
         self.errors = Errors(gap, *space.relative_residuals(*self.residuals, tau))
 
@@ -73,9 +74,9 @@ class Embedded(State):
 
     @property
     def kappa(self) -> float:
-        return float(self.point.s[-1])
+        return scalar(self.point.s[-1])
 
     def _split(self) -> tuple[Point, ProductScaling, float]:
         x, s = self.point.x[:-1], self.point.s[:-1]
         scaling = ProductScaling(self.space.cone, x, s, self.scaling.parts[:-1])
-        return Point(x, self.point.y, s), scaling, float(self.point.x[-1])
+        return Point(x, self.point.y, s), scaling, scalar(self.point.x[-1])

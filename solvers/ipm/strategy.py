@@ -7,15 +7,17 @@ import numpy as np
 
 from qipm.model import Model
 from qipm.problem import Status
+from qipm.reductions.base import Chain
 from qipm.reductions.far_bounds import FarBounds, hide_far_bounds
 from qipm.reductions.orthonormal import Orthonormal
-from qipm.reductions.posing import Posing
+from qipm.reductions.posing import Posed, Posing
 from qipm.reductions.standard_form import Form, OwnForm
 from qipm.solvers.ipm.attempts import UNMEASURED, Attempt, Attempts
 from qipm.solvers.ipm.termination import Ending
 from qipm.solvers.plan import Plan
 from qipm.solvers.settings import Beginning
 from qipm.solvers.tuning import TUNING
+from qipm.truth.extended import Widened
 from qipm.truth.judge import Judge
 from qipm.truth.rays import PROOF, best_ray
 
@@ -41,6 +43,8 @@ class Strategy:
 
     def conclusion(self) -> Attempt:
         model = self._home.model
+        if self._plan.widened is not None:
+            return self._as_it_is(self._plan.widened)
         attempt = self._within_bounds(model, self._far_bounds(model))
         doubtful = attempt.status == Status.OPTIMAL and attempt.best.strict > TUNING.doubtful_row
         if len(self._plan.beginnings) > 1 and (
@@ -53,6 +57,16 @@ class Strategy:
             check = self._solve(far.problem) if far and doubtful else self._within_bounds(idle, far)
             if check.status == Status.PRIMAL_INFEASIBLE:
                 return attempt._replace(ending=check.ending, settings=check.settings)
+        return attempt
+
+    def _as_it_is(self, widened: Widened) -> Attempt:
+        """The changes of problem work in doubles, and more digits do what they are there for."""
+        home, attempts, (first, *later) = self._home, self._attempts, self._plan.beginnings
+        inner = Chain(home.problem, [lambda _: widened])
+        posed, judge = Posed(home, Chain(home.model, ()), home, inner), Judge(home.model)
+        attempt = attempts.run(posed, judge, first, attempts.start)
+        for beginning in later if attempt.ending.gave_up else ():
+            attempt = _better(attempt, attempts.run(posed, judge, beginning))
         return attempt
 
     def _far_bounds(self, model: Model, *, even_forcing: bool = False) -> FarBounds | None:

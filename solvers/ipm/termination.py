@@ -11,6 +11,7 @@ from qipm.solvers.ipm.state import State
 from qipm.solvers.settings import Settings
 from qipm.solvers.workspace import Workspace
 from qipm.utils.clock import Clock, TimeUp
+from qipm.utils.linalg import finite
 
 
 class Ending(NamedTuple):
@@ -89,7 +90,7 @@ class Termination:
         """The merit of an iterate, which is kept if it is the best so far."""
         errors, feasibility = state.errors, self._feasibility
         merit = max(errors.gap / self._settings.tol, max(errors[1:]) / feasibility)
-        found = Best(state.restored, errors, merit if math.isfinite(sum(errors)) else math.inf)
+        found = Best(state.restored, errors, merit if finite(sum(errors)) else math.inf)
         if found.merit <= 1:
             found = self._judged(found)
         # One that has passed the first test goes before any that has not.
@@ -110,7 +111,7 @@ class Termination:
             / self._feasibility,
         }
         flaw = max(merits, key=merits.__getitem__)
-        merit = max(found.merit, merits[flaw]) if math.isfinite(errors.worst) else math.inf
+        merit = max(found.merit, merits[flaw]) if finite(errors.worst) else math.inf
         return found._replace(merit=merit, strict=errors.strict, flaw=flaw if merit > 1 else "")
 
     def count_miss(self, missed: bool) -> None:
@@ -149,7 +150,7 @@ class Termination:
             )
         elif not close and (error := self._evidence.ray_error) <= tuning.inaccurate:
             cause += (
-                f"; they follow a ray with error {error:.0e}, which is no proof: double precision "
+                f"; they follow a ray with error {error:.0e}, which is no proof: this precision "
                 "cannot tell whether there is no solution or a huge one"
             )
         return Ending(Status.INACCURATE if close else Status.STALLED, cause, gave_up=True)
@@ -178,4 +179,4 @@ class Termination:
                 self._records[name], self._idle = value, 0
         close = self.best is not None and self.best.merit <= tuning.nearly_there
         patience = self._patience / 2 if close else self._patience
-        return self._idle < patience and math.isfinite(merit)
+        return self._idle < patience and finite(merit)

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qipm.cones import cone_of
 from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.reductions.posing import Posed
 from qipm.solvers.record import identification
+from qipm.truth.extended import Widened
 from qipm.truth.partition import B, N
-from qipm.utils.linalg import Array, norm
+from qipm.utils.linalg import Array, lengths, norm
 
 
 def distance_kind(instance: Instance) -> str | None:
@@ -24,7 +26,7 @@ def distance_kind(instance: Instance) -> str | None:
     return "the unique optimum" if instance.face.unique else "the optimal face"
 
 
-def distances(instance: Instance, optimal: Point, x: Array, s: Array) -> dict[str, Array]:
+def distances(instance: Instance | Widened, optimal: Point, x: Array, s: Array) -> dict[str, Array]:
     """From the affine hull of the optimal face: of (x, s), of x and of s.
 
     Each is over the norm of its part of the known optimum, or over 1 if that is more.
@@ -32,8 +34,8 @@ def distances(instance: Instance, optimal: Point, x: Array, s: Array) -> dict[st
     dx, ds = x - optimal.x, s - optimal.s
     if (face := instance.face) is not None:
         dx, ds = face.across(dx, ds)
-    primal, dual = np.linalg.norm(dx, axis=-1), np.linalg.norm(ds, axis=-1)
-    x_size, s_size = norm(optimal.x), norm(optimal.s)
+    primal, dual = (lengths(np.atleast_2d(each)).astype(float) for each in (dx, ds))
+    x_size, s_size = float(norm(optimal.x)), float(norm(optimal.s))
     return {
         "distance_to_optimum": np.hypot(primal, dual) / max(1, np.hypot(x_size, s_size)),
         "primal_distance": primal / max(1, x_size),
@@ -44,7 +46,7 @@ def distances(instance: Instance, optimal: Point, x: Array, s: Array) -> dict[st
 class Comparison:
     """Takes the iterates in batches, in order, and adds to `columns`."""
 
-    def __init__(self, instance: Instance, keep_spectra: bool) -> None:
+    def __init__(self, instance: Instance | Widened, keep_spectra: bool) -> None:
         self.instance, self.cone, self.keep_spectra = instance, instance.problem.cone, keep_spectra
         self.columns: dict[str, list[float]] = {}
         self.spectra: list[tuple[Array, Array]] = []
@@ -52,7 +54,7 @@ class Comparison:
         self.mus, self.ratios = np.zeros(0), np.zeros((0, self.cone.rank))
 
     def _add(self, name: str, values: Array) -> None:
-        self.columns.setdefault(name, []).extend(values.tolist())
+        self.columns.setdefault(name, []).extend(values.astype(float).tolist())
 
     def add(self, posed: Posed, own: Sequence[Point]) -> None:
         """Centrality is that of the iterates as they are. The rest is in the instance's terms."""
@@ -62,34 +64,37 @@ class Comparison:
         if instance.optimal is None and instance.partition is None and not self.keep_spectra:
             return
         if posed.problem is not instance.problem:
-            points = [posed.backward(each) for each in own]
+            points = [posed.unrounded(each) for each in own]
             x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
         if (optimal := instance.optimal) is not None:
             apart = np.abs((x - optimal.x) @ instance.problem.c)
             if instance.form.dualised:  # the model's objective is then b·y
-                y = np.array([posed.backward(each).y for each in own])
+                y = np.array([posed.unrounded(each).y for each in own])
                 apart = np.abs((y - optimal.y) @ instance.problem.b)
             self._add("objective_error", apart / max(1, abs(instance.objective or 0)))
             for name, values in distances(instance, optimal, x, s).items():
                 self._add(name, values)
         known = instance.partition if instance.partition and instance.partition.proved else None
-        if known is not None or self.keep_spectra:
-            spectra = identification.spectra(cone, x, s)
-            if self.keep_spectra:
-                self.spectra.append(spectra)
+        if known is None and not self.keep_spectra:
+            return
+        (x_values, x_frame), (s_values, s_frame) = cone.decompose(x), cone.decompose(-s)
+        spectra = x_values, -s_values  # so each eigenvalue of x meets its partner
+        if self.keep_spectra:
+            self.spectra.append((x_values.astype(float), -s_values.astype(float)))
         if known is None:
             return
-        shares = self._shares(
-            np.sum(x * s, axis=1), identification.log_ratios(*spectra), known.labels
-        )
-        self._add("partition_correct", shares)
-        if not cone.polyhedral:
-            for name, side, v, e in (("angle_B", B, x, known.e_B), ("angle_N", N, -s, known.e_N)):
-                seen = cone.compose(
-                    (known.labels == side) * np.ones((len(v), 1)), cone.decompose(v)[1]
-                )
-                sines = np.abs(cone.eigenvalues(seen - e)).max(axis=-1)
-                self._add(name, np.arcsin(np.minimum(sines, 1)))
+        ratios = identification.log_ratios(*spectra)
+        self._add("partition_correct", self._shares(np.sum(x * s, axis=1), ratios, known.labels))
+        if cone.polyhedral:
+            return
+        plain = cone_of(cone.blocks)
+        for name, side, frame, e in (
+            ("angle_B", B, x_frame, known.e_B),
+            ("angle_N", N, s_frame, known.e_N),
+        ):
+            seen = cone.compose((known.labels == side) * np.ones((len(x), 1)), frame)
+            sines = np.abs(plain.eigenvalues((seen - e).astype(float))).max(axis=-1)
+            self._add(name, np.arcsin(np.minimum(sines, 1)))
 
     def _shares(self, mus: Array, ratios: Array, true: Array) -> Array:
         count, self.first = len(mus), self.first or mus[0]

@@ -7,6 +7,7 @@ That is the trace's running guess; a result's partition is held to the stricter 
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ import numpy as np
 from qipm.cones import Cone
 from qipm.problem import Point
 from qipm.truth.partition import B, N, Partition, T, members, sort_labels
-from qipm.utils.linalg import TINY, Array
+from qipm.utils import extended
+from qipm.utils.linalg import EPS, TINY, Array
 
 SPAN = 1e4  # the fall in μ over which a slope is taken, once the run has had twice that in digits
 LEAST_FALL = 1.5  # below it there is no slope to speak of, and the ratio's size decides
@@ -23,7 +25,7 @@ NOISE, NOISE_BESIDE_T = 1e3, 3e2  # times μ, or √μ: what an ordinary optimum
 STEADY, UNSTEADY = 3e-5, 2e-2  # the limits of that allowance; a tiny hidden partner moves it more
 NOISE_OF_SMALL, RESOLVED = 30, 0.5  # it grows as μ over two small values, if all are far above √μ
 FALLING = 0.05  # above this, on both sides, it is in T or too small to tell
-VISIBLE = 1e-14  # of the largest entry; a smaller eigenvalue is rounding
+VISIBLE = 45  # times ε and the largest entry; a smaller eigenvalue is rounding
 GAP_OVER_WIDTH, LEAST_GAP = 3, 30  # see `_credible_T`
 LARGE, PRUNE_LARGE, PRUNE_SMALL = 10_000, 4, 64  # long iterates are let go of more often
 
@@ -31,7 +33,7 @@ LARGE, PRUNE_LARGE, PRUNE_SMALL = 10_000, 4, 64  # long iterates are let go of m
 def references(mus: Array, count: int, first: float) -> Array:
     """For each of the last `count` iterates, the earlier one to compare it with."""
     own, place = mus[-count:, None], np.arange(len(mus))
-    fitting = (mus >= np.minimum(SPAN * own, np.sqrt(first * own))) & (
+    fitting = (mus >= np.minimum(SPAN * own, first**0.5 * own**0.5)) & (
         place <= place[-count:, None]
     )
     return (fitting * place).max(axis=1)
@@ -56,7 +58,7 @@ class Ladder:
     def _reference(self, count: int) -> int:
         """As `references` would choose for that many iterates."""
         own = abs(self._mus[count - 1])  # at the very end, x·s may be rounding of either sign
-        least = min(SPAN * own, math.sqrt(self._first * own))
+        least = min(SPAN * own, math.sqrt(self._first) * math.sqrt(own))
         return next((k for k in reversed(range(count)) if self._mus[k] >= least), 0)
 
     @property
@@ -74,13 +76,17 @@ def spectra(cone: Cone, x: Array, s: Array) -> tuple[Array, Array]:
     return cone.eigenvalues(x), cone.eigenvalues(s)[..., cone.reversal]
 
 
+def _log(values: Array) -> Array:
+    return np.log(np.clip(np.asarray(values, dtype=float), TINY, 1 / TINY))
+
+
 def log_ratios(x: Array, s: Array) -> Array:
-    return np.log(np.maximum(x, TINY)) - np.log(np.maximum(s, TINY))
+    return _log(x) - _log(s)
 
 
 def labels(cone: Cone, now: Array, before: Array, fall: Array) -> Array:
     """B, T or N for each eigenvalue, from `log_ratios` before and after μ fell by a factor."""
-    slope = (now - before) / np.log(np.maximum(fall, LEAST_FALL))
+    slope = (now - before) / _log(np.maximum(fall, LEAST_FALL))
     slope = np.where(fall > LEAST_FALL, slope, np.sign(now))
     if cone.polyhedral:  # LO has no T
         return np.where(slope > 0, 1, -1)
@@ -102,7 +108,7 @@ def _credible_T(x: Array, s: Array, found: Array, between: Array) -> bool:
     for values, side in ((x, B), (s, N)):
         if not len(own := values[(found == side) & ~between]):
             return False
-        width, gap = np.log(own.max() / own.min()), np.log(own.min() / values[between].max())
+        width, gap = _log(np.array([own.max() / own.min(), own.min() / values[between].max()]))
         if not gap > max(GAP_OVER_WIDTH * width, math.log(LEAST_GAP)):
             return False
     return True
@@ -117,26 +123,35 @@ def identify(cone: Cone, point: Point, other: Point, *, newton: bool = True) -> 
     sizes = [np.abs(v).max(initial=0) or 1.0 for v in (point.x, point.s)]
     frame = cone.decompose(point.x / sizes[0] - point.s / sizes[1])[1]
     x, s = cone.coordinates(point.x, frame), cone.coordinates(point.s, frame)
-    changes = []
+    changes, rounding = [], extended.epsilon() if x.dtype == object else EPS
     for values, v, size in zip((x, s), (other.x, other.s), sizes):
         change = np.abs(cone.coordinates(v, frame) / np.maximum(values, TINY) - 1)
-        changes.append(np.where(values > VISIBLE * size, np.minimum(change, 1), 1))
+        visible = values > VISIBLE * rounding * size
+        changes.append(np.where(visible, np.minimum(change, 1), 1).astype(float))
     lesser, greater = np.minimum(*changes), np.maximum(*changes)
     found = np.where(
         np.where(lesser < greater / 2, changes[0] < changes[1], x / sizes[0] > s / sizes[1]), B, N
     )
     between = (lesser > FALLING) & (newton and not cone.polyhedral)
 
-    mu = abs(x @ s) / (len(x) * sizes[0] * sizes[1])
+    mu = float(abs(x @ s) / (len(x) * sizes[0] * sizes[1]))
     halved = np.abs([lesser[between] - 0.5, greater[between] - 0.5]).max(initial=0)
-    noise: Any = min(NOISE_BESIDE_T * math.sqrt(mu), UNSTEADY)
+    noise: Any = np.clip(NOISE_BESIDE_T * math.sqrt(mu), STEADY, UNSTEADY)
     credible = between.any() and halved < noise and _credible_T(x, s, found, between)
     if not credible:
         noise = np.clip(NOISE * mu, STEADY if newton else UNSTEADY, UNSTEADY)
-        own = np.maximum(np.where(found == B, x / sizes[0], s / sizes[1]), TINY)
+        own = np.maximum(np.where(found == B, x / sizes[0], s / sizes[1]).astype(float), TINY)
         if (explained := NOISE_OF_SMALL * mu / own / own.min()).max() < RESOLVED:
             noise = np.clip(explained, noise, UNSTEADY)
     sure = np.where(between, credible, (lesser < noise) & (greater > 0.5))
     found[between] = T
     sure &= found == sort_labels(cone, found)  # within a cone, classes follow the eigenvalues
-    return Partition.from_frame(cone, found, frame, unsure=~sure)
+    for k in np.flatnonzero(
+        (cone.ranks > 1) & ~cone.scalar & (np.bincount(cone.owner, ~sure, len(cone.ranks)) > 0)
+    ):
+        # Beyond a doubtful member, the run may have been heading for a larger face.
+        at = cone.owner == k
+        from_B, from_N = (np.logical_and.accumulate(sure[at][::way])[::way] for way in (1, -1))
+        sure[at] = np.where(found[at] == B, from_B, (found[at] == N) & from_N)
+    seen = Partition.from_frame(cone, found, frame, unsure=~sure)
+    return replace(seen, e_B=seen.e_B.astype(float), e_N=seen.e_N.astype(float))

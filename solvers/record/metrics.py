@@ -1,6 +1,5 @@
-"""What callbacks and metrics see of an iterate, and the metrics themselves."""
+"""What callbacks and metrics see of an iterate, and how a metric is called."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +11,8 @@ from qipm.errors import InputError
 from qipm.problem import Point, Problem
 from qipm.solvers.record.trace import RESERVED
 from qipm.utils import arguments
-from qipm.utils.linalg import Matrix, dense, frobenius
-from qipm.utils.plugins import function_from, is_path, name_of
+from qipm.utils.linalg import Matrix
+from qipm.utils.plugins import called, function_from, is_path, name_of
 
 
 class _Fields(NamedTuple):
@@ -45,15 +44,6 @@ class Iterate(_Fields):
         return {name: value for name, value in vars(self).items() if name != "form_matrix"}
 
 
-def _cond_frobenius(at: Iterate) -> float:
-    """‖M‖_F·‖M⁻¹‖₂, which sets the cost of a solver that block-encodes M."""
-    least = np.linalg.svd(dense(at.matrix), compute_uv=False).min(initial=math.inf)
-    return frobenius(at.matrix) / least if least else math.inf
-
-
-BUILT_IN: dict[str, Callable[[Iterate], float]] = {"cond_frobenius": _cond_frobenius}
-
-
 @dataclass(frozen=True)
 class Metric:
     """A column of the trace, as a function of the iterate."""
@@ -62,11 +52,9 @@ class Metric:
     function: Callable[[Iterate], Any]
 
     def __call__(self, at: Iterate) -> float:
-        try:
-            value = self.function(at)
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            raise InputError(f"the metric {self.column!r} raised {cause}") from error
+        value = called(f"the metric {self.column!r}", self.function, at)
+        if hasattr(value, "precision"):  # an extended number
+            value = float(value)
         if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
             raise InputError(
                 f"the metric {self.column!r} must return one real number, not {value!r:.60}"
@@ -76,7 +64,10 @@ class Metric:
 
 def _metric(column: Any, given: Any) -> Metric:
     if isinstance(given, str) and not is_path(given):
+        from qipm.solvers.record.builtin_metrics import BUILT_IN  # some of them run the method
+
         function = BUILT_IN[arguments.choice("metric", given, BUILT_IN)]
+        function = function() if isinstance(function, type) else function
     else:
         function = function_from("metric", given)
     if not isinstance(column, str) or column in RESERVED:

@@ -11,7 +11,7 @@ from qipm.problem import Errors, Point
 from qipm.reductions.posing import Posed
 from qipm.solvers.backends.base import Cost, add_cost
 from qipm.solvers.ipm.state import Embedded, State
-from qipm.solvers.kkt.condition import extremes
+from qipm.solvers.kkt.condition import Condition, condition
 from qipm.solvers.kkt.solver import KKTSolver, Report
 from qipm.solvers.plan import Plan
 from qipm.solvers.record.identification import Ladder
@@ -29,13 +29,11 @@ def cost_column(name: Any, taken: frozenset[str] = RESERVED) -> str:
     return f"backend_{name}" if name in taken and name not in OWN_COSTS else str(name)
 
 
-def _condition(state: State, kkt: KKTSolver) -> tuple[float, bool]:
+def _condition(state: State, kkt: KKTSolver) -> Condition:
     try:
-        system = kkt.system_at(state.inner_scaling, state.space)
-        high, low, estimated = extremes(system.matrix, system.equations.symmetric)
+        return condition(kkt.system_at(state.inner_scaling, state.space))
     except np.linalg.LinAlgError:
-        return math.inf, False
-    return high / low if low else math.inf, estimated
+        return Condition(math.inf, cond_beyond_precision=True)
 
 
 class Recorder:
@@ -48,7 +46,10 @@ class Recorder:
     def __init__(self, instance: Instance, plan: Plan, clock: Clock) -> None:
         self._instance, self._plan, self._clock = instance, plan, clock
         detailed = plan.options.trace == "full" or plan.options.keep_iterates
-        self.trace, self.iteration = Trace(instance, detailed=detailed), 0
+        self.trace, self.iteration = (
+            Trace(instance, detailed=detailed, digits=plan.options.digits),
+            0,
+        )
         self.cost: Cost = {"solves": 0}
         self._arrival: dict[str, Any] = {}  # what the next row will say of the step to it
 
@@ -70,7 +71,9 @@ class Recorder:
             row["tau"], row["embedding_gap"] = state.tau, state.kappa
         if self._settings.trace == "full":
             with clock.paused():
-                row["cond"], row["cond_estimated"] = _condition(state, kkt)
+                row.update(_condition(state, kkt)._asdict())
+        if self._settings.digits is not None:
+            row = {key: v if isinstance(v, int | str) else float(v) for key, v in row.items()}
         stop_asked = False
         if plan.metrics or plan.callback is not None:
             stop_asked = self._show(row, state, kkt)
@@ -88,8 +91,8 @@ class Recorder:
         """Hand the iterate to the metrics, and then to the callback."""
         with self._clock.paused():
             numbers = [row.get(name, math.nan) for name in Iterate._fields[:-1]]
-            at = Iterate._make([*numbers, self._posed.backward(state.restored)])
-            at.problem = self._instance.problem
+            at = Iterate._make([*numbers, self._posed.unrounded(state.restored)])
+            at.problem = (self._plan.widened or self._instance).problem
             at.form_matrix = lambda: kkt.system_at(state.inner_scaling, state.space).matrix
         for metric in self._plan.metrics:
             with self._clock.paused(f"the metric {metric.column!r}"):
@@ -108,7 +111,7 @@ class Recorder:
         self.trace.add(row, point)
         if self._settings.keep_iterates:
             with self._clock.paused():
-                self.trace.iterates.append(self._posed.backward(point))
+                self.trace.iterates.append(self._posed.unrounded(point))
         if self.trace.full:
             with self._clock.paused():
                 self.trace.flush()

@@ -18,6 +18,7 @@ from qipm.solvers.record.outlook import outlook
 from qipm.solvers.record.trace import Trace
 from qipm.truth.partition import Partition
 from qipm.utils.display import Tabular
+from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array
 
 if TYPE_CHECKING:
@@ -87,6 +88,10 @@ class Result(Tabular):
             return None
         posed, earlier, best, factorable = self._course
         cone = self.instance.problem.cone
+        if (digits := self.settings["digits"]) is not None:
+            with working_digits(digits):
+                found = outlook(posed.problem, best)
+                return identify(posed.problem.cone, *(found or (best, earlier)), newton=bool(found))
         if not best.x.any():  # presolve has left nothing, and its point is exact
             return identify(cone, self.point, self.point)
         if factorable and (found := outlook(posed.problem, best)) is not None:
@@ -94,12 +99,12 @@ class Result(Tabular):
         return identify(cone, self.point, posed.backward(earlier), newton=False)
 
     def guess(self) -> Array:
-        """A label for each eigenvalue, however weak the evidence: the trace's last guess."""
+        """For LO, a label for each variable, however weak the evidence: the trace's last guess."""
         posed, earlier, best, _ = self._course
-        cone, old = self.instance.problem.cone, posed.backward(earlier)
+        cone, old = self.instance.problem.cone, posed.unrounded(earlier)
         now, before = (log_ratios(*spectra(cone, p.x, p.s)) for p in (self.point, old))
         with np.errstate(all="ignore"):
-            return labels(cone, now, before, (earlier.x @ earlier.s) / (best.x @ best.s))
+            return labels(cone, now, before, np.array(earlier.x @ earlier.s / (best.x @ best.s)))
 
     @cached_property
     def solution(self) -> Solution:
@@ -135,6 +140,8 @@ class Result(Tabular):
                 f"preconditioner: {settings['preconditioner']}",
             ),
         ]
+        if settings["digits"] is not None:
+            rows.append(("arithmetic", f"{settings['digits']} digits"))
         if self.reductions or settings["form"] != "primal":
             changes = [f"{count} {name}" for name, count in self.reductions.items()]
             rows.append(("posed as", ", ".join([f"{settings['form']} form", *changes])))

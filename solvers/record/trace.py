@@ -9,6 +9,8 @@ from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.reductions.posing import Posed
 from qipm.solvers.record.comparison import Comparison
+from qipm.truth.extended import Widened
+from qipm.utils.extended import working_digits
 
 COLUMNS = [
     "iteration",
@@ -35,7 +37,16 @@ COLUMNS = [
     "partition_correct",
     "seconds",
 ]
-OCCASIONAL = ["attempt", "round", "tau", "embedding_gap", "cond_estimated", "angle_B", "angle_N"]
+OCCASIONAL = [
+    "attempt",
+    "round",
+    "tau",
+    "embedding_gap",
+    "cond_estimated",
+    "cond_beyond_precision",
+    "angle_B",
+    "angle_N",
+]
 RESERVED = frozenset([*COLUMNS, *OCCASIONAL, "run", "instance", "solver", "seed"])
 # The iterates are compared with the truth in bulk: when this many are held back, or numbers.
 MOST_POINTS, MOST_NUMBERS = 400, 2_000_000
@@ -45,11 +56,12 @@ LARGE_ORDER = 100  # of a PSD block; above it the basic trace of a problem with 
 class Trace:
     """Alone owns the rows, of every attempt. It holds data only."""
 
-    def __init__(self, instance: Instance, *, detailed: bool) -> None:
+    def __init__(self, instance: Instance, *, detailed: bool, digits: int | None) -> None:
         cone = instance.problem.cone
         self.rows: list[dict[str, Any]] = []
         self.iterates: list[Point] = []
-        self.comparison = Comparison(instance, keep_spectra=detailed)
+        self._digits = digits
+        self.comparison = Comparison(Widened(instance) if digits else instance, detailed)
         large = cone.kind != "lo" and (cone.sizes[cone.kinds == "psd"] > LARGE_ORDER).any()
         self._compare = detailed or instance.optimal is not None or not large
         self._pending: list[tuple[Posed, list[Point]]] = []
@@ -77,7 +89,7 @@ class Trace:
         """Compare the iterates that were held back."""
         for posed, points in self._pending:
             if points:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), working_digits(self._digits):
                     self.comparison.add(posed, points)
                 points.clear()
         self._held = 0

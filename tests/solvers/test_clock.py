@@ -38,7 +38,7 @@ def test_solving_uses_up_the_limit(spend):
 @pytest.mark.parametrize("what", ["callback", "metrics", "costs", "trace"])
 def test_measuring_uses_neither_the_seconds_nor_the_limit(spend, monkeypatch, what):
     monkeypatch.setattr(estimates, "compare", slowed(estimates.compare, spend))
-    monkeypatch.setattr(recorder, "extremes", slowed(recorder.extremes, spend))
+    monkeypatch.setattr(recorder, "condition", slowed(recorder.condition, spend))
     value = {"costs": True, "trace": "full"}.get(what, lambda at: spend())
     before = clock.time.perf_counter()
     result = qipm.solve(small("lo"), **{what: value}, time_limit=0.5)
