@@ -2,5 +2,6 @@
 
 from qipm.generators.draws import random_orthogonal, random_psd
 from qipm.generators.driver import generate
+from qipm.generators.families import family
 
-__all__ = ["generate", "random_orthogonal", "random_psd"]
+__all__ = ["family", "generate", "random_orthogonal", "random_psd"]

@@ -28,6 +28,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from qipm.experiments.plots import plot as plot
     from qipm.formats import read as read, write as write
     from qipm.generators import (
+        family as family,
         generate as generate,
         random_orthogonal as random_orthogonal,
         random_psd as random_psd,
@@ -65,7 +66,7 @@ _EXPORTS = {
     "truth.partition": "Partition",
     "instance": "Instance",
     "formats": "read write",
-    "generators": "generate random_orthogonal random_psd",
+    "generators": "family generate random_orthogonal random_psd",
     "solvers": "Iterate Newton Result Step central_path central_point certify newton_system solve",
     "solvers.backends": "Backend LinearSolution check_backend solve_linear",
     "solvers.quantum": "quantum_circuit write_circuit",

@@ -1,0 +1,40 @@
+"""Named families of instances."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from qipm.errors import InputError
+from qipm.generators.families.applications import max_cut, portfolio, svm
+from qipm.generators.families.worst_cases import klee_minty, long_and_winding
+from qipm.instance import Instance
+from qipm.utils import arguments
+
+FAMILIES: dict[str, Callable[..., Instance]] = {
+    "klee-minty": klee_minty,
+    "long-and-winding": long_and_winding,
+    "portfolio": portfolio,
+    "svm": svm,
+    "max-cut": max_cut,
+}
+
+
+def family(name: str, **parameters: Any) -> Instance:
+    """An instance of a named family. Each has a strictly feasible point.
+
+    "klee-minty": n, epsilon, copies, shifts. It is exact, with a known optimum.
+    "long-and-winding": r, t. It is exact, with a known optimum.
+    "portfolio": assets, periods, risk_aversion, turnover, seed.
+    "svm": samples, features, penalty, noise, seed.
+    "max-cut": nodes, density, seed.
+    """
+    make = FAMILIES[arguments.choice("family", name, FAMILIES)]
+    arguments.keywords(f"{name} parameter", arguments.parameters(make), parameters)
+    try:
+        bound = inspect.signature(make).bind(**parameters)
+    except TypeError as error:
+        raise InputError(f"the family {name!r} is {error}") from None
+    bound.apply_defaults()
+    plain = {key: getattr(v, "tolist", lambda v=v: v)() for key, v in bound.arguments.items()}
+    return replace(make(**parameters), arguments={"family": name, "parameters": plain})
