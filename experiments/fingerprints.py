@@ -18,7 +18,8 @@ import cloudpickle
 from qipm.errors import InputError
 from qipm.utils.plugins import imported, is_path
 
-PARTS = ("backend", "method", "callback", "metrics")  # the keys that take "module:name"
+# The keys that take "module:name".
+PARTS = ("backend", "method", "callback", "metrics", "preconditioner", "family", "peer")
 INSTALLED = {"site-packages", "dist-packages"}
 
 

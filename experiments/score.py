@@ -11,8 +11,10 @@ from qipm.model import ModelPoint
 from qipm.problem import Point, Status
 from qipm.reductions.standard_form import Form
 from qipm.solvers.record.comparison import distances
+from qipm.truth.extended import Widened, errors_by_row
 from qipm.truth.judge import Judge
 from qipm.truth.rays import best_ray
+from qipm.utils.extended import digits_of, working_digits
 from qipm.utils.linalg import norm
 
 USUAL_TOLERANCE = 1e-8
@@ -100,6 +102,23 @@ def _measures(
     return measures | problem.errors(point)._asdict()
 
 
+def _extended_measures(instance: Instance, point: Point) -> dict[str, float]:
+    """Those that would be lost in rounding the point."""
+    known = Widened(instance)
+    problem, cone = known.problem, known.problem.cone
+    outside = max(
+        cone.violation(point.x) / (1 + norm(problem.b)),
+        cone.violation(point.s, dual=True) / (1 + norm(problem.c)),
+    )
+    measures = {"cone_violation": outside, **problem.errors(point)._asdict()}
+    measures["model_error"] = max(errors_by_row(problem, point).worst, outside)
+    if (best := known.optimal) is not None:
+        measures |= {k: v.item() for k, v in distances(known, best, point.x, point.s).items()}
+        miss = abs(problem.c.dot(point.x - best.x))
+        measures["objective_error"] = miss / max(1, abs(instance.objective or 0))
+    return {name: float(value) for name, value in measures.items()}
+
+
 def _is_right(claimed: Status, truth: Truth, evidence: bool, value_holds: bool) -> bool | None:
     """None if neither the truth nor the solver's own evidence can decide."""
     known = None if truth.status == "unknown" else truth.status
@@ -129,10 +148,11 @@ def judge(instance: Instance, answer: Answer, tolerance: float, truth: Truth) ->
 
     With a `Point`, it is an answer to `instance.problem`; otherwise it is in the model's terms.
     """
-    allowed, point = truth.allowed(tolerance), None
+    allowed, point, given = truth.allowed(tolerance), None, answer.point
     with np.errstate(all="ignore"):
-        if isinstance(answer.point, Point):
-            point, answer = answer.point, in_model_terms(instance.form, answer)
+        if isinstance(given, Point):
+            point = given.rounded()
+            answer = in_model_terms(instance.form, answer._replace(point=point))
         claimed, own = answer.status, answer.point
         assert not isinstance(own, Point)
         if claimed in RAYS:
@@ -141,11 +161,14 @@ def judge(instance: Instance, answer: Answer, tolerance: float, truth: Truth) ->
             fails = error > allowed
         else:
             found = _measures(instance, own, point)
+            if found and isinstance(given, Point) and (digits := digits_of(given.x)):
+                with working_digits(digits):
+                    found |= _extended_measures(instance, given)
             error = found.get("model_error", math.inf)
             fails = claimed == Status.OPTIMAL and not error <= tolerance
     if truth.objective is not None:
         miss = abs(found.get("objective", math.nan) - truth.objective)
-        found["objective_error"] = miss / max(1, abs(truth.objective))
+        found.setdefault("objective_error", miss / max(1, abs(truth.objective)))
 
     value_holds = found.get("objective_error", math.nan) <= allowed
     right = _is_right(claimed, truth, error <= allowed, value_holds)

@@ -3,7 +3,8 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,18 +12,24 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from qipm.errors import InputError
+from qipm.experiments.columns import CHOSEN, LABELS, MEASURES
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
 from qipm.experiments.score import Truth
 from qipm.experiments.spec.grid import flatten, without_label
 from qipm.formats import format_of, read
 from qipm.generators import generate
+from qipm.generators.families import FAMILIES, family
 from qipm.generators.request import CHOICES, checked
-from qipm.instance import Instance
+from qipm.instance import Instance, as_instance
 from qipm.problem import Point, Problem
 from qipm.solvers import certify
+from qipm.solvers.options import DEFAULTS
 from qipm.utils import arguments
+from qipm.utils.plugins import called, function_from, is_path, name_of, require_signature
 
 FILE_KEYS = ("file", "label", "relax", "certify", "status", "optimum", "rtol", "seed")
+TAKEN = {*LABELS, *MEASURES, *CHOSEN, *DEFAULTS, "peer", "expected"} - {"seed"}
 MOST_SAMPLED = 1e6  # entries of A up to which checking a study makes the instance itself
 
 
@@ -33,6 +40,15 @@ class Source(ABC):
     table: Mapping[str, Any]
     folder: Path
     seeded = True  # whether its instance depends on the seed
+
+    @property
+    def part(self) -> str | None:
+        """The user's code that makes the instance, if any does."""
+        return None
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        return without_label(self.table)
 
     @abstractmethod
     def load(self, seed: int) -> Instance: ...
@@ -55,11 +71,13 @@ class Source(ABC):
 
 class Generated(Source):
     def load(self, seed: int) -> Instance:
-        return generate(**{**without_label(self.table), "seed": seed})
+        return generate(**{**self._arguments, "seed": seed})
 
     def sample(self, seed: int) -> Instance:
-        arguments.keywords("key", [*arguments.parameters(generate), "label", "file"], self.table)
-        options = {"kind": None, "m": None, **without_label(self.table)}
+        arguments.keywords(
+            "key", [*arguments.parameters(generate), "file", "family"], self._arguments
+        )
+        options = {"kind": None, "m": None, **self._arguments}
         seed = arguments.integer("seed", options.pop("seed", seed))
         request = checked(**options)
         if request.m * request.cone.dim <= MOST_SAMPLED:
@@ -86,7 +104,7 @@ class File(Source):
         return certify(instance) if self.table.get("certify", False) else instance
 
     def sample(self, seed: int) -> None:
-        table = arguments.keywords("key", FILE_KEYS, self.table)
+        table = arguments.keywords("key", FILE_KEYS, self._arguments)
         format_of(self.path)
         for name in table.keys() & {"relax", "certify"}:
             arguments.flag(name, table[name])
@@ -103,5 +121,54 @@ class File(Source):
         return Truth(status, table.get("optimum", known.objective), table.get("rtol"))
 
 
+class Family(Source):
+    """A named family or the user's own function. The table's other keys are its arguments."""
+
+    @property
+    def _name(self) -> str:
+        given = self.table["family"]
+        return given if isinstance(given, str) else name_of(given)
+
+    @property
+    def part(self) -> str:
+        return f"the family {self._name!r}"
+
+    @property
+    def _built_in(self) -> bool:
+        return isinstance(self.table["family"], str) and not is_path(self.table["family"])
+
+    def _call(self, seed: int) -> tuple[Callable[..., Any], dict[str, Any]]:
+        if self._built_in:
+            make = FAMILIES[arguments.choice("family", self._name, FAMILIES)]
+        else:
+            make = function_from("family", self.table["family"])
+        options = {k: v for k, v in self._arguments.items() if k not in ("family", "seed")}
+        return make, options | ({"seed": seed} if "seed" in arguments.parameters(make) else {})
+
+    def load(self, seed: int) -> Instance:
+        make, options = self._call(seed)
+        if self._built_in:
+            return family(self._name, **options)
+        made = called(self.part, make, **deepcopy(options))
+        if not isinstance(made, Instance | Problem):
+            raise InputError(
+                f"{self.part} must return an Instance or a Problem, not {type(made).__name__}"
+            )
+        return as_instance(made)
+
+    def sample(self, seed: int) -> None:
+        """The user's function runs only in a worker, where it costs one row if it fails."""
+        make, options = self._call(seed)
+        require_signature(self.part, make, **options)
+        if self._built_in:
+            self.load(seed)
+
+    def cells(self) -> dict[str, Any]:
+        """An argument never replaces a column of ours."""
+        cells = flatten(without_label(self.table))
+        return {f"family_{key}" if key in TAKEN else key: cells[key] for key in cells}
+
+
 def source_of(table: Mapping[str, Any], folder: Path) -> Source:
-    return (File if "file" in table else Generated)(table, folder)
+    kinds: dict[str, Any] = {"family": Family, "file": File}
+    return next((kinds[key] for key in kinds if key in table), Generated)(table, folder)

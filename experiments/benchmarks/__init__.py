@@ -11,5 +11,6 @@ SUITES: dict[str, Callable[[], Iterator[Figure]]] = {
     "generators": resources.generators,
     "studies": resources.studies,
     "quantum": accuracy.quantum,
+    "precision": accuracy.precision,
     "partition": accuracy.partition,
 }

@@ -93,3 +93,13 @@ def partition() -> Iterator[Figure]:
             found, known = solve(instance.problem).partition, instance.partition
             right += bool(found and known and found.sets == known.sets)
         yield at_least(f"{name}: partitions right, of 100", right, 95)
+
+
+def precision() -> Iterator[Figure]:
+    """To a gap of 1e-40 at 100 digits, with T not empty."""
+    for order, m, limit in ((8, 12, 5), (30, 50, 120)):
+        instance = generate("sdo", m, order, partition={"T": 2}, exact=True, seed=0)
+        result = solve(instance, digits=100, tol=1e-40)
+        seconds = result.seconds if result.status == "optimal" else np.inf
+        detail = f"{result.iterations} iterations"
+        yield at_most(f"SDO of order {order}, m = {m}", seconds, limit, " s", detail)

@@ -75,11 +75,12 @@ class _Server:
             task.solver.warm_up()
             self._warm.add(order.solver.digest)
         setup, key = Clock(), (order.source.digest, task.seed if task.source.seeded else 0)
+        clock = Clock() if order.limit is None else _WatchedClock(order.limit, self._replies)
         if key not in self._instances:
             self._instances.clear()  # freed before the next is made
-            self._instances[key] = task.source.load(task.seed)
+            with clock.paused(task.source.part):
+                self._instances[key] = task.source.load(task.seed)
         setup_seconds = setup.seconds
-        clock = Clock() if order.limit is None else _WatchedClock(order.limit, self._replies)
         outcome = perform(task, self._instances[key], clock)
         outcome.row["setup_seconds"] = setup_seconds
         return outcome

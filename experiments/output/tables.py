@@ -14,6 +14,7 @@ from qipm.experiments.output.store import Store
 from qipm.formats.files import replacing, write_file
 
 TIME_SHIFT, ITERATION_SHIFT = 0.1, 1.0
+FLAGS = ("cond_estimated", "cond_beyond_precision")
 
 
 def shifted_geometric_mean(values: Any, shift: float) -> float:
@@ -48,7 +49,7 @@ def _arrow(traces: Iterable[tuple[dict[str, Any], dict[str, Any]]], names: list[
         pieces = [
             each[name] if name in each else missing[:k] for (_, each), k in zip(traces, lengths)
         ]
-        kind = {"iteration": pa.int64(), "cond_estimated": pa.bool_()}.get(name, pa.float64())
+        kind = pa.bool_() if name in FLAGS else pa.int64() if name == "iteration" else pa.float64()
         arrays[name] = pa.array(np.concatenate([np.zeros(0), *pieces]), from_pandas=True).cast(kind)
     return pa.table(arrays)
 

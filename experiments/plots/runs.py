@@ -55,14 +55,16 @@ def sweep(
     share = y in ("solved", "right", "wrong", "partition_correct")
     for number, name, group in style.series(table, by):
         used = group[group["solved"].astype(bool)] if y in WORK and "solved" in group else group
+        reason = "unsolved"
+        if y in ("final_cond", "max_cond") and "cond_beyond_precision" in group:
+            used, reason = group[group["cond_beyond_precision"].ne(True)], "beyond precision"
         found = used[y].astype(float).groupby(used[x].map(float if numeric else places))
         points = found.agg(["mean" if share else "median", "min", "max"]).dropna()
         at, (middle, low, high) = points.index.to_numpy(float), points.to_numpy().T
-        measurable = not (share or (y.endswith("cond") and (middle > style.ROUNDING).any()))
-        if fit and numeric and measurable and len(at) > 2 and (at > 0).all() and (middle > 0).all():
+        if fit and numeric and not share and len(at) > 2 and (at > 0).all() and (middle > 0).all():
             name += f", exponent {round(exponent(at, middle), 2) + 0:.2f}"
         if len(used) < len(group):
-            name += f" ({len(group) - len(used)} of {len(group)} unsolved, left out)"
+            name += f" ({len(group) - len(used)} of {len(group)} {reason}, left out)"
         look = style.look(number) | ({} if numeric else {"linestyle": ""})
         at = at if numeric else at + 0.06 * (number - (table[by].nunique() - 1) / 2)
         (entries[name],) = ax.plot(
@@ -90,7 +92,6 @@ def sweep(
         _log_scale(ax.yaxis, ax.set_yscale, ys[ys > 0])
     elif len(ys) and ys.min() >= 0:
         ax.set_ylim(0, 1.08 * ys.max() or 1)
-    style.mark_rounding(ax, y, entries)
     if reference is not None and numeric and len(xs) and xs.min() > 0:
         span = np.geomspace(xs.min(), xs.max())
         line = 1.3 * ys[xs == xs.min()].max() * (span / xs.min()) ** reference

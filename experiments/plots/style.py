@@ -13,7 +13,6 @@ from qipm.utils import arguments
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = "os^Dv<>PX"
-ROUNDING = 1e16
 NAMES = {
     "mu": "μ",
     "gap": "relative gap",
@@ -59,14 +58,6 @@ def wide(values: Any) -> bool:
     values = np.asarray(values, dtype=float)
     positive = values[np.isfinite(values) & (values > 0)]
     return bool(len(positive) and not (values < 0).any() and positive.max() >= 8 * positive.min())
-
-
-def mark_rounding(ax: Any, column: str, entries: dict[str, Any]) -> None:
-    """Shade the condition numbers that double precision cannot measure."""
-    top = ax.get_ylim()[1]
-    if column.endswith("cond") and top > 10 * ROUNDING:
-        entries["mostly rounding"] = ax.axhspan(ROUNDING, top, color="0.92", zorder=0)
-        ax.set_ylim(top=top)
 
 
 def require(table: pd.DataFrame, *columns: str) -> None:

@@ -1,6 +1,6 @@
 """Plots along the iterations of runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from qipm.errors import InputError
 from qipm.experiments.columns import CHOSEN
 from qipm.experiments.plots import style
+from qipm.experiments.plots.runs import exponent
 from qipm.experiments.spec import grid
 from qipm.solvers import Result
 
@@ -25,6 +26,7 @@ LINEAR = (
     "qubits",
     "solves",
     "round",
+    "order",
 )
 
 
@@ -58,10 +60,31 @@ def as_traces(data: Any) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
+def _final_exponent(runs: pd.DataFrame, x: str, y: str) -> float:
+    """Of y ∝ x^p over the later half of each run, on a log scale of x; the median over runs."""
+    found = []
+    for _, run in runs[(runs[x] > 0) & (runs[y] > 0)].groupby("run"):
+        logs = np.log(run[x].astype(float))
+        late = run[(logs - logs.iloc[-1]).abs() <= abs(logs.iloc[0] - logs.iloc[-1]) / 2]
+        found += [exponent(late[x], late[y])] if late[x].nunique() > 1 else []
+    return float(np.median(found)) if found else np.nan
+
+
 def curves(
-    data: Any, y: str = "gap", *, x: str = "iteration", by: str = "solver", ax: Any = None
+    data: Any,
+    y: str = "gap",
+    *,
+    x: str = "iteration",
+    by: str = "solver",
+    fit: bool = False,
+    reference: float | Sequence[float] | None = None,
+    ax: Any = None,
 ) -> Any:
-    """A column of the trace against another. Of several runs, the first is bold."""
+    """A column of the trace against another. Of several runs, the first is bold.
+
+    `fit` adds the exponent p of y ∝ x^p at the end of the runs, and `reference` the theory's: one,
+    or one for each line. A condition number that is beyond precision is not drawn.
+    """
     table = as_traces(data)
     style.require(table, x, y, by)
     if table[y].isna().all():
@@ -71,8 +94,16 @@ def curves(
             else "it needs a known optimum, or another backend"
         )
         raise InputError(f"the trace has no values of {y}; {hint}")
-    ax, entries = style.axes(ax), {}
+    ax, entries, ends = style.axes(ax), {}, []
+    if y == "cond" and "cond_beyond_precision" in table:
+        beyond = table["cond_beyond_precision"].eq(True)
+        ends = table[beyond.groupby(table["run"]).shift(-1).eq(True) & ~beyond][[x, y]].to_numpy()
+        table = table.assign(cond=table["cond"].mask(beyond))
     for number, name, group in style.series(table.dropna(subset=[y]), by):
+        if fit:
+            name += f": exponent {_final_exponent(group, x, y):.3f}"
+        if reference is not None:
+            name += f" (theory {np.resize(reference, number + 1)[number]:g})"
         first, *runs = (run for _, run in group.groupby("run", sort=False))
         for run in runs:
             ax.plot(run[x], run[y], color=style.look(number)["color"], linewidth=0.6, alpha=0.3)
@@ -90,7 +121,8 @@ def curves(
         ax.xaxis.set_inverted(True)
     elif x == "iteration":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
-    style.mark_rounding(ax, y, entries)
+    if len(ends):
+        (entries["beyond precision from here"],) = ax.plot(*np.transpose(ends), "kx", markersize=4)
     if y == "partition_correct":
         ax.set_ylim(-0.03, 1.03)
     estimated = y == "cond" and "cond_estimated" in table and table["cond_estimated"].eq(True).any()

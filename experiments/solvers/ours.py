@@ -22,6 +22,7 @@ from qipm.solvers.record.result import Result
 from qipm.solvers.record.trace import RESERVED
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
+from qipm.utils.extended import working_digits
 
 TAKEN = RESERVED | {*LABELS, *MEASURES, *CHOSEN, *POSED}
 
@@ -38,8 +39,9 @@ class Ours(Solver):
             if instance is None and not isinstance(options.start, Point):
                 instance = generate("lo", 1, 2, seed=0)  # finds what is wrong on every problem
             if instance is not None:
-                plan = Plan(instance, options, Clock())
-                plan.setup(instance.problem, plan.beginnings[0])
+                with working_digits(options.digits):
+                    plan = Plan(instance, options, Clock())
+                    plan.setup((plan.widened or instance).problem, plan.beginnings[0])
 
     def warm_up(self) -> None:
         import qdldl  # noqa: F401
@@ -67,9 +69,13 @@ class Ours(Solver):
             cells[f"final_{metric.column}"] = trace[metric.column][-1]
             cells[f"max_{metric.column}"] = np.fmax.reduce(trace[metric.column])
         cells.update(final_cond=trace["cond"][-1], max_cond=np.fmax.reduce(trace["cond"]))
+        if "cond_beyond_precision" in trace:
+            cells["cond_beyond_precision"] = 1 in trace["cond_beyond_precision"]
         cells.update(
             partition_correct=trace["partition_correct"][-1], trace_seconds=reading.seconds
         )
-        point = result.answer
+        point: Any = result.answer
+        if result.settings["digits"] is not None and result.certificate is None:
+            point = result.point
         answer = Answer(result.status, point, result.message, result.iterations, result.seconds)
         return Reply(answer, cells, trace)

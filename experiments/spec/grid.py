@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range)
 
 
+def _listed(key: str, value: Any) -> Any:
+    """A vector is an axis like a list, unless the argument is itself a vector."""
+    vector = isinstance(value, np.ndarray) and value.ndim == 1 and key not in DEPTHS
+    return value.tolist() if vector else value
+
+
 def _depth(value: Any) -> int:
     return 1 + max(map(_depth, value), default=0) if _is_list(value) else int(np.ndim(value))
 
@@ -35,7 +42,9 @@ def _explicit_sets(table: Mapping[str, Any]) -> bool:
     return set(members) == set(range(len(members)))
 
 
-def _values(key: str, value: Any) -> list[Any]:
+def _values(key: str, value: Any, *, nested: bool = True) -> list[Any]:
+    """Unless `nested`, a list within a list is one value."""
+    value = _listed(key, value)
     if key == "metrics":  # they measure one run, so they are no axis
         return [value]
     if isinstance(value, Mapping):
@@ -44,13 +53,47 @@ def _values(key: str, value: Any) -> list[Any]:
         return [value]
     if not value:
         raise InputError(f"{key} is an empty list, so there is nothing to run")
+    if not nested:
+        return list(value)
     if _depth(value) <= DEPTHS.get(key, 0) and not all(isinstance(each, str) for each in value):
         return [value]
     return [each for item in value for each in _values(key, item)]
 
 
+def _axis(table: Mapping[str, Any], name: Any) -> Sequence[Any]:
+    key, _, rest = str(name).partition(".")
+    value = _listed(key, table.get(key))
+    if rest and isinstance(value, Mapping):
+        return _axis(value, rest)
+    if rest or not _is_list(value) or not len(value):
+        raise InputError(f"together names {name!r}, which is not a list of values in this table")
+    return value
+
+
+def _narrowed(table: Mapping[str, Any], name: str, number: int) -> dict[str, Any]:
+    key, _, rest = name.partition(".")
+    value = _narrowed(table[key], rest, number) if rest else [_axis(table, key)[number]]
+    return {**table, key: value}
+
+
+def _paired(table: Mapping[str, Any], groups: Any) -> list[dict[str, Any]]:
+    """The axes of each group move as one."""
+    if not _is_list(groups):
+        raise InputError(f"together must list the axes that move as one, not {groups!r}")
+    tables = [{key: value for key, value in table.items() if key != "together"}]
+    for names in groups if all(map(_is_list, groups)) else [groups]:
+        if len(lengths := {len(_axis(table, name)) for name in names}) != 1:
+            counts = ", ".join(f"{name} has {len(_axis(table, name))}" for name in names)
+            raise InputError(f"together needs lists of one length, but {counts}")
+        places = list(itertools.product(tables, range(*lengths)))
+        tables = [reduce(partial(_narrowed, number=k), names, each) for each, k in places]
+    return tables
+
+
 def expand(table: Mapping[str, Any]) -> list[dict[str, Any]]:
-    axes = [_values(key, value) for key, value in table.items()]
+    if "together" in table:
+        return [point for each in _paired(table, table["together"]) for point in expand(each)]
+    axes = [_values(key, value, nested="family" not in table) for key, value in table.items()]
     check_count(math.prod(map(len, axes)))
     return [dict(zip(table, values)) for values in itertools.product(*axes)]
 
@@ -101,7 +144,7 @@ def labels(settings: Sequence[Mapping[str, Any]], default: str) -> list[str]:
         for key in filter(varying[each.get("label")].__contains__, each):
             words.append(_word(key, each[key]))
         name = ", ".join(words) or str(
-            each.get("peer", each.get("kind", each.get("backend", default)))
+            each.get("peer", each.get("kind", each.get("family", each.get("backend", default))))
         )
         seen[name] = seen.get(name, 0) + 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
@@ -109,7 +152,17 @@ def labels(settings: Sequence[Mapping[str, Any]], default: str) -> list[str]:
 
 
 def _word(key: str, value: Any) -> str:
-    plain = ("kind", "file", "peer", "method", "variant", "backend", "system", "direction")
+    plain = (
+        "kind",
+        "family",
+        "file",
+        "peer",
+        "method",
+        "variant",
+        "backend",
+        "system",
+        "direction",
+    )
     if key in plain:
         return str(value)
     return f"{key.rpartition('.')[2]}={f'{value:g}' if isinstance(value, float) else show(value)}"

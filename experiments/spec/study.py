@@ -114,7 +114,7 @@ class Study:
         return tables
 
     def _files(self, setting: dict[str, Any]) -> list[dict[str, Any]]:
-        if "file" not in setting:
+        if "file" not in setting or "family" in setting:
             return [setting]
         if not isinstance(setting["file"], str | os.PathLike):
             raise InputError(f"file must be a path, not {setting['file']!r}")

@@ -4,8 +4,6 @@ import difflib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from qipm.experiments.columns import MEASURES
 from qipm.experiments.solvers import Solver
 from qipm.experiments.sources import Source
@@ -54,4 +52,4 @@ def check_plot(
         check(key, table[key], of_runs)
     arguments.keywords("where column", of_runs, table.get("where"))
     arguments.flag("fit", table.get("fit", True))
-    arguments.number("reference", table.get("reference", 0), -np.inf)
+    arguments.vector("reference", table.get("reference", 0), None if kind == "curves" else 1)
