@@ -13,6 +13,19 @@ import scipy.sparse as sp
 
 from qipm.errors import InputError
 
+SYNONYMS = {
+    **{"lp": ["lo"], "socp": ["soco"], "sdp": ["sdo"], "unbounded": ["dualinfeasible"]},
+    **{"nes": ["normal"], "ne": ["normal"], "as": ["augmented"], "fns": ["full"]},
+    **{"nesterovtodd": ["nt"], "hrvw": ["hkm"], "ksh": ["hkm"], "hrvwkshm": ["hkm"]},
+    **{"mpc": ["mehrotra"], "predictorcorrector": ["mehrotra"], "mizunotoddye": ["mty"]},
+    **{"hsd": ["homogeneous"], "selfdual": ["homogeneous"], "jacobi": ["diagonal"]},
+    **{"pcg": ["cg"], "chol": ["cholesky"], "ldlt": ["ldl"], "ichol": ["incompletecholesky"]},
+}
+
+
+def _folded(word: str) -> str:
+    return "".join(filter(str.isalnum, word.lower()))
+
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """One of `options`; the error offers the nearest."""
@@ -22,6 +35,15 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     near = difflib.get_close_matches(str(value).lower(), folded, n=1, cutoff=0.5)
     hint = f"did you mean {folded[near[0]]!r}? " if near else ""
     raise InputError(f"unknown {name} {value!r}; {hint}choose from: {', '.join(options) or 'none'}")
+
+
+def spelled(name: str, value: Any, options: Collection[str]) -> str:
+    """A `choice` in any case, with any separator, or by another name that the field has for it."""
+    if isinstance(value, str) and value not in options:
+        word = _folded(value)
+        known = (each for each in options if _folded(each) in (word, *SYNONYMS.get(word, ())))
+        value = next(known, value)
+    return choice(name, value, options)
 
 
 def integer(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:

@@ -38,9 +38,9 @@ class Clock:
         """Time spent inside does not count. `part` names the user's code that runs there."""
         return self._switched(running=False, part=part)
 
-    def running(self) -> AbstractContextManager[None]:
+    def running(self, part: str | None = None) -> AbstractContextManager[None]:
         """Time spent inside counts, even within a pause."""
-        return self._switched(running=True, part=None)
+        return self._switched(running=True, part=part)
 
     @contextmanager
     def _switched(self, *, running: bool, part: str | None) -> Iterator[None]:

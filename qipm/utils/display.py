@@ -27,6 +27,11 @@ def fraction_text(value: Fraction) -> str:
     return str(mpq(value))
 
 
+def text_of(value: Any) -> str:
+    """A setting, as in a label."""
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def show(value: Any) -> str:
     """A value as short text."""
     if isinstance(value, float):

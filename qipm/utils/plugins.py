@@ -12,15 +12,24 @@ from typing import Any
 from qipm.errors import InputError
 
 
+class PartFailed(InputError):
+    """A user's part raised, or returned the wrong thing. The message names it."""
+
+
 def is_path(name: Any) -> bool:
     """Whether this is "module:name" or "module.name", and not one of our own names."""
     return isinstance(name, str) and (":" in name or "." in name)
 
 
 def imported(what: str, path: str) -> Any:
-    """The object that "module:name" stands for."""
+    """The object that "module:name" or "folder/module.py:name" stands for."""
+    file, _, name = path.rpartition(":")
     try:
-        return pkgutil.resolve_name(path)
+        if not file.endswith(".py"):
+            return pkgutil.resolve_name(path)
+        beside = (Path(root, file) for root in [*reversed(sys.path), "."])
+        with search_path(next(filter(Path.is_file, beside), Path(file)).absolute().parent):
+            return pkgutil.resolve_name(f"{Path(file).stem}:{name}")
     except Exception as error:  # importing runs the user's module, which can raise anything
         raise InputError(f"cannot import the {what} {path!r}: {error}") from error
 
@@ -38,7 +47,7 @@ def called(part: str, function: Callable[..., Any], /, *values: Any, **options: 
     try:
         return function(*values, **options)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{part} raised {type(error).__name__}: {error}") from error
+        raise PartFailed(f"{part} raised {type(error).__name__}: {error}") from error
 
 
 def require_signature(

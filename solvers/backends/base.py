@@ -11,7 +11,7 @@ import numpy as np
 from qipm.errors import BackendLimit
 from qipm.utils.display import Tabular
 from qipm.utils.linalg import Array, Matrix, finite, norm
-from qipm.utils.plugins import name_of
+from qipm.utils.plugins import PartFailed, name_of
 
 Cost: TypeAlias = dict[str, Any]  # by name: a number or, like the engine, a word
 
@@ -47,6 +47,7 @@ class Traits(NamedTuple):
     takes: str = "dense"  # or "sparse" too, "upper" (one triangle will do) or "operator"
     exact: bool = False  # a factorisation: it ignores tol, and may be given a diagonal shift
     quantum: bool = False
+    preconditions: bool = False  # it applies an operator's `preconditioner` itself
 
     @classmethod
     def of(cls, backend: Backend) -> "Traits":
@@ -70,8 +71,8 @@ class Breakdown(BackendLimit):
     """A LinAlgError, or an answer with NaN or infinity in it. A larger shift may mend it."""
 
 
-def _failure(name: str, error: Exception) -> BackendLimit:
-    if isinstance(error, BackendLimit):
+def _failure(name: str, error: Exception) -> Exception:
+    if isinstance(error, BackendLimit | PartFailed):
         return error
     kind = Breakdown if isinstance(error, np.linalg.LinAlgError) else BackendLimit
     return kind(f"backend {name} raised {type(error).__name__}: {error}")

@@ -59,7 +59,7 @@ class _Krylov(ABC):
 class CG(_Krylov):
     """Conjugate gradients."""
 
-    name, needs = "cg", "definite"
+    name, needs, preconditions = "cg", "definite", True
 
     def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> _Found:
         size = norm(b) or 1.0
@@ -78,7 +78,7 @@ class CG(_Krylov):
 class MINRES(_Krylov):
     """The minimum-residual method."""
 
-    name, needs = "minres", "symmetric"
+    name, needs, preconditions = "minres", "symmetric", True
 
     def _run(self, linalg: Any, M: Matrix, b: Array, tol: float, limit: int) -> _Found:
         steps, allowed = 0, tol * norm(b)
@@ -90,7 +90,8 @@ class MINRES(_Krylov):
                 raise _Converged(x)
 
         try:
-            x, _ = linalg.minres(M, b, rtol=0.0, maxiter=limit, callback=check)
+            inverse = M.preconditioner and linalg.LinearOperator(M.shape, M.preconditioner)
+            x, _ = linalg.minres(M, b, M=inverse, rtol=0.0, maxiter=limit, callback=check)
         except _Converged as stop:
             x = stop.args[0]
         return _Found(x, steps, steps + steps // CHECK_EVERY)

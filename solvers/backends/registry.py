@@ -27,7 +27,7 @@ BACKENDS = {
 @cache
 def _builtin(name: str) -> Any:
     return pkgutil.resolve_name(
-        "qipm.solvers." + BACKENDS[arguments.choice("backend", name, BACKENDS)]
+        "qipm.solvers." + BACKENDS[arguments.spelled("backend", name, BACKENDS)]
     )
 
 

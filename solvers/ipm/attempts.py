@@ -15,6 +15,7 @@ from qipm.reductions.rescaling import equilibrate
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.evidence import Evidence
 from qipm.solvers.ipm.loop import iterate
+from qipm.solvers.ipm.own_preconditioner import OwnPreconditioner
 from qipm.solvers.ipm.path import central_point
 from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.ipm.termination import Best, Ending, Limits, Termination
@@ -84,11 +85,17 @@ class Attempts:
         earlier = recorder.ladder.earlier(termination.best.point)
         return Attempt(ending, termination.best, earlier, recorder.ladder.latest, settings, posed)
 
+    def kkt(self, space: Workspace, setup: Setup) -> KKTSolver:
+        own, name = None, setup.settings.preconditioner
+        if self._plan.preconditioner is not None:
+            own = OwnPreconditioner(name, self._plan.preconditioner, self._recorder, self._clock)
+        return KKTSolver(space, setup.settings, setup.backend, self._clock, own)
+
     def _iterate(
         self, space: Workspace, setup: Setup, termination: Termination, start: Point | None
     ) -> Ending:
         settings, recorder = setup.settings, self._recorder
-        kkt = KKTSolver(space, settings, setup.backend, self._clock)
+        kkt = self.kkt(space, setup)
         kind = Embedded if settings.variant == "homogeneous" else State
         if start is not None:
             point = space.enter(start)

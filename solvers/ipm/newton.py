@@ -95,7 +95,7 @@ class Newton:
 
     def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
         state, target = self._state, self.target(reduce, centring)
-        return self._kkt.solve(state.inner_scaling, state.space, target, rough=rough)
+        return self._kkt.solve(state, target, rough=rough)
 
 
 class Homogeneous(Newton):
@@ -108,7 +108,7 @@ class Homogeneous(Newton):
         """The change for Δτ = 1. It is (point + d)/τ, and only the small d has to be solved for."""
         state = self._state
         target = Target(*state.residuals, 2 * self.centring(0.0)[:-1])
-        d = self._kkt.solve(state.inner_scaling, state.space, target)
+        d = self._kkt.solve(state, target)
         return state.inner.moved(d, 1).over(state.tau)
 
     def _gap(self, point: Point) -> float:
@@ -126,5 +126,18 @@ class Homogeneous(Newton):
         return Point(np.append(d.x, d_tau), d.y, np.append(d.s, ratio * (centring[-1] - d_tau)))
 
 
+class Unreduced(Homogeneous):
+    """The same directions, from one solve with a system that holds τ and κ."""
+
+    def target(self, reduce: float, centring: Array) -> Target:
+        unmet = self._state.kappa - self._gap(self._state.inner)
+        return super().target(reduce, centring)._replace(gap=reduce * unmet)
+
+    def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
+        return self._kkt.solve(self._state, self.target(reduce, centring), rough=rough)
+
+
 def view(state: State, kkt: KKTSolver, variant: str) -> Newton:
-    return (Homogeneous if isinstance(state, Embedded) else Newton)(state, kkt, variant)
+    if not isinstance(state, Embedded):
+        return Newton(state, kkt, variant)
+    return (Unreduced if kkt.embeds else Homogeneous)(state, kkt, variant)

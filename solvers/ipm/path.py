@@ -82,7 +82,7 @@ class _Follower:
 
         affine = newton.centring(0.0)
         centring = affine + (newton.recentring(state.point, assigned) - affine)
-        d = self._kkt.solve(state.scaling, state.space, Target(*state.residuals, centring))
+        d = self._kkt.solve(state, Target(*state.residuals, centring))
         length = damped_length(newton, d)
         return state.advanced(d, length, length)[0]
 

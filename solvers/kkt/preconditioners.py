@@ -3,14 +3,18 @@
 The basis preconditioner changes the equations themselves, so it is among the systems.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from qipm.errors import InputError
 from qipm.solvers.kkt.systems import Equations
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import Array, Matrix, dense, symmetric
+from qipm.utils.linalg import EPS, TINY, Array, Matrix, dense, require_memory, symmetric
+
+INDEFINITE = 1e-8  # a negative eigenvalue below this share of the largest is not rounding
 
 
 class Preconditioned:
@@ -36,6 +40,10 @@ class Preconditioned:
     def matrix(self) -> Matrix:
         """LMR in full, before any regularisation."""
         return symmetric(self._stored()) if self.equations.symmetric else self._stored()
+
+    def shift(self, diagonal: Array) -> Array:
+        """What a shift of M by this diagonal becomes."""
+        return self.left(self.right(diagonal))
 
     def root(self) -> Array | None:
         """A dense B with BBᵀ = LMR, where there is one."""
@@ -86,5 +94,59 @@ class Diagonal(Preconditioned):
         return type(operator)(operator.shape, times, times, dtype=float)
 
 
-def precondition(name: str, equations: Equations) -> Preconditioned:
-    return Diagonal(equations) if name == "diagonal" else Preconditioned(equations)
+class Approximate(Preconditioned):
+    """From v ↦ P⁻¹v: on both sides by its dense square root if M is symmetric, else on the left."""
+
+    def __init__(self, plain: Preconditioned, inverse: Callable[[Array], Array], name: str) -> None:
+        super().__init__(plain.equations)
+        self._plain, self._inverse, self._name = plain, inverse, name
+
+    @cached_property
+    def _factor(self) -> Array:
+        size = self._plain.matrix.shape[0]
+        require_memory(4.0 * size**2, "measuring this preconditioner", "use backend='cg' alone")
+        whole = np.array([self._inverse(unit) for unit in np.eye(size)]).reshape(size, size).T
+        if not self.equations.symmetric:
+            return whole
+        sizes = np.sqrt(np.abs(whole.diagonal())) + TINY
+        values, Q = np.linalg.eigh((whole + whole.T) / 2 / sizes / sizes[:, None])
+        if not values.min(initial=0) >= -INDEFINITE * values.max(initial=0) or not whole.any():
+            raise InputError(f"the preconditioner {self._name!r} must be positive definite")
+        return (Q * np.sqrt(np.maximum(values, EPS * values.max()))).T * sizes
+
+    def left(self, rhs: Array) -> Array:
+        return rhs @ self._factor.T
+
+    def right(self, w: Array) -> Array:
+        return w @ self._factor if self.equations.symmetric else w
+
+    def shift(self, diagonal: Array) -> Array:
+        return np.abs(self.matrix.diagonal())
+
+    def _stored(self) -> Matrix:
+        product = self._factor @ dense(self._plain.matrix)
+        return product @ self._factor.T if self.equations.symmetric else product
+
+    def _operator(self) -> Any:
+        return None
+
+
+class Handed(Approximate):
+    """For a Krylov method that applies P⁻¹ itself. The square root is formed only to measure."""
+
+    def left(self, rhs: Array) -> Array:
+        return rhs
+
+    def right(self, w: Array) -> Array:
+        return w
+
+    def root(self) -> Array | None:
+        root = self.equations.root()
+        return None if root is None else self._factor @ root
+
+    def offered(self, takes: str) -> Any:
+        from scipy.sparse.linalg import aslinearoperator
+
+        operator = aslinearoperator(self._plain.offered(takes))
+        operator.preconditioner = self._inverse
+        return operator

@@ -1,21 +1,27 @@
 """The KKT solver: it forms, safeguards and solves the Newton system, and reports what that took."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import scipy.sparse as sp
 
-from qipm.cones import NotInterior, ProductScaling
+from qipm.cones import NotInterior
 from qipm.problem import Point
 from qipm.solvers.backends.base import Backend, Breakdown, Cost, Solve, Traits, call, prepare
-from qipm.solvers.kkt.preconditioners import Preconditioned, precondition
+from qipm.solvers.kkt.incomplete import incomplete_cholesky
+from qipm.solvers.kkt.preconditioners import Approximate, Diagonal, Handed, Preconditioned
 from qipm.solvers.kkt.refinement import refine
 from qipm.solvers.kkt.safeguards import Safeguard, shifted
-from qipm.solvers.kkt.systems import Target, make_system
+from qipm.solvers.kkt.systems import Position, Target, make_system
 from qipm.solvers.settings import Settings
 from qipm.solvers.workspace import Workspace
 from qipm.utils.clock import Clock
 from qipm.utils.linalg import Array, finite, norm
+
+# A user's preconditioner: from a state and its matrix to v ↦ P⁻¹v.
+Own: TypeAlias = Callable[[Any, Callable[[], Any]], Callable[[Array], Array]] | None
 
 
 @dataclass
@@ -34,7 +40,10 @@ class KKTSolver:
 
     _system: Preconditioned  # at the iterate of the last solve
 
-    def __init__(self, space: Workspace, settings: Settings, backend: Backend, clock: Clock):
+    def __init__(
+        self, space: Workspace, settings: Settings, backend: Backend, clock: Clock, own: Own = None
+    ) -> None:
+        self._own = own
         self._settings, self._tuning, self._clock = settings, space.tuning, clock
         self._backend, self._traits = backend, Traits.of(backend)
         self._formulation = make_system(
@@ -42,46 +51,51 @@ class KKTSolver:
         )
         self._safeguard = Safeguard(settings.regularize, settings.mixed_precision)
         self._single_pays = True
-        self._scaling: ProductScaling | None = None
+        self.embeds = self._formulation.embeds
+        self._state: Any = None
         self._factor: Solve | None = None
         self._report = Report()
 
-    def system_at(
-        self, scaling: ProductScaling, space: Workspace, *, single: bool = False
-    ) -> Preconditioned:
+    def system_at(self, state: Position, *, single: bool = False) -> Preconditioned:
         """A new system. Measuring on it neither helps nor changes the run."""
-        equations = self._formulation.at(scaling, space)
+        equations, name = self._formulation.at(state), self._settings.preconditioner
         if single:
             equations = equations.in_single_precision()
-        return precondition(self._settings.preconditioner, equations)
+        if self._own is None and name != "incomplete-cholesky":
+            return Diagonal(equations) if name == "diagonal" else Preconditioned(equations)
+        plain = Preconditioned(equations)
+        if self._own is None:
+            inverse = incomplete_cholesky(plain.matrix, self._tuning)
+        else:
+            inverse = self._own(state, lambda: plain.matrix)
+        native = self._traits.preconditions and not self._settings.costs
+        return (Handed if native else Approximate)(plain, inverse, name)
 
     def take_report(self) -> Report:
         """Of the solves since the last report."""
         report, self._report = self._report, Report()
         return report
 
-    def solve(
-        self, scaling: ProductScaling, space: Workspace, target: Target, *, rough: bool = False
-    ) -> Point:
+    def solve(self, state: Position, target: Target, *, rough: bool = False) -> Point:
         """A direction, refined until its residual is within what the method allows.
 
         With `rough`, an exact method takes a factorisation's first answer as it is.
         """
-        if scaling is not self._scaling:
+        if state is not self._state:
             safeguard = self._safeguard
             if safeguard.single and not self._single_pays:
                 safeguard = safeguard.in_double()
-            self._begin(scaling, space, safeguard.relaxed(self._tuning))
+            self._begin(state, safeguard.relaxed(self._tuning))
         settings, equations = self._settings, self._system.equations
         rhs = equations.rhs(target)
         if rough and self._traits.exact and not (settings.inexact or settings.costs):
             return equations.finish(self._once(rhs, target, 0.0), target)
         return equations.finish(self._measured(rhs, target), target)
 
-    def _begin(self, scaling: ProductScaling, space: Workspace, safeguard: Safeguard) -> None:
+    def _begin(self, state: Position, safeguard: Safeguard) -> None:
         self._safeguard, self._factor = safeguard, None
-        self._system = self.system_at(scaling, space, single=safeguard.single)
-        self._scaling = scaling
+        self._system = self.system_at(state, single=safeguard.single)
+        self._state = state
 
     def _accuracies(self, target: Target, size: float) -> tuple[float, float]:
         """The residual that the method needs, and the one at which refinement may stop."""
@@ -112,12 +126,12 @@ class KKTSolver:
         if error > allowed:
             d, error = self._refined(d, residual, target, allowed)
             if self._safeguard.single and error > allowed:
-                self._begin(equations.scaling, equations.space, self._safeguard.in_double())
+                self._begin(self._state, self._safeguard.in_double())
                 return self._measured(rhs, target)
 
         if settings.mixed_precision:
             report.cost["single_precision"] = int(self._safeguard.single)
-        if error > needed and not self._traits.exact:
+        if error > needed and settings.require_accuracy and not self._traits.exact:
             report.missed = True
         if not error / size < report.error:
             report.error, report.tolerance = float(error / size), float(allowed / size)
@@ -159,15 +173,14 @@ class KKTSolver:
                 if (following := self._safeguard.after_breakdown(self._tuning)) is None:
                     raise
                 if following.single != self._safeguard.single:
-                    equations = self._system.equations
-                    self._begin(equations.scaling, equations.space, following)
+                    self._begin(self._state, following)
                 self._safeguard, self._factor = following, None
 
     def _factorise(self) -> Solve:
         system, takes = self._system, self._traits.takes
         matrix = system.offered(takes)
         # Only dense Cholesky is sure to notice dependent rows, which real models often have.
-        indefinite = self._settings.system in ("augmented", "bordered")
+        indefinite = self._settings.system in ("augmented", "bordered", "full")
         if sp.issparse(matrix) or (indefinite and self._settings.equilibrate):
             self._safeguard = self._safeguard.wary(self._tuning)
         if (size := self._safeguard.shift) and (diagonal := system.equations.shift()) is not None:
@@ -175,5 +188,5 @@ class KKTSolver:
             if not hasattr(matrix, "diagonal"):  # an operator cannot be shifted in place
                 matrix = system.matrix
             upper = takes == "upper" and system.equations.symmetric
-            matrix = shifted(matrix, system.left(system.right(size * diagonal)), upper=upper)
+            matrix = shifted(matrix, size * system.shift(diagonal), upper=upper)
         return prepare(self._traits.name, self._backend, matrix)

@@ -1,13 +1,14 @@
 """Formulations of the Newton equations. Each is independent of the backend that solves it."""
 
 from qipm.solvers.kkt.systems.augmented import Augmented
-from qipm.solvers.kkt.systems.base import Equations, System, Target
+from qipm.solvers.kkt.systems.base import Equations, Position, System, Target
 from qipm.solvers.kkt.systems.basis import BasisNormal, Modified
+from qipm.solvers.kkt.systems.full import Full
 from qipm.solvers.kkt.systems.normal import Bordered, Normal, wants_border
 from qipm.solvers.kkt.systems.subspaces import OrthogonalSubspaces
 from qipm.solvers.workspace import Workspace
 
-__all__ = ["SYSTEMS", "Equations", "System", "Target", "make_system", "wants_border"]
+__all__ = ["SYSTEMS", "Equations", "Position", "System", "Target", "make_system", "wants_border"]
 
 SYSTEMS: dict[str, type[System]] = {
     "normal": Normal,
@@ -15,6 +16,7 @@ SYSTEMS: dict[str, type[System]] = {
     "oss": OrthogonalSubspaces,
     "mnes": Modified,
     "bordered": Bordered,
+    "full": Full,
 }
 
 

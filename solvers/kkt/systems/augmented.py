@@ -1,13 +1,14 @@
 """The augmented system [[0, A], [Aᵀ, −H⁻¹]](Δy; Δx) = (r_p; r_d − H⁻¹r_c)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import ProductScaling
+from qipm.cones import ProductScaling, Scaling
 from qipm.problem import Point
-from qipm.solvers.kkt.systems.base import Equations, System, Target, less
+from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
 from qipm.solvers.kkt.systems.normal import free_weights
 from qipm.solvers.kkt.systems.schur import blocks_of, members_of
 from qipm.solvers.workspace import Workspace
@@ -16,26 +17,47 @@ from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix, require_memory
 
 
+def block_entries(
+    scaling: ProductScaling, operator: Callable[[Scaling], Any], row: int, column: int
+) -> list[Any]:
+    """The rows, columns and values of an operator that acts on each cone, from this corner on."""
+    place, entries = np.arange(scaling.cone.dim), []
+    for where, part in zip(scaling.cone.places, scaling.parts):
+        members, blocks = place[where][members_of(part.cone)], blocks_of(part.cone, operator(part))
+        entries.append((row + members[..., None], column + members[:, None], blocks))
+    return entries
+
+
+def assembled(entries: list[Any], size: int, *, like: Matrix, upper: bool = False) -> Matrix:
+    """A matrix stored `like` this one, from rows, columns and values that broadcast together."""
+    shaped = [np.broadcast_arrays(*each) for each in entries]
+    i, j, values = (np.concatenate([each.ravel() for each in axis]) for axis in zip(*shaped))
+    kept = (i <= j) | (not upper)
+    if sp.issparse(like):
+        return sp.csc_array((values[kept], (i[kept], j[kept])), shape=(size, size))
+    matrix = np.zeros((size, size), values.dtype)
+    matrix[i[kept], j[kept]] = values[kept]
+    return matrix
+
+
 class Augmented(System):
     """Only Δs is eliminated. An inexact solve harms primal and dual feasibility."""
 
     def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
         super().__init__(space, direction, preconditioner)
-        place = np.arange(self.n)
-        self.members = [place[part.place][members_of(part.cone)] for part in self.cone.parts]
-        entries = sum(each.size * each.shape[1] for each in self.members)
+        entries = sum(members_of(part.cone).shape[1] * part.cone.dim for part in self.cone.parts)
         entries += 0 if sp.issparse(self.A) else (self.m + self.n) ** 2
         require_memory(6 * entries, "the augmented system", "use system='normal'")
 
-    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
-        return AugmentedEquations(self, scaling, space)
+    def at(self, state: Position) -> Equations:
+        return AugmentedEquations(self, state)
 
 
 class AugmentedEquations(Equations):
     system: Augmented
 
-    def __init__(self, system: Augmented, scaling: ProductScaling, space: Workspace) -> None:
-        super().__init__(system, scaling, space)
+    def __init__(self, system: Augmented, state: Position) -> None:
+        super().__init__(system, state)
         self.harmed = np.arange(system.n)
 
     @cached_property
@@ -46,18 +68,8 @@ class AugmentedEquations(Equations):
         diagonal = np.r_[np.zeros(m), -1 / free_weights(self.space, self.scaling.x, self.mu)]
         entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]
         entries.append((places, places, diagonal))
-        for members, part in zip(system.members, self.scaling.parts):
-            blocks = -blocks_of(part.cone, part.H_inverse)
-            entries.append(
-                np.broadcast_arrays(m + members[..., None], m + members[:, None], blocks)
-            )
-        i, j, values = (np.concatenate([each.ravel() for each in axis]) for axis in zip(*entries))
-        kept = (i <= j) | (not self.symmetric)
-        if sp.issparse(system.A):
-            return sp.csc_array((values[kept], (i[kept], j[kept])), shape=(size, size))
-        matrix = np.zeros((size, size), values.dtype)
-        matrix[i[kept], j[kept]] = values[kept]
-        return matrix
+        entries += block_entries(self.scaling, lambda part: lambda v: -part.H_inverse(v), m, m)
+        return assembled(entries, size, like=system.A, upper=self.symmetric)
 
     def shift(self) -> Array:
         """For a row, the diagonal that eliminating Δx would give it."""

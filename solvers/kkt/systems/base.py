@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -20,6 +20,15 @@ class Target(NamedTuple):
     primal: Array | None = None
     dual: Array | None = None
     centring: Array | None = None
+    gap: float = 0.0  # of the embedding's last equation, for a system that holds it
+
+
+class Position(Protocol):
+    """What a system reads of an iterate. `scaling` covers τ and κ too, if there are any."""
+
+    space: Workspace
+    scaling: ProductScaling
+    inner_scaling: ProductScaling
 
 
 def less(given: Array | None, value: Array) -> Array:
@@ -29,6 +38,8 @@ def less(given: Array | None, value: Array) -> Array:
 
 class System(ABC):
     """A formulation, with whatever it can work out once from A."""
+
+    embeds = False  # whether it holds τ and κ; otherwise they take a second solve
 
     def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
         self.A, self.cone = space.A, space.cone
@@ -43,7 +54,7 @@ class System(ABC):
         return frobenius(self.A) / math.sqrt(self.n) or 1.0
 
     @abstractmethod
-    def at(self, scaling: ProductScaling, space: Workspace) -> "Equations":
+    def at(self, state: Position) -> "Equations":
         """The equations at one iterate."""
 
 
@@ -59,10 +70,10 @@ class Equations(ABC):
     harms_feasibility = True
     single = False  # whether the matrix may be formed in single precision
 
-    def __init__(self, system: Any, scaling: ProductScaling, space: Workspace) -> None:
-        self.system, self.scaling, self.space = system, scaling, space
+    def __init__(self, system: Any, state: Position) -> None:
+        self.system, self.scaling, self.space = system, state.inner_scaling, state.space
         self.symmetric, self.harmed = system.symmetric, system.cone.free
-        self.mu = scalar(scaling.x.dot(scaling.s)) / system.cone.rank
+        self.mu = scalar(self.scaling.x.dot(self.scaling.s)) / system.cone.rank
 
     @property
     @abstractmethod

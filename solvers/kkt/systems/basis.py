@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from qipm.cones import ProductScaling
 from qipm.problem import Point
 from qipm.solvers.backends.direct import factor
-from qipm.solvers.kkt.systems.base import Equations, System, Target, less
+from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
 from qipm.utils.linalg import TINY, Array, column_order, dense, lengths, norm
@@ -50,8 +49,8 @@ class Basis:
 class BasisNormal(FullRank):
     """The normal equations with the basis preconditioner: the matrix is I + FFᵀ."""
 
-    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
-        return BasisEquations(self, scaling, space, None)
+    def at(self, state: Position) -> Equations:
+        return BasisEquations(self, state, None)
 
 
 class Modified(FullRank):
@@ -65,19 +64,17 @@ class Modified(FullRank):
     def order(self) -> Array | None:
         return None if self.preconditioner == "basis" else column_order(self.independent)[0]
 
-    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
-        return ModifiedEquations(self, scaling, space, self.order)
+    def at(self, state: Position) -> Equations:
+        return ModifiedEquations(self, state, self.order)
 
 
 class BasisEquations(Equations):
     system: FullRank
     harms_feasibility = False
 
-    def __init__(
-        self, system: FullRank, scaling: ProductScaling, space: Workspace, order: Array | None
-    ) -> None:
-        super().__init__(system, scaling, space)
-        self.basis = Basis(system.independent, np.sqrt(scaling.x / scaling.s), order)
+    def __init__(self, system: FullRank, state: Position, order: Array | None) -> None:
+        super().__init__(system, state)
+        self.basis = Basis(system.independent, np.sqrt(self.scaling.x / self.scaling.s), order)
 
     @cached_property
     def matrix(self) -> Array:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import Cone, ProductScaling, SecondOrder
+from qipm.cones import Cone, SecondOrder
 from qipm.problem import Point
-from qipm.solvers.kkt.systems.base import Equations, System, Target, less
+from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
 from qipm.solvers.kkt.systems.schur import SMALL_PSD, SMALL_SOC, Schur
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
@@ -67,8 +67,8 @@ class Normal(System):
     def squares(self) -> Matrix:
         return self.A**2
 
-    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
-        return NormalEquations(self, scaling, space)
+    def at(self, state: Position) -> Equations:
+        return NormalEquations(self, state)
 
 
 class Bordered(Normal):
@@ -83,13 +83,13 @@ class Bordered(Normal):
 class NormalEquations(Equations):
     system: Normal
 
-    def __init__(self, system: Normal, scaling: ProductScaling, space: Workspace) -> None:
-        super().__init__(system, scaling, space)
+    def __init__(self, system: Normal, state: Position) -> None:
+        super().__init__(system, state)
         self.free, self.kept = system.cone.free, system.kept
         self.weights = self.border = self.free
         if len(self.free) or len(self.kept):
-            heavy = self.kept[len(self.free) :]
-            self.weights = free_weights(space, scaling.x, self.mu)
+            heavy, scaling = self.kept[len(self.free) :], self.scaling
+            self.weights = free_weights(self.space, scaling.x, self.mu)
             self.border = np.concatenate([self.weights, scaling.x[heavy] / scaling.s[heavy]])
         self._last: tuple[Any, Any] = None, None
 
@@ -143,7 +143,7 @@ class NormalEquations(Equations):
         return None
 
     def rhs(self, target: Target) -> Array:
-        system, (primal, dual, v) = self.system, target
+        system, (primal, dual, v, _) = self.system, target
         if dual is not None:
             if dual is not self._last[0]:
                 self._last = dual, self.H(dual)

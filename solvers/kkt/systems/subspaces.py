@@ -7,10 +7,9 @@ complementarity alone. (A free variable has no complementarity: its row is its d
 import numpy as np
 import scipy.linalg as la
 
-from qipm.cones import ProductScaling
 from qipm.problem import Point
 from qipm.solvers.backends.direct import factor
-from qipm.solvers.kkt.systems.base import Equations, Target, less
+from qipm.solvers.kkt.systems.base import Equations, Position, Target, less
 from qipm.solvers.kkt.systems.basis import Basis, FullRank
 from qipm.solvers.workspace import Workspace
 from qipm.utils import extended
@@ -27,21 +26,19 @@ class OrthogonalSubspaces(FullRank):
         self.range, self.null = Q[:, :rank], Q[:, rank:].T.copy()
         self.R_inverse = factor(R[:rank])
 
-    def at(self, scaling: ProductScaling, space: Workspace) -> Equations:
+    def at(self, state: Position) -> Equations:
         basis = self.preconditioner == "basis"
-        return (BasisSubspaceEquations if basis else SubspaceEquations)(self, scaling, space)
+        return (BasisSubspaceEquations if basis else SubspaceEquations)(self, state)
 
 
 class SubspaceEquations(Equations):
     system: OrthogonalSubspaces
     harms_feasibility = False
 
-    def __init__(
-        self, system: OrthogonalSubspaces, scaling: ProductScaling, space: Workspace
-    ) -> None:
-        super().__init__(system, scaling, space)
+    def __init__(self, system: OrthogonalSubspaces, state: Position) -> None:
+        super().__init__(system, state)
         self.symmetric, self.free = False, system.cone.free
-        self.free_weight = np.abs(scaling.x).max()
+        self.free_weight = np.abs(self.scaling.x).max()
 
     def F(self, ds: Array) -> Array:
         result = self.scaling.F(ds)
@@ -68,7 +65,7 @@ class SubspaceEquations(Equations):
         return unmet
 
     def rhs(self, target: Target) -> Array:
-        return self._scaled(self._unmet(self._particular(target.primal), *target[1:]))
+        return self._scaled(self._unmet(self._particular(target.primal), *target[1:3]))
 
     def _parts(self, z: Array) -> tuple[Array, Array]:
         """Δy, and the part of Δx in the null space."""

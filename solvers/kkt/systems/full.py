@@ -1,0 +1,94 @@
+"""The unreduced Newton system in (Δy, Δx, Δs), with τ and κ if the variant is homogeneous.
+
+    AΔx − bΔτ = r_p    AᵀΔy + Δs − cΔτ = r_d    b·Δy − c·Δx − Δκ = r_g    EΔx + FΔs = E·r_c
+
+An inexact solve harms all of them.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qipm.problem import Point
+from qipm.solvers.kkt.systems.augmented import assembled, block_entries
+from qipm.solvers.kkt.systems.base import Equations, Position, System, Target
+from qipm.solvers.kkt.systems.schur import members_of
+from qipm.solvers.workspace import Workspace
+from qipm.utils.caching import cached_property
+from qipm.utils.entries import Entries
+from qipm.utils.linalg import Array, Matrix, norm, require_memory
+
+
+class Full(System):
+    embeds = True
+
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        super().__init__(space, direction, preconditioner)
+        entries = sum(members_of(part.cone).shape[1] * part.cone.dim for part in self.cone.parts)
+        entries += isinstance(self.A, np.ndarray) * (self.m + 2 * self.n) ** 2
+        require_memory(6 * entries, "the full system", "use system='normal'")
+
+    def at(self, state: Position) -> Equations:
+        return FullEquations(self, state)
+
+
+class FullEquations(Equations):
+    """τ and κ are the last entries of x and s, and the gap's equation follows the dual ones."""
+
+    def __init__(self, system: Full, state: Position) -> None:
+        super().__init__(system, state)
+        self.symmetric, self.whole = False, state.scaling
+        self.n = self.whole.cone.dim
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        space, m, n, own = self.space, self.system.m, self.n, np.arange(self.system.n)
+        A, free, rows = Entries.of(space.A), space.cone.free, np.arange(self.system.m)
+        entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]
+        entries += [(m + own, m + n + own, 1), (m + n + free, m + n + free, 1)]
+        if n > len(own):
+            tau = m + n - 1
+            entries += [(rows, tau, -space.b), (m + own, tau, -space.c), (tau, tau + n, -1)]
+            entries += [(tau, rows, space.b), (tau, m + own, -space.c)]
+        entries += block_entries(self.whole, lambda part: part.E, m + n, m)
+        entries += block_entries(self.whole, lambda part: part.F, m + n, m + n)
+        return assembled(entries, m + 2 * n, like=space.A)
+
+    def shift(self) -> Array:
+        """Only dependent rows can make it singular."""
+        rows = (self.space.A**2).sum(axis=1)
+        return np.r_[np.where(rows > 0, rows, 1), np.zeros(2 * self.n)]
+
+    def rhs(self, target: Target) -> Array:
+        m, n, rhs = self.system.m, self.n, np.zeros(self.system.m + 2 * self.n, self.space.b.dtype)
+        if target.primal is not None:
+            rhs[:m] = target.primal
+        if target.dual is not None:
+            rhs[m : m + len(target.dual)] = target.dual
+        rhs[m + self.system.n : m + n] = target.gap
+        if target.centring is not None:
+            rhs[m + n :] = self.whole.E(target.centring)
+        return rhs
+
+    def expand(self, z: Array, target: Target) -> Point:
+        dy, dx, ds = np.split(z, [self.system.m, self.system.m + self.n])
+        return Point(dx, dy, ds)
+
+    def residual(self, d: Point, target: Target) -> Array:
+        return self.rhs(target) - self.matrix @ np.concatenate([d.y, d.x, d.s])
+
+    def size(self, rhs: Array) -> float:
+        return norm(rhs)
+
+    def correction(self, residual: Array) -> tuple[Array, Target]:
+        return residual, Target()
+
+    def allowance(self) -> float:
+        return self.mu
+
+    def sufficient(self, target: Target, allowance: float) -> float:
+        return max(self.space.tuning.basis_share * allowance, self.space.tuning.finest_request)
+
+    def finish(self, d: Point, target: Target) -> Point:
+        d.s[self.space.cone.free] = 0
+        return d
