@@ -3,5 +3,6 @@
 from qipm.generators.draws import random_orthogonal, random_psd
 from qipm.generators.driver import generate
 from qipm.generators.families import family
+from qipm.generators.perturbation import perturb
 
-__all__ = ["family", "generate", "random_orthogonal", "random_psd"]
+__all__ = ["family", "generate", "perturb", "random_orthogonal", "random_psd"]

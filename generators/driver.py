@@ -113,10 +113,10 @@ def generate(
     if instance.interior is not None and not request.has("x0", "s0", "border"):
         _confirm_start(instance.problem, instance.interior, record.setdefault("centrality", 0.0))
     text = json.dumps({**record, "seed": seed}, default=_plain)
-    return _supported(replace(instance, arguments=json.loads(text)))
+    return supported(replace(instance, arguments=json.loads(text)))
 
 
-def _supported(instance: Instance) -> Instance:
+def supported(instance: Instance) -> Instance:
     """A partition is proved only if rounding the data cannot have changed it."""
     best, partition = instance.optimal, instance.partition
     if best is None or partition is None or not partition.proved or instance.exact is not None:

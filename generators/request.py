@@ -122,7 +122,7 @@ def _blocks(given: dict[str, Any]) -> list[tuple[str, int]]:
 
 def _check_values(given: dict[str, Any]) -> None:
     for name in given.keys() & CHOICES:
-        arguments.choice(name, given[name], CHOICES[name])
+        given[name] = arguments.spelled(name, given[name], CHOICES[name])
     for name in given.keys() & {"m", "n", "algorithm", "singularity_degree"}:
         given[name] = arguments.integer(name, given[name], 1)
     for name in given.keys() & {"mu", *NORMS}:
@@ -144,7 +144,7 @@ def _check_values(given: dict[str, Any]) -> None:
     if not given.get("exact", True):
         del given["exact"]
     if isinstance(given.get("spectrum"), str):
-        arguments.choice("spectrum", given["spectrum"], SPECTRA)
+        given["spectrum"] = arguments.spelled("spectrum", given["spectrum"], SPECTRA)
 
 
 def _recipe(given: dict[str, Any]) -> Recipe:

@@ -26,10 +26,12 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     )
     from qipm.experiments import load_study as load_study, run_study as run_study
     from qipm.experiments.plots import plot as plot
+    from qipm.experiments.score import Answer as Answer, score as score
     from qipm.formats import read as read, write as write
     from qipm.generators import (
         family as family,
         generate as generate,
+        perturb as perturb,
         random_orthogonal as random_orthogonal,
         random_psd as random_psd,
     )
@@ -66,11 +68,12 @@ _EXPORTS = {
     "truth.partition": "Partition",
     "instance": "Instance",
     "formats": "read write",
-    "generators": "family generate random_orthogonal random_psd",
+    "generators": "family generate perturb random_orthogonal random_psd",
     "solvers": "Iterate Newton Result Step central_path central_point certify newton_system solve",
     "solvers.backends": "Backend LinearSolution check_backend solve_linear",
     "solvers.quantum": "quantum_circuit write_circuit",
     "experiments": "load_study run_study",
+    "experiments.score": "Answer score",
     "experiments.plots": "plot",
     "interfaces": "cvxpy_solver linprog",
 }

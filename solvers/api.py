@@ -10,10 +10,9 @@ from qipm.instance import Instance, as_instance
 from qipm.problem import Errors, Point, Problem
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.attempts import Attempts
-from qipm.solvers.ipm.newton import Newton
-from qipm.solvers.ipm.state import State
+from qipm.solvers.ipm.newton import view
+from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.ipm.strategy import Strategy
-from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.options import Options
 from qipm.solvers.plan import Plan
 from qipm.solvers.precision import remarks
@@ -35,21 +34,22 @@ def solve(
     method: Any = None,
     method_options: Mapping[str, Any] | None = None,
     variant: str | None = None,
-    start: str | Point | None = None,
+    start: str | Point | Result | None = None,
     start_options: Mapping[str, float] | None = None,
     direction: str | None = None,
     system: str | None = None,
     backend: Any = None,
     backend_options: Mapping[str, Any] | None = None,
-    preconditioner: str | None = None,
+    preconditioner: Any = None,
     tol: float = 1e-8,
     digits: int | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
     inexact: bool | None = None,
     eta: float = 0.1,
+    require_accuracy: bool = True,
     linear_refinement: int | None = None,
-    refine: bool = False,
+    refine: bool | str = False,
     refine_tol: float = 1e-2,
     regularize: bool | None = None,
     equilibrate: bool | None = None,
@@ -68,22 +68,25 @@ def solve(
     method: "mehrotra", "long-step", "short-step", "mty", or a function from a Newton to a Step.
     method_options: the method's constants, such as {"sigma": 0.1}.
     variant: "feasible", "infeasible" or "homogeneous".
-    start: "interior", "identity", "mehrotra", "central" or a Point.
-    start_options: omega for "identity"; mu and centrality for "central".
+    start: "interior", "identity", "mehrotra", "central", a Point, or a Result to start warm from.
+    start_options: omega for "identity"; mu and centrality for "central"; blend for a warm start.
     direction: "nt", "hkm" or "aho".
-    system: "normal", "augmented", "oss", "mnes" or "bordered".
+    system: "normal", "augmented", "oss", "mnes", "bordered" or "full".
     backend: "cholesky", "ldl", "lu", "cg", "minres", "lsqr", "hhl", "qsvt", "noisy", "placebo",
         a Backend, a function f(matrix, rhs), or the import path of either.
     backend_options: the backend's own options, such as {"engine": "emulator"}.
-    preconditioner: "none", "diagonal" or "basis".
+    preconditioner: "none", "diagonal", "basis", "incomplete-cholesky", or a function from an
+        Iterate to v ↦ P⁻¹v.
     tol: the bound on the relative gap and residuals.
     digits: run the whole method in so many decimal digits. Allow two for each decade of tol.
     max_iter: the most iterations.
     time_limit: the most seconds, of solving; measuring and callbacks do not count.
     inexact: ask each solve for an error of eta·μ only. The default for all but factorisations.
     eta: the error allowed to an inexact solve, in units of μ.
+    require_accuracy: if False, take the backend's direction unrefined, however inexact it is.
     linear_refinement: the most extra solves on the residual of one Newton system.
-    refine: solve a series of residual problems, each to low precision.
+    refine: "restart" solves a series of residual problems to low precision, each from a fresh
+        start. True goes on from the last iterate, which only numbers the rounds in the trace.
     refine_tol: the precision of each round of refine.
     regularize: let a factorisation shift the diagonal of a singular matrix.
     equilibrate: rescale rows, columns, b and c. The default unless a start is known or chosen.
@@ -159,10 +162,11 @@ def newton_system(
         plan = Plan(instance, checked, clock)
         problem = (plan.widened or instance).problem
         space = Workspace(problem, tuning=tuning_for(checked.digits))
-        settings, _, backend = plan.setup(problem, plan.beginnings[0])
-        kkt = KKTSolver(space, settings, backend, clock)
-        state = State.at(plan.start or starts.identity(space), space, settings.direction)
-        newton = Newton(state, kkt, settings.variant)
-        system = kkt.system_at(state.inner_scaling, space)
+        settings = (setup := plan.setup(problem, plan.beginnings[0])).settings
+        kkt = Attempts(instance, plan, clock, Recorder(instance, plan, clock)).kkt(space, setup)
+        kind = Embedded if settings.variant == "homogeneous" and kkt.embeds else State
+        state = kind.at(plan.start or starts.identity(space), space, settings.direction)
+        newton = view(state, kkt, settings.variant)
+        system = kkt.system_at(state)
         rhs = system.equations.rhs(newton.target(1, newton.centring(sigma)))
         return system.matrix, system.left(rhs)

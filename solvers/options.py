@@ -7,21 +7,24 @@ import numpy as np
 
 from qipm.errors import InputError
 from qipm.problem import Point
+from qipm.solvers.backends.registry import BACKENDS
 from qipm.solvers.kkt.systems import SYSTEMS
 from qipm.utils import arguments
+from qipm.utils.plugins import is_path
 
 CHOICES = {
     "variant": ("feasible", "infeasible", "homogeneous"),
     "direction": ("nt", "hkm", "aho"),
     "system": tuple(SYSTEMS),
-    "preconditioner": ("none", "diagonal", "basis"),
+    "preconditioner": ("none", "diagonal", "basis", "incomplete-cholesky"),
     "form": ("primal", "dual"),
     "trace": ("basic", "full"),
 }
 STARTS = {"interior": (), "identity": ("omega",), "mehrotra": (), "central": ("mu", "centrality")}
+NAMED = {"method": ("short-step", "long-step", "mty", "mehrotra"), "backend": tuple(BACKENDS)}
 FLAGS = (
     "inexact",
-    "refine",
+    "require_accuracy",
     "regularize",
     "equilibrate",
     "presolve",
@@ -40,21 +43,22 @@ class Options(NamedTuple):
     method: Any = None
     method_options: Mapping[str, Any] | None = None
     variant: str | None = None
-    start: str | Point | None = None
+    start: Any = None
     start_options: Mapping[str, float] | None = None
     direction: str | None = None
     system: str | None = None
     backend: Any = None
     backend_options: Mapping[str, Any] | None = None
-    preconditioner: str | None = None
+    preconditioner: Any = None
     tol: float = 1e-8
     digits: int | None = None
     max_iter: int | None = None
     time_limit: float | None = None
     inexact: bool | None = None
     eta: float = 0.1
+    require_accuracy: bool = True
     linear_refinement: int | None = None
-    refine: bool = False
+    refine: bool | str = False
     refine_tol: float = 1e-2
     regularize: bool | None = None
     equilibrate: bool | None = None
@@ -84,8 +88,15 @@ DEFAULTS = Options()._asdict()
 
 
 def _checked(name: str, value: Any) -> Any:
+    if name == "preconditioner" and (callable(value) or is_path(value)):
+        return value
+    if name in NAMED and isinstance(value, str) and not is_path(value):
+        return arguments.spelled(name, value, NAMED[name])
+    if name == "refine":
+        named = isinstance(value, str)
+        return arguments.spelled(name, value, ["restart"]) if named else arguments.flag(name, value)
     if name in CHOICES:
-        return arguments.choice(name, value, CHOICES[name])
+        return arguments.spelled(name, value, CHOICES[name])
     if name in FLAGS:
         return arguments.flag(name, value)
     if name in ("tol", "eta", "refine_tol"):
@@ -98,8 +109,10 @@ def _checked(name: str, value: Any) -> Any:
         return arguments.integer(name, value, *DIGITS)
     if name == "seed" and not isinstance(value, np.random.Generator | None):
         return arguments.integer(name, value)
-    if name == "start" and not isinstance(value, Point):
+    if name == "start" and not isinstance(getattr(value, "point", value), Point):
         if not isinstance(value, str):
-            raise InputError(f"start must be a name or a Point, not {type(value).__name__}")
-        return arguments.choice(name, value, STARTS)
+            raise InputError(
+                f"start must be a name, a Point or a Result, not {type(value).__name__}"
+            )
+        return arguments.spelled(name, value, STARTS)
     return value

@@ -15,7 +15,7 @@ from qipm.solvers.backends.base import Backend, Traits
 from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.rules import Rule, make_rule
-from qipm.solvers.options import Options
+from qipm.solvers.options import CHOICES, Options
 from qipm.solvers.precision import DOUBLE, require_supported
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.settings import (
@@ -60,6 +60,10 @@ class Plan:
             self.widened = Widened(instance)
             options = options._replace(presolve=False)
         known = self.widened or instance
+        blended = isinstance(options.start, Point) and options.start_options
+        if blended or hasattr(options.start, "point"):
+            start, blend = starts.warm(known.problem, options.start, options.start_options)
+            options = options._replace(start=start, start_options=blend)
         if isinstance(options.start, Point):
             start = starts.checked(known.problem, options.start)
             options = options._replace(start=start)
@@ -80,6 +84,9 @@ class Plan:
         self.callback = options.callback
         if self.callback is not None:
             self.callback = function_from("callback", self.callback)
+        self.preconditioner = None
+        if options.preconditioner not in (None, *CHOICES["preconditioner"]):
+            self.preconditioner = function_from("preconditioner", options.preconditioner)
         self.metrics = metrics_from(options.metrics)
         reposed = bool(options.presolve) or options.form not in (
             None,
@@ -161,8 +168,12 @@ class Plan:
                 f"regularize=True is for factorisations, and {traits.name!r} is not one"
             )
         rounds = TUNING.exact_refinements if traits.exact else TUNING.inexact_refinements
+        if not (options.require_accuracy or traits.exact):
+            rounds = 0
         limit = getattr(rule, "iteration_limit", lambda rank: TUNING.own_rule_iterations)
         most = int(limit(problem.rank) * max(1, (options.digits or DOUBLE) / DOUBLE))
+        if options.refine == "restart" or not options.require_accuracy:
+            most *= TUNING.slow_runs
         settings = Settings(
             method=self._method,
             method_options=dict(vars(rule)) if dataclasses.is_dataclass(rule) else {},
@@ -171,6 +182,7 @@ class Plan:
             backend_options=dict(options.backend_options or {}),
             inexact=_or(options.inexact, not traits.exact),
             eta=options.eta,
+            require_accuracy=options.require_accuracy,
             linear_refinement=_or(options.linear_refinement, rounds),
             regularize=_or(options.regularize, bool(traits.exact)),
             equilibrate=_or(

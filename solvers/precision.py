@@ -14,7 +14,7 @@ from qipm.utils.linalg import require_memory
 DOUBLE = 16  # digits
 SUPPORTED: dict[str, tuple[Any, ...]] = {
     "backend": ("cholesky", "ldl", "lu", "cg", "noisy"),
-    "system": ("normal", "augmented", "oss"),
+    "system": ("normal", "augmented", "oss", "full"),
     "preconditioner": ("none", "diagonal"),
     **dict.fromkeys(("presolve", "mixed_precision", "costs"), (False,)),
 }
@@ -34,7 +34,7 @@ def require_tractable(problem: Problem, options: Options) -> None:
     cone, m, n, digits = problem.cone, problem.m, problem.n, options.digits or DOUBLE
     if not problem.rank:
         raise InputError("digits needs a problem with a cone; this one has only free variables")
-    size = {"augmented": m + n, "oss": n}.get(options.system or "", m)
+    size = {"augmented": m + n, "oss": n, "full": m + 2 * n}.get(options.system or "", m)
     orders = cone.sizes[cone.kinds == "psd"].astype(float)
     work = size**3 / 3 + (size + m) * (m * n / 10 + (orders**3).sum()) + 200 * (orders**3).sum()
     iterations = 10 - math.log10(options.tol)

@@ -1,5 +1,6 @@
 """The choices of an attempt: filling in what was left open, and refusing what makes no sense."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import scipy.sparse as sp
@@ -8,10 +9,12 @@ from qipm.errors import InputError
 from qipm.problem import Point, Problem
 from qipm.solvers.backends.base import Traits
 from qipm.solvers.kkt.systems import wants_border
-from qipm.solvers.options import STARTS, Options
+from qipm.solvers.options import CHOICES, STARTS, Options
 from qipm.solvers.tuning import TUNING
 from qipm.utils import arguments
+from qipm.utils.plugins import name_of
 
+ZERO_ALLOWED = ("centrality", "blend")
 FACTORISATIONS = {"definite": "cholesky", "symmetric": "ldl", "any": "lu"}
 
 
@@ -30,13 +33,14 @@ class Settings(NamedTuple):
     preconditioner: str
     inexact: bool
     eta: float
+    require_accuracy: bool
     linear_refinement: int
     regularize: bool
     equilibrate: bool
     presolve: bool
     form: str
     mixed_precision: bool
-    refine: bool
+    refine: bool | str
     refine_tol: float
     tol: float
     digits: int | None
@@ -66,8 +70,9 @@ class LinearAlgebra(NamedTuple):
 def _preconditioner(
     problem: Problem, traits: Traits | None, options: Options, interior_known: bool
 ) -> str:
-    if options.preconditioner is not None:
-        return options.preconditioner
+    if (given := options.preconditioner) is not None:
+        name = given if isinstance(given, str) else name_of(given)
+        return f"own {name}" if callable(given) and name in CHOICES["preconditioner"] else name
     if traits is None:
         return "none"
     # A model from outside is usually degenerate, and then only a basis keeps κ within reach.
@@ -82,7 +87,7 @@ def _system(problem: Problem, traits: Traits | None, options: Options, precondit
         return options.system
     if traits is not None and traits.quantum:
         return "mnes" if preconditioner == "basis" else "oss"
-    plain = options.direction in (None, "nt") and preconditioner != "basis"
+    plain = options.direction in (None, "nt") and preconditioner in ("none", "diagonal")
     indefinite_allowed = traits is None or traits.name == "ldl"
     if plain and indefinite_allowed and wants_border(problem.A, problem.cone):
         return "bordered"
@@ -100,7 +105,7 @@ def _direction(problem: Problem, traits: Traits | None, options: Options, system
 
 
 def _kind_of_matrix(system: str, direction: str, problem: Problem) -> str:
-    if system == "oss" or (direction == "aho" and not problem.cone.polyhedral):
+    if system in ("oss", "full") or (direction == "aho" and not problem.cone.polyhedral):
         return "any"
     return "symmetric" if system in ("augmented", "bordered") else "definite"
 
@@ -112,7 +117,7 @@ def _require_basis(problem: Problem, system: str) -> None:
             f"{what} needs a basis of columns, so it is for LO without free variables; "
             "use system='oss' or 'normal' with preconditioner='diagonal'"
         )
-    if system in ("augmented", "bordered"):
+    if system in ("augmented", "bordered", "full"):
         raise InputError(f"{what} does not apply to system={system!r}; use 'normal' or 'mnes'")
 
 
@@ -121,7 +126,7 @@ def _require_fit(traits: Traits, kind: str, system: str) -> None:
         return
     needed = "positive definite" if traits.needs == "definite" else traits.needs
     given, iterative = ("a nonsymmetric", "lsqr") if kind == "any" else ("an indefinite", "minres")
-    if kind == "any" and system != "oss":
+    if kind == "any" and system not in ("oss", "full"):
         cause, cure = "direction='aho'", "direction='nt'"
     else:
         cause, cure = f"{system=}", "system='normal'"
@@ -141,6 +146,8 @@ def linear_algebra(
     if system == "mnes" or preconditioner == "basis":
         _require_basis(problem, system)
     kind = _kind_of_matrix(system, direction, problem)
+    if preconditioner == "incomplete-cholesky" and (kind, system) != ("definite", "normal"):
+        raise InputError("preconditioner='incomplete-cholesky' is for system='normal', without aho")
     if system == "bordered" and kind == "any":
         raise InputError(
             "system='bordered' must be symmetric; use direction='nt' or system='normal'"
@@ -169,9 +176,11 @@ def beginnings(
     """One for each attempt that may be made."""
     variant, start = options.variant, options.start
     if variant == "homogeneous" and options.refine:
-        raise InputError("refine=True needs variant='feasible' or 'infeasible', not 'homogeneous'")
+        raise InputError("refine needs variant='feasible' or 'infeasible', not 'homogeneous'")
     if start is None and options.start_options:
         known = ("omega", "mu", "centrality")
+        if isinstance(options.start_options, Mapping) and "blend" in options.start_options:
+            raise InputError("the start option blend needs start=result, or 'warm' in a study")
         keys = arguments.keywords("start option", known, options.start_options)
         start = "identity" if "omega" in keys else "central"
     if start is None and interior is not None and variant in (None, "feasible"):
@@ -180,7 +189,9 @@ def beginnings(
         return own_beginnings(problem, method, options)
 
     feasible = start in ("interior", "central")
-    if isinstance(start, Point):
+    if isinstance(start, Point) and "blend" in (options.start_options or {}):
+        feasible, start = False, "warm"
+    elif isinstance(start, Point):
         feasible, start = max(problem.errors(start)[1:]) <= TUNING.feasible, "point"
     if start == "interior" and interior is None:
         raise InputError(
@@ -192,9 +203,11 @@ def beginnings(
             "use variant='infeasible', or start='central' to compute one"
         )
     given = arguments.keywords(
-        f"{start}-start option", STARTS.get(start, ()), options.start_options
+        f"{start}-start option",
+        (STARTS | {"warm": ("blend",)}).get(start, ()),
+        options.start_options,
     )
-    values = {key: arguments.number(key, v, closed=key == "centrality") for key, v in given.items()}
+    values = {key: arguments.number(key, v, closed=key in ZERO_ALLOWED) for key, v in given.items()}
     return [Beginning(variant or ("feasible" if feasible else "infeasible"), start, values)]
 
 

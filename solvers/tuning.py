@@ -26,10 +26,13 @@ class Tuning:
     correctors: int = 2  # a third saves fewer iterations than it costs
     single_precision_work: float = 5e7  # m²n from which single precision repays its refinement
     measured_rows: int = 3000  # up to which measuring may factor a system that the run did not
+    slow_runs: int = 4  # times the usual iterations, with restarts or with errors left in
     own_rule_iterations: int = 1000  # for a rule that states no limit
 
     # Starts.
     identity_size: float = 1e3  # too large a start costs a few iterations, too small a one stalls
+    blend: float = 0.99  # of an earlier result in a warm start, as Skajaa, Andersen and Ye chose it
+    restart_size: float = 10  # a round starts this far beyond the point that the last one reached
     start_overshoot: float = 1.5  # Mehrotra's multiple of the most negative eigenvalue
     start_margin: float = 1e-6  # lifts a least-squares point that lies on the boundary
     start_zero: float = 1e-10  # a least-squares point below this has no scale to go by
@@ -84,6 +87,11 @@ class Tuning:
     exact_gain: float = 0.5  # a round of refinement that leaves more of the error is idle
     inexact_gain: float = 0.98  # the same for backends that are expected to be slow
     idle_rounds: int = 6  # in a row end the refinement
+
+    # The incomplete Cholesky factor, of a matrix with unit diagonal.
+    incomplete_drop: float = 1e-4  # ten times more takes five times the steps
+    incomplete_fill: float = 10  # the most entries, over those of the matrix
+    incomplete_shift: float = 1e-5  # keeps the pivots positive after dropping
 
     # Termination.
     promising_ray: float = (

@@ -29,7 +29,7 @@ def family(name: str, **parameters: Any) -> Instance:
     "svm": samples, features, penalty, noise, seed.
     "max-cut": nodes, density, seed.
     """
-    make = FAMILIES[arguments.choice("family", name, FAMILIES)]
+    make = FAMILIES[name := arguments.spelled("family", name, FAMILIES)]
     arguments.keywords(f"{name} parameter", arguments.parameters(make), parameters)
     try:
         bound = inspect.signature(make).bind(**parameters)

@@ -49,6 +49,15 @@ def _say(kind: str, message: Any) -> None:
     print(f"qipm: {kind}: {text}", file=sys.stderr)
 
 
+def _words(argv: Sequence[str]) -> list[str]:
+    """`--refine` is a flag, so `--refine restart`, which mirrors Python, is read as `--restart`."""
+    words = [*argv]
+    for k, word in reversed(list(enumerate(words))):
+        if word == "--refine=restart" or words[k : k + 2] == ["--refine", "restart"]:
+            words[k : k + 1 + (word == "--refine")] = ["--restart"]
+    return words
+
+
 def main(argv: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -57,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         with warnings.catch_warnings():
             warnings.simplefilter("always", QipmWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            code = app(args=argv, prog_name="qipm", standalone_mode=False)
+            words = _words(sys.argv[1:] if argv is None else argv)
+            code = app(args=words, prog_name="qipm", standalone_mode=False)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 1

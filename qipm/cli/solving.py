@@ -32,8 +32,8 @@ def _save(result: Any, name: str, path: Path) -> None:
     if name == "solution":
         kind = "point" if result.certificate is None else "certificate"
         head = {"status": result.status, "objective": result.objective, "kind": kind}
-        if result.settings["digits"] is not None:  # as text, since JSON's readers keep 16 digits
-            head["standard_form"] = {k: list(map(str, v)) for k, v in vars(result.point).items()}
+        if result.certificate is None:  # extended numbers go as text, which keeps their digits
+            head["standard_form"] = {k: v.tolist() for k, v in vars(result.point).items()}
         write_file(path, _json({**head, **vars(result.solution)}, indent=1) + "\n")
     elif name == "plot":
         qipm.plot(result, path)
@@ -45,30 +45,45 @@ def _save(result: Any, name: str, path: Path) -> None:
             )
 
 
+def _earlier(path: Path) -> Any:
+    """The point in a file that --solution wrote."""
+    try:
+        parts = json.loads(path.read_text("utf-8"))["standard_form"]
+        return qipm.Point(*(list(map(float, parts[name])) for name in "xys"))
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} does not hold a point that --solution wrote") from None
+
+
 def solve(
     file: Annotated[Path, typer.Argument(help=".mps, .lp, .dat-s, .cbf, .mat or .npz; or .gz.")],
     method: Annotated[str | None, option("mehrotra, long-step, short-step or mty.")] = None,
     method_options: Annotated[Options, option("Its constants, like sigma=0.1.")] = None,
     variant: Annotated[str | None, option("feasible, infeasible or homogeneous.")] = None,
-    start: Annotated[str | None, option("interior, identity, mehrotra or central.")] = None,
+    start: Annotated[
+        str | None, option("interior, identity, mehrotra, central, or a .json from --solution.")
+    ] = None,
     start_options: Annotated[Options, option("omega=100, or mu=1,centrality=2.")] = None,
     direction: Annotated[str | None, option("nt, hkm or aho.")] = None,
-    system: Annotated[str | None, option("normal, augmented, oss, mnes or bordered.")] = None,
+    system: Annotated[str | None, option("normal, augmented, oss, mnes, bordered, full.")] = None,
     backend: Annotated[
         str | None,
         option("cholesky, ldl, lu, cg, minres, lsqr, hhl, qsvt, noisy, placebo, or module:name."),
     ] = None,
     backend_options: Annotated[Options, option("Like engine=emulator,shots=100000.")] = None,
-    preconditioner: Annotated[str | None, option("none, diagonal or basis.")] = None,
+    preconditioner: Annotated[
+        str | None, option("none, diagonal, basis, incomplete-cholesky, or module:name.")
+    ] = None,
     tol: Annotated[float, option("The bound on gap and residuals (1e-8).")] = 1e-8,
     digits: Annotated[int | None, option("Work in so many decimal digits.")] = None,
     max_iter: Annotated[int | None, option("The most iterations.")] = None,
     time_limit: Annotated[float | None, option("The most seconds.")] = None,
     inexact: Annotated[bool | None, option("Ask solves for an error of eta·μ only.")] = None,
     eta: Annotated[float, option("That error, in units of μ (0.1).")] = 0.1,
+    require_accuracy: Annotated[bool, option("Refine an inexact direction (yes).")] = True,
     linear_refinement: Annotated[int | None, option("The most extra solves of a system.")] = None,
     refine: Annotated[bool, option("Solve in rounds of low precision.", "--refine")] = False,
-    refine_tol: Annotated[float, option("The precision of each round (1e-2).")] = 1e-2,
+    restart: Annotated[bool, option("The same, each from a fresh start.", "--restart")] = False,
+    refine_tol: Annotated[float | None, option("The precision of each round (1e-2).")] = None,
     regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
     equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
     presolve: Annotated[bool | None, option("Shrink the model first.")] = None,
@@ -96,6 +111,7 @@ def solve(
     }
     from qipm.formats.files import check_writable
     from qipm.solvers.record.log import print_iterate
+    from qipm.solvers.tuning import TUNING
     from qipm.utils.plugins import search_path
 
     paths = {name: path for name in OUTPUTS if (path := options.pop(name))}
@@ -111,6 +127,15 @@ def solve(
     options["metrics"] = (
         table("--metrics", [metrics]) if metrics and "=" in metrics else items(metrics)
     )
+    if options.pop("restart"):
+        options["refine"] = "restart"
+    if refine_tol is None:
+        del options["refine_tol"]
+    elif not options["refine"]:
+        raise InputError("--refine-tol is the precision of a round; add --refine or --restart")
+    if start is not None and start.endswith(".json"):
+        options["start"] = _earlier(Path(start))
+        options["start_options"] = options["start_options"] or {"blend": TUNING.blend}
     instance = qipm.read(file, relax=relax)
     with search_path(Path.cwd()):
         result = qipm.solve(instance, **options, callback=None if as_json else print_iterate)
@@ -127,7 +152,8 @@ def solve(
             "cost",
         )
         names += ("reductions",)
-        print(_json({name: getattr(result, name) for name in names} | result.errors._asdict()))
+        found = {name: getattr(result, name) for name in names}
+        print(_json(found | result.errors._asdict() | result.against_truth()))
     else:
         print(f"\n{result}")
     raise typer.Exit(0 if result.status.conclusive else 1)

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +13,7 @@ import qipm
 from qipm.cli.text import items, option, print_table
 from qipm.errors import InputError
 
+NOTE_WIDTH = 96
 Out = Annotated[Path | None, option("The folder for the results.", "--out", "-o")]
 Workers = Annotated[int | None, option("Local processes; by default one for each core.")]
 
@@ -20,6 +22,13 @@ def _show(frame: Any) -> None:
     from qipm.experiments.output.tables import cell
 
     print_table(frame.columns, (map(cell, row) for row in frame.itertuples(index=False)))
+
+
+def _summarise(result: Any) -> None:
+    from qipm.experiments.output.tables import NOTE, for_reading
+
+    _show(for_reading(result.summary))
+    print(f"\n{textwrap.fill(NOTE, NOTE_WIDTH)}")
 
 
 def _show_figures(name: str, figures: Iterable[Any]) -> None:
@@ -45,10 +54,11 @@ def demo(out: Out = None) -> None:
     print("Three instances with known answers; solved by the long-step method.\n")
     result = qipm.run_study("demo", out or "qipm-demo", retry=True)
     runs, names = result.runs, {"iterations": "iter", "distance_to_optimum": "distance"}
-    shown = runs.reindex(columns=["instance", "backend", "status", *names, "gap", "qubits"])
+    shown = runs.reindex(columns=["instance", "backend", "direction", "status", *names, "qubits"])
     shown["partition"] = runs["partition_correct"].map("{:.0%}".format, na_action="ignore")
     _show(shown.rename(columns=names))
     print("\nDistance is to the known optimum; partition is the share of the known one found.")
+    print("On cones, the direction sets the distance, so compare backends that have the same one.")
     _conclude(result)
     raise typer.Exit(0 if runs["solved"].all() else 1)
 
@@ -86,7 +96,7 @@ def run(
     except KeyboardInterrupt:
         print("Stopped. Finished runs are stored, and the same command goes on.", file=sys.stderr)
         raise
-    _show(result.summary)
+    _summarise(result)
     _conclude(result)
 
 
@@ -105,7 +115,7 @@ def report(
 
     kinds = [choice("figure format", kind, ("png", "svg", "pdf")) for kind in items(formats) or ()]
     write_report(result := qipm.load_study(folder), kinds)
-    _show(result.summary)
+    _summarise(result)
     _conclude(result)
 
 

@@ -6,6 +6,7 @@ text of fractions p/q in hexadecimal.
 """
 
 import dataclasses
+import hashlib
 import io
 import json
 import zipfile
@@ -149,3 +150,12 @@ def write(instance: Instance) -> bytes:
     text = json.dumps(header, default=lambda value: value.tolist())
     np.savez(stream := io.BytesIO(), header=np.frombuffer(text.encode(), np.uint8), **arrays)
     return stream.getvalue()
+
+
+def digest(instance: Instance) -> str:
+    """A hash of all that a file would hold."""
+    arrays: dict[str, Any] = {}
+    tree = json.dumps(_pack(instance, "instance", arrays), default=str)
+    return hashlib.sha256(
+        tree.encode() + b"".join(v.tobytes() for v in arrays.values())
+    ).hexdigest()

@@ -21,7 +21,8 @@ def iterate(
 ) -> Ending:
     """Test, record, step; until there is an ending."""
     settings = setup.settings
-    rounds = Rounds(settings.refine_tol) if settings.refine else None
+    variant, restart = settings.variant, settings.refine == "restart"
+    rounds = Rounds(settings.refine_tol, restart=restart) if settings.refine else None
     while True:
         ending = termination.verdict(state, recorder.iteration)
         stop_asked = recorder.arrived(state, kkt, rounds.finished if rounds else None)
@@ -29,11 +30,14 @@ def iterate(
             return ending
         if stop_asked:
             return termination.stopped_by_callback()
-        if rounds is not None:
-            state = rounds.advance(state)
+        if rounds is not None and (following := rounds.advance(state)) is not state:
+            state = following
+            if restart:
+                variant = "infeasible"
+                termination.forget_progress()
 
         try:
-            step = setup.rule(view(state, kkt, settings.variant))
+            step = setup.rule(view(state, kkt, variant))
             if not isinstance(step, Step):
                 raise InputError(f"a step rule must return a Step, not {type(step).__name__}")
         except INTERRUPTIONS as cause:

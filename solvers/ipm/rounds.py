@@ -1,19 +1,22 @@
 """Outer iterative refinement."""
 
 from qipm.reductions.rescaling import Rescaling, power_of_two
+from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.state import State
 from qipm.solvers.workspace import Workspace
+from qipm.utils.linalg import largest_entry
 
 
 class Rounds:
-    """Each round ends once its errors have fallen by `factor`.
+    """After each round comes the residual problem, min (s/gap)·x̄ subject to Ax̄ = b/gap.
 
-    The next then solves the residual problem, min (s/gap)·x̄ subject to Ax̄ = b/gap, from the
-    magnified iterate. No round sees more than a low-precision task.
+    With `restart`, it is solved to the precision `factor` from x̄ = s̄ = ωe, which about squares the
+    error. Otherwise it goes on from the magnified iterate, until the errors have fallen by
+    `factor`. That is a change of units, so the iterates are those of one long solve.
     """
 
-    def __init__(self, factor: float) -> None:
-        self.factor, self.finished = factor, 0
+    def __init__(self, factor: float, *, restart: bool) -> None:
+        self.factor, self.restart, self.finished = factor, restart, 0
         self._goal: float | None = None
         self._gap = 1.0  # by which x and s are now divided
 
@@ -29,4 +32,9 @@ class Rounds:
         rescaling = rescaling.divided(gap / self._gap, gap / self._gap)
         self._goal, self._gap, self.finished = self.factor * error, gap, self.finished + 1
         space = Workspace(space.original, rescaling, space.offset, space.tuning)
-        return State.at(space.enter(state.restored), space, state.direction)
+        point = space.enter(state.restored)
+        if self.restart:
+            self._goal = self.factor * error**2
+            size = max(1 / gap, largest_entry(point.x), largest_entry(point.s))
+            point = starts.identity(space, space.tuning.restart_size * size)
+        return State.at(point, space, state.direction)

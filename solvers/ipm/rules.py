@@ -257,7 +257,7 @@ def make_rule(method: Any, options: Any) -> tuple[str, Rule]:
     if is_path(method):
         method = imported("method", method)
     elif isinstance(method, str):
-        method = METHODS[arguments.choice("method", method, METHODS)]
+        method = METHODS[method]
     if isinstance(method, type):
         method = arguments.construct("method", method, options)
     elif options:

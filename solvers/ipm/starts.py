@@ -1,5 +1,7 @@
 """Starting points that need not be feasible."""
 
+from typing import Any
+
 import numpy as np
 
 from qipm.errors import InputError
@@ -7,7 +9,9 @@ from qipm.problem import Point, Problem
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
+from qipm.solvers.tuning import TUNING
 from qipm.solvers.workspace import Workspace
+from qipm.utils import arguments
 from qipm.utils.extended import widened
 from qipm.utils.linalg import Array, largest_entry
 
@@ -34,8 +38,8 @@ def mehrotra(unit: State, kkt: KKTSolver) -> Point:
         size = np.abs(v).max()
         return v + (tuning.start_margin * size if size > tuning.start_zero else 1) * e
 
-    primal = kkt.solve(unit.inner_scaling, space, Target(primal=space.b), rough=True)
-    dual = kkt.solve(unit.inner_scaling, space, Target(dual=space.c), rough=True)
+    primal = kkt.solve(unit, Target(primal=space.b), rough=True)
+    dual = kkt.solve(unit, Target(dual=space.c), rough=True)
     x, s = inside(primal.x), inside(dual.s)
     return Point(x + x @ s / (2 * e @ s) * e, dual.y, s + x @ s / (2 * e @ x) * e)
 
@@ -55,3 +59,15 @@ def checked(problem: Problem, point: Point) -> Point:
     if point.s[cone.free].any():
         raise InputError("start.s must be zero on the free variables")
     return point
+
+
+def warm(problem: Problem, earlier: Any, options: Any) -> tuple[Point, dict[str, float]]:
+    """λ(x, y, s) + (1 − λ)(e, 0, e) for λ = blend, from a result or a point; and that option."""
+    if getattr(earlier, "certificate", None) is not None:
+        raise InputError(f"a warm start needs a point, and that result is {earlier.status}")
+    given = arguments.keywords("warm-start option", ["blend"], options)
+    blend = arguments.number("blend", given.get("blend", TUNING.blend), 0, 1, closed=True)
+    point, e = problem.checked("start", getattr(earlier, "point", earlier)), problem.cone.identity()
+    x, s = (blend * v + (1 - blend) * e for v in (point.x, point.s))
+    s[problem.cone.free] = 0
+    return Point(x, blend * point.y, s), {"blend": blend}

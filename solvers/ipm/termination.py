@@ -114,6 +114,10 @@ class Termination:
         merit = max(found.merit, merits[flaw]) if finite(errors.worst) else math.inf
         return found._replace(merit=merit, strict=errors.strict, flaw=flaw if merit > 1 else "")
 
+    def forget_progress(self) -> None:
+        """After a fresh start, the earlier records are no yardstick."""
+        self._records, self._last_merit, self._idle = {}, math.inf, 0
+
     def count_miss(self, missed: bool) -> None:
         self._misses = self._misses + 1 if missed else 0
 

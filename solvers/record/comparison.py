@@ -43,6 +43,16 @@ def distances(instance: Instance | Widened, optimal: Point, x: Array, s: Array) 
     }
 
 
+def apart(instance: Instance | Widened, point: Point) -> dict[str, float]:
+    """The objective's error and the distances of one point, from a known optimum."""
+    best, problem = instance.optimal, instance.problem
+    assert best is not None
+    dualised = instance.form.dualised  # the model's objective is then b·y
+    miss = problem.b.dot(point.y - best.y) if dualised else problem.c.dot(point.x - best.x)
+    found = {name: v.item() for name, v in distances(instance, best, point.x, point.s).items()}
+    return {"objective_error": float(abs(miss) / max(1, abs(instance.objective or 0))), **found}
+
+
 class Comparison:
     """Takes the iterates in batches, in order, and adds to `columns`."""
 
@@ -67,11 +77,11 @@ class Comparison:
             points = [posed.unrounded(each) for each in own]
             x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
         if (optimal := instance.optimal) is not None:
-            apart = np.abs((x - optimal.x) @ instance.problem.c)
+            missed = np.abs((x - optimal.x) @ instance.problem.c)
             if instance.form.dualised:  # the model's objective is then b·y
                 y = np.array([posed.unrounded(each).y for each in own])
-                apart = np.abs((y - optimal.y) @ instance.problem.b)
-            self._add("objective_error", apart / max(1, abs(instance.objective or 0)))
+                missed = np.abs((y - optimal.y) @ instance.problem.b)
+            self._add("objective_error", missed / max(1, abs(instance.objective or 0)))
             for name, values in distances(instance, optimal, x, s).items():
                 self._add(name, values)
         known = instance.partition if instance.partition and instance.partition.proved else None

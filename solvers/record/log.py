@@ -10,11 +10,16 @@ from qipm.utils.plugins import function_from
 
 def print_iterate(at: Iterate) -> None:
     """A callback."""
+    full = not math.isnan(at.cond)
     if at.iteration == 0:
-        print("iter          objective         mu        gap  primal res    dual res    step")
-    step = "" if math.isnan(at.step) else f"{at.step:8.3f}"
+        head = "iter          objective         mu        gap  primal res    dual res    step"
+        print(f"{head}       cond" if full else head)
+    step = "" if math.isnan(at.step) else f"{at.step:.3f}"
     errors = f"{at.gap:11.2e}{at.primal_residual:12.2e}{at.dual_residual:12.2e}"
-    print(f"{at.iteration:4d}{at.objective:19.10e}{at.mu:11.2e}{errors}{step}", flush=True)
+    line = f"{at.iteration:4d}{at.objective:19.10e}{at.mu:11.2e}{errors}{step:>8}"
+    if full:
+        line += f"{at.cond:11.2e}" + (" (beyond precision)" if at.cond_beyond_precision else "")
+    print(line.rstrip(), flush=True)
 
 
 def logged(callback: object) -> Callable[[Iterate], Any]:

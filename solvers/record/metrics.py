@@ -1,5 +1,6 @@
 """What callbacks and metrics see of an iterate, and how a metric is called."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,6 +35,7 @@ class Iterate(_Fields):
 
     problem: Problem
     form_matrix: Callable[[], Matrix]
+    cond, cond_beyond_precision = math.nan, False  # as in the trace, if that is "full"
 
     @cached_property
     def matrix(self) -> Matrix:

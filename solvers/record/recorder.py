@@ -31,7 +31,7 @@ def cost_column(name: Any, taken: frozenset[str] = RESERVED) -> str:
 
 def _condition(state: State, kkt: KKTSolver) -> Condition:
     try:
-        return condition(kkt.system_at(state.inner_scaling, state.space))
+        return condition(kkt.system_at(state))
     except np.linalg.LinAlgError:
         return Condition(math.inf, cond_beyond_precision=True)
 
@@ -93,7 +93,8 @@ class Recorder:
             numbers = [row.get(name, math.nan) for name in Iterate._fields[:-1]]
             at = Iterate._make([*numbers, self._posed.unrounded(state.restored)])
             at.problem = (self._plan.widened or self._instance).problem
-            at.form_matrix = lambda: kkt.system_at(state.inner_scaling, state.space).matrix
+            vars(at).update({k: row[k] for k in ("cond", "cond_beyond_precision") if k in row})
+            at.form_matrix = lambda: kkt.system_at(state).matrix
         for metric in self._plan.metrics:
             with self._clock.paused(f"the metric {metric.column!r}"):
                 row[metric.column] = metric(at)
@@ -123,7 +124,7 @@ class Recorder:
             with self._clock.paused():
                 from qipm.solvers.quantum.estimates import compare
 
-                system = kkt.system_at(state.inner_scaling, state.space)
+                system = kkt.system_at(state)
                 add_cost(cost, compare(system, report.requests, self._settings.system))
         add_cost(self.cost, cost)
         self._arrival = {cost_column(name): value for name, value in cost.items()}

@@ -12,12 +12,13 @@ from qipm.model import ModelPoint, Solution
 from qipm.problem import Errors, Point, Status
 from qipm.reductions.posing import Posed
 from qipm.solvers.backends.base import Cost
-from qipm.solvers.record.comparison import distance_kind
+from qipm.solvers.record.comparison import apart, distance_kind
 from qipm.solvers.record.identification import identify, labels, log_ratios, spectra
 from qipm.solvers.record.outlook import outlook
 from qipm.solvers.record.trace import Trace
+from qipm.truth.extended import Widened
 from qipm.truth.partition import Partition
-from qipm.utils.display import Tabular
+from qipm.utils.display import Tabular, show
 from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array
 
@@ -121,6 +122,31 @@ class Result(Tabular):
         """What the trace's `distance_to_optimum` measures the distance to."""
         return distance_kind(self.instance)
 
+    def against_truth(self) -> dict[str, float]:
+        """`objective_error` and the distances of `point`; empty if no optimum is known."""
+        digits = self.settings["digits"]
+        if self.instance.optimal is None or self.certificate is not None:
+            return {}
+        with working_digits(digits), np.errstate(all="ignore"):
+            known = Widened(self.instance) if digits else self.instance
+            return apart(known, self.point)
+
+    def _truth_rows(self) -> list[tuple[str, Any]]:
+        if not (found := self.against_truth()):
+            return []
+        value = f"{self.instance.objective:.10g}, missed by {found['objective_error']:.1e}"
+        rows = [("known optimum", value)]
+        rows.append(("distance", f"{found['distance_to_optimum']:.1e} to {self.distance_to}"))
+        known = self.instance.partition
+        if self.status == Status.OPTIMAL and known is not None and self.partition is not None:
+            seen, verdict = self.partition, ""
+            if known.proved:
+                wrong = np.sum(seen.classes != known.classes) - len(seen.undecided)
+                verdict = f"; {wrong} unlike the known one" if wrong else "; as known"
+            undecided = f", {len(seen.undecided)} undecided" if seen.undecided else ""
+            rows.append(("partition", f"{show(seen.counts)}{undecided}{verdict}"))
+        return rows
+
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         settings, cost = self.settings, self.cost
         engine = f" on {cost['engine']}" if "engine" in cost else ""
@@ -128,6 +154,7 @@ class Result(Tabular):
         if self.certificate is None:
             errors = ", ".join(f"{k} {v:.1e}" for k, v in self.errors._asdict().items())
             rows += [("objective", f"{self.objective:.10g}"), ("errors", errors)]
+            rows += self._truth_rows()
         rows += [
             (
                 "iterations",

@@ -181,10 +181,10 @@ def test_limits():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "longstep"}, "did you mean 'long-step'"),
+        ({"method": "long-stop"}, "did you mean 'long-step'"),
         ({"method": "mty", "method_options": {"sigma": 0.1}}, "unknown method option"),
         ({"variant": "feasible", "start": "identity"}, "needs a feasible start"),
-        ({"variant": "homogeneous", "refine": True}, "refine=True needs"),
+        ({"variant": "homogeneous", "refine": True}, "refine needs"),
         ({"start": qipm.Point(np.zeros(14), np.zeros(6), np.ones(14))}, "strictly inside"),
         ({"start": qipm.Point(np.ones(3), np.zeros(6), np.ones(14))}, "length 14"),
         ({"backend": "cg", "backend_options": {"shots": 5}}, "unknown backend option"),
