@@ -1,19 +1,21 @@
 """One score for every solver. Errors and rays are recomputed, never taken on trust."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qipm.instance import Instance
+from qipm.errors import InputError
+from qipm.instance import Instance, as_instance
 from qipm.model import ModelPoint
-from qipm.problem import Point, Status
+from qipm.problem import Errors, Point, Problem, Status
 from qipm.reductions.standard_form import Form
-from qipm.solvers.record.comparison import distances
+from qipm.solvers.record.comparison import apart
 from qipm.truth.extended import Widened, errors_by_row
 from qipm.truth.judge import Judge
 from qipm.truth.rays import best_ray
+from qipm.utils import arguments
 from qipm.utils.extended import digits_of, working_digits
 from qipm.utils.linalg import norm
 
@@ -24,7 +26,7 @@ RAYS = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
 
 
 class Answer(NamedTuple):
-    """What a solver claims of a problem. If infeasible, `point` is the ray."""
+    """What a solver claims of a problem: a status, by name, and a point. If infeasible, the ray."""
 
     status: Status
     point: Point | ModelPoint | None = None
@@ -76,6 +78,10 @@ class Score:
     primal_distance: float = math.nan
     dual_distance: float = math.nan
 
+    @property
+    def errors(self) -> Errors:
+        return Errors(self.gap, self.primal_residual, self.dual_residual)
+
 
 def _ray_measures(instance: Instance, status: Status, ray: ModelPoint | None) -> dict[str, float]:
     if ray is None:
@@ -97,8 +103,7 @@ def _measures(
     measures = {"objective": model.objective(found.x), "cone_violation": outside}
     measures["model_error"] = Judge(model).errors(found).worst
     if instance.optimal is not None:
-        apart = distances(instance, instance.optimal, point.x, point.s)
-        measures |= {name: value.item() for name, value in apart.items()}
+        measures |= {k: v for k, v in apart(instance, point).items() if k != "objective_error"}
     return measures | problem.errors(point)._asdict()
 
 
@@ -112,10 +117,8 @@ def _extended_measures(instance: Instance, point: Point) -> dict[str, float]:
     )
     measures = {"cone_violation": outside, **problem.errors(point)._asdict()}
     measures["model_error"] = max(errors_by_row(problem, point).worst, outside)
-    if (best := known.optimal) is not None:
-        measures |= {k: v.item() for k, v in distances(known, best, point.x, point.s).items()}
-        miss = abs(problem.c.dot(point.x - best.x))
-        measures["objective_error"] = miss / max(1, abs(instance.objective or 0))
+    if known.optimal is not None:
+        measures |= apart(known, point)
     return {name: float(value) for name, value in measures.items()}
 
 
@@ -182,3 +185,39 @@ def judge(instance: Instance, answer: Answer, tolerance: float, truth: Truth) ->
         certain and not right,
         **found,
     )
+
+
+def checked_answer(part: str, given: Any, problem: Problem) -> Answer:
+    """From what a user's solver returned. A bare point claims an optimum."""
+    answer = Answer(Status.OPTIMAL, given) if isinstance(given, Point) else given
+    if not isinstance(answer, Answer) or not isinstance(answer.point, Point | None):
+        raise InputError(f"{part} must give a Point, or an Answer with one, not {given!r:.60}")
+    try:
+        status, point = Status(arguments.choice("status", answer.status, [*Status])), answer.point
+        if point is not None:
+            parts = [arguments.real(name, v).ravel() for name, v in vars(point).items()]
+            if (sizes := tuple(map(len, parts))) != (problem.n, problem.m, problem.n):
+                wanted = problem.n, problem.m, problem.n
+                raise InputError(f"its x, y and s have lengths {sizes}, not {wanted}")
+            point = Point(*(v if digits_of(v) else v.astype(float) for v in parts))
+        elif status == Status.OPTIMAL:
+            raise InputError("it claims an optimum, and has no point")
+        count = answer.iterations
+        count = None if count is None else arguments.integer("iterations", count)
+    except ValueError as error:
+        raise InputError(f"{part} gave a faulty answer: {error}") from None
+    return Answer(status, point, str(answer.message), count)
+
+
+def score(instance: Instance | Problem, point: Point | Answer, *, tol: float = 1e-8) -> Score:
+    """Measure any point, inside the cone or on its boundary, as a study measures a solver's.
+
+    It has `errors`, `objective_error`, `distance_to_optimum`, `primal_distance`, `dual_distance`
+    and `right`. A bare point is right if it has the known value, and is feasible, to 100·tol.
+    """
+    instance, tol = as_instance(instance), arguments.number("tol", tol, 0, 1)
+    truth = Truth.of(instance)
+    found = judge(instance, checked_answer("the caller", point, instance.problem), tol, truth)
+    if isinstance(point, Point) and not found.model_error <= truth.allowed(tol):
+        return replace(found, right=False, solved=False, wrong=True)
+    return found

@@ -14,11 +14,11 @@ import scipy.sparse as sp
 
 from qipm.errors import InputError
 from qipm.experiments.columns import CHOSEN, LABELS, MEASURES
-from qipm.experiments.fingerprints import Fingerprint, fingerprint
+from qipm.experiments.fingerprints import Fingerprint, digest, fingerprint
 from qipm.experiments.score import Truth
 from qipm.experiments.spec.grid import flatten, without_label
-from qipm.formats import format_of, read
-from qipm.generators import generate
+from qipm.formats import format_of, native, read
+from qipm.generators import generate, perturb
 from qipm.generators.families import FAMILIES, family
 from qipm.generators.request import CHOICES, checked
 from qipm.instance import Instance, as_instance
@@ -57,6 +57,10 @@ class Source(ABC):
     def sample(self, seed: int) -> Instance | None:
         """Check the table. Return an instance like its own, if that is cheap, to check solvers."""
 
+    def origin(self, seed: int) -> Callable[[], Instance] | None:
+        """What makes the instance that this one is a perturbation of."""
+        return None
+
     def fingerprint(self) -> Fingerprint:
         return fingerprint(self.table)
 
@@ -75,7 +79,7 @@ class Generated(Source):
 
     def sample(self, seed: int) -> Instance:
         arguments.keywords(
-            "key", [*arguments.parameters(generate), "file", "family"], self._arguments
+            "key", [*arguments.parameters(generate), "file", "family", "perturb"], self._arguments
         )
         options = {"kind": None, "m": None, **self._arguments}
         seed = arguments.integer("seed", options.pop("seed", seed))
@@ -139,7 +143,7 @@ class Family(Source):
 
     def _call(self, seed: int) -> tuple[Callable[..., Any], dict[str, Any]]:
         if self._built_in:
-            make = FAMILIES[arguments.choice("family", self._name, FAMILIES)]
+            make = FAMILIES[arguments.spelled("family", self._name, FAMILIES)]
         else:
             make = function_from("family", self.table["family"])
         options = {k: v for k, v in self._arguments.items() if k not in ("family", "seed")}
@@ -169,6 +173,59 @@ class Family(Source):
         return {f"family_{key}" if key in TAKEN else key: cells[key] for key in cells}
 
 
+class Given(Source):
+    """An instance of a study that is built in Python."""
+
+    seeded = False
+
+    def load(self, seed: int) -> Instance:
+        return as_instance(self.table["instance"])
+
+    def sample(self, seed: int) -> Instance:
+        arguments.keywords("key", ("instance", "seed"), self._arguments)
+        return self.load(seed)
+
+    def fingerprint(self) -> Fingerprint:
+        """By its contents, since its pickle depends on what has been cached in it."""
+        return fingerprint({**self.table, "instance": native.digest(self.load(0))})
+
+    def cells(self) -> dict[str, Any]:
+        recorded = self.load(0).arguments
+        return Generated({k: v for k, v in recorded.items() if k != "seed"}, self.folder).cells()
+
+
+@dataclass(frozen=True, eq=False)
+class Perturbed(Source):
+    """Any other source, with the key `perturb`."""
+
+    base: Source
+
+    @property
+    def part(self) -> str | None:
+        return self.base.part
+
+    def load(self, seed: int) -> Instance:
+        return perturb(self.base.load(seed), self.table["perturb"], seed=seed)
+
+    def sample(self, seed: int) -> Instance | None:
+        size = arguments.number("perturb", self.table["perturb"], closed=True)
+        known = self.base.sample(seed)
+        return None if known is None or known.optimal is None else perturb(known, size)
+
+    def origin(self, seed: int) -> Callable[[], Instance]:
+        return lambda: self.base.load(seed)
+
+    def fingerprint(self) -> Fingerprint:
+        known = self.base.fingerprint()
+        return known._replace(digest=digest(known.digest, self.table["perturb"]))
+
+    def cells(self) -> dict[str, Any]:
+        return self.base.cells() | {"perturb": self.table["perturb"]}
+
+
 def source_of(table: Mapping[str, Any], folder: Path) -> Source:
-    kinds: dict[str, Any] = {"family": Family, "file": File}
+    if "perturb" in table:
+        base = source_of({key: table[key] for key in table if key != "perturb"}, folder)
+        return Perturbed(table, folder, base)
+    kinds: dict[str, Any] = {"family": Family, "file": File, "instance": Given}
     return next((kinds[key] for key in kinds if key in table), Generated)(table, folder)

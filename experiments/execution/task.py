@@ -48,7 +48,7 @@ def describe(error: BaseException) -> str:
 def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
     """Solve on the clock, and score off it."""
     try:
-        reply = task.solver.run(instance, task.seed, clock)
+        reply = task.solver.run(instance, task.seed, clock, task.source.origin(task.seed))
     except Unsupported as error:
         return failed(task, "unsupported", str(error))
     with clock.paused():

@@ -96,7 +96,10 @@ def _patience(tick: Tick | None, limit: float | None) -> tuple[float, Failure]:
     """How long to wait for the worker's next message, and the row if none comes."""
     if tick is not None and limit is not None:
         if tick.running:
-            ended = Failure("time_limit", f"ended after time_limit={limit:g} s", limit)
+            message = (
+                f"{tick.part + ' was ' if tick.part else ''}ended after time_limit={limit:g} s"
+            )
+            ended = Failure("time_limit", message, limit)
             return max(OVERRUN * limit - tick.seconds, 0) + GRACE, ended
         if tick.part is not None:
             seconds = max(PART_OVERRUN * limit, PART_GRACE)
@@ -133,7 +136,9 @@ class Worker:
                 self._end()
                 return overdue
             if message is None:
-                return Failure("crashed", f"the worker process died with exit status {self._end()}")
+                place = f" in {tick.part}" if tick is not None and tick.part else ""
+                death = f"the worker process died with exit status {self._end()}{place}"
+                return Failure("crashed", death)
             if isinstance(message, Changed):
                 raise Changed(f"{message}; finished runs are stored, so run again")
             if not isinstance(message, Tick):

@@ -5,10 +5,14 @@ from typing import Any
 
 from qipm.experiments.solvers.base import Solver
 from qipm.experiments.solvers.ours import Ours
+from qipm.experiments.solvers.own import Own
 from qipm.experiments.solvers.peer import PEERS, Peer, installed
+from qipm.utils.plugins import is_path
 
 __all__ = ["PEERS", "Solver", "installed", "solver_of"]
 
 
 def solver_of(table: Mapping[str, Any]) -> Solver:
-    return (Peer if "peer" in table else Ours)(table)
+    if "peer" not in table:
+        return Ours(table)
+    return (Own if callable(table["peer"]) or is_path(table["peer"]) else Peer)(table)

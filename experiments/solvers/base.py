@@ -1,9 +1,9 @@
 """What a study needs of a solver, ours or anyone's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from qipm.errors import QipmError
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
@@ -11,6 +11,8 @@ from qipm.experiments.score import Answer
 from qipm.experiments.spec.grid import flatten, without_label
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
+
+Origin: TypeAlias = Callable[[], Instance] | None  # gives the instance before it was perturbed
 
 
 class Unsupported(QipmError):
@@ -44,7 +46,7 @@ class Solver(ABC):
         """Solve a tiny problem, so that loading and compiling libraries is not timed later."""
 
     @abstractmethod
-    def run(self, instance: Instance, seed: int, clock: Clock) -> Reply:
+    def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
         """The clock is paused for whatever is not solving."""
 
     def available(self) -> bool:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from qipm.errors import InputError
 from qipm.experiments.columns import CHOSEN, LABELS, MEASURES, POSED
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.base import Reply, Solver
+from qipm.experiments.solvers.base import Origin, Reply, Solver
 from qipm.experiments.spec.grid import without_label
 from qipm.generators import generate
 from qipm.instance import Instance
@@ -32,9 +33,19 @@ class Ours(Solver):
     def tolerance(self) -> float:
         return float(self.table.get("tol", DEFAULTS["tol"]))
 
+    @property
+    def _warm(self) -> bool:
+        return self.table.get("start") == "warm"
+
+    @property
+    def _cold(self) -> dict[str, Any]:
+        """The settings of the solve that a warm start comes from."""
+        dropped = ("label", "start", "start_options", "metrics", "callback", "trace", "costs")
+        return {key: value for key, value in self.table.items() if key not in dropped}
+
     def check(self, samples: Iterable[Instance | None]) -> None:
         arguments.keywords("key", [*DEFAULTS, "label", "peer"], self.table)
-        options = Options.checked(without_label(self.table))
+        options = Options.checked(self._cold if self._warm else without_label(self.table))
         for instance in dict.fromkeys(samples):
             if instance is None and not isinstance(options.start, Point):
                 instance = generate("lo", 1, 2, seed=0)  # finds what is wrong on every problem
@@ -51,9 +62,15 @@ class Ours(Solver):
         quantum = backend in ("hhl", "qsvt")
         solve(generate("lo", 1, 2, seed=0), backend=backend if quantum else None, max_iter=1)
 
-    def run(self, instance: Instance, seed: int, clock: Clock) -> Reply:
+    def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
         limit = clock.limit if clock.limit < math.inf else None
-        options = Options.checked({"seed": seed, **without_label(self.table), "time_limit": limit})
+        given = {"seed": seed, **without_label(self.table), "time_limit": limit}
+        if self._warm:
+            if origin is None:
+                raise InputError("start = 'warm' needs an [[instances]] table with perturb")
+            with clock.paused("the solve that a warm start comes from"):
+                given["start"] = solve(origin(), **{**self._cold, "time_limit": limit})
+        options = Options.checked(given)
         result = solve_on_clock(instance, options, clock)
         with clock.paused():
             return self._reply(result)

@@ -11,7 +11,7 @@ from qipm.experiments.fingerprints import Fingerprint, fingerprint
 from qipm.experiments.score import in_model_terms
 from qipm.experiments.solvers import clarabel, cvxopt, highs, qics, scs, sdpa
 from qipm.experiments.solvers.adapter import Adapter, Job
-from qipm.experiments.solvers.base import Reply, Solver, Unsupported
+from qipm.experiments.solvers.base import Origin, Reply, Solver, Unsupported
 from qipm.generators import generate
 from qipm.instance import Instance
 from qipm.utils import arguments
@@ -25,7 +25,7 @@ PEERS = {
     "sdpa": sdpa.ADAPTER,
     "qics": qics.ADAPTER,
 }
-KEYS = ("peer", "options", "tol", "label", "optional")
+KEYS = ("peer", "options", "tol", "time_limit", "label", "optional")
 
 
 def installed() -> list[str]:
@@ -35,7 +35,7 @@ def installed() -> list[str]:
 class Peer(Solver):
     @property
     def _adapter(self) -> Adapter:
-        return PEERS[arguments.choice("peer", self.table["peer"], PEERS)]
+        return PEERS[arguments.spelled("peer", self.table["peer"], PEERS)]
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -72,7 +72,7 @@ class Peer(Solver):
             if kind in self._adapter.kinds:
                 self._adapter.solve(Job(generate(kind, 2, n, seed=0), {}, Clock()))
 
-    def run(self, instance: Instance, seed: int, clock: Clock) -> Reply:
+    def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
         name, adapter, model = self.table["peer"], self._adapter, instance.model
         if instance.problem.kind not in adapter.kinds:
             raise Unsupported(f"{name} does not solve {instance.problem.kind} problems")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qipm.errors import InputError
-from qipm.utils.display import show
+from qipm.utils.display import text_of
 from qipm.utils.plugins import name_of
 
 MAX_RUNS = 5_000_000
@@ -165,4 +165,4 @@ def _word(key: str, value: Any) -> str:
     )
     if key in plain:
         return str(value)
-    return f"{key.rpartition('.')[2]}={f'{value:g}' if isinstance(value, float) else show(value)}"
+    return f"{key.rpartition('.')[2]}={text_of(value)}"

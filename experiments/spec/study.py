@@ -22,11 +22,13 @@ from qipm.experiments.sources import Source, source_of
 from qipm.experiments.spec import grid, validation
 from qipm.formats.files import read_text
 from qipm.instance import Instance
+from qipm.problem import Problem
 from qipm.utils import arguments
 from qipm.utils.plugins import search_path
 
 BUNDLED = Path(__file__).parents[1] / "studies"
-KEYS = ("name", "question", "seeds", "time_limit", "threads", "instances", "solvers", "plots")
+KEYS = ["name", "question", "seeds", "time_limit", "threads", "columns"]
+KEYS += ["instances", "solvers", "plots"]
 
 
 class Run(NamedTuple):
@@ -103,7 +105,9 @@ class Study:
 
     def _tables(self, section: str) -> list[Mapping[str, Any]]:
         tables = self.spec.get(section, [{}] if section == "solvers" else [])
-        tables = [tables] if isinstance(tables, Mapping) else tables
+        tables = [tables] if isinstance(tables, Mapping | Instance | Problem) else tables
+        if section == "instances" and isinstance(tables, list | tuple):
+            tables = [{"instance": v} if isinstance(v, Instance | Problem) else v for v in tables]
         with self._at():
             if not isinstance(tables, list) or not all(
                 isinstance(each, Mapping) for each in tables
@@ -127,6 +131,7 @@ class Study:
 
     def _seeds(self) -> list[int]:
         seeds = self.spec.get("seeds", 1)
+        seeds = seeds.tolist() if hasattr(seeds, "tolist") else seeds
         if isinstance(seeds, list | tuple | range) and seeds:
             return list(dict.fromkeys(arguments.integer("seeds", seed) for seed in seeds))
         grid.check_count(count := arguments.integer("seeds", seeds, 1))
@@ -167,6 +172,9 @@ class Study:
             sources, samples = self._sources(seeds[0])
             solvers = self._solvers(samples, len(seeds))
             source_prints = [each.fingerprint() for each in sources]
+            with self._at():
+                validation.check_warm(sources, solvers)
+                validation.check_columns(self.spec.get("columns", []), sources, solvers)
             solver_prints = [each.fingerprint() for each in solvers]
             for number, table in enumerate(self._tables("plots")):
                 with self._at("plots", number):
