@@ -1,4 +1,4 @@
-"""The figures of a study: those that its file asks for, or else a standard set."""
+"""Drawing the figures of a study. Each caption says which runs are left out, and why."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 
 from qipm.errors import InputError
 from qipm.experiments import plots
+from qipm.experiments.output.differences import DEFAULT, differences, unsaid
+from qipm.experiments.output.plan import plot_specs
 from qipm.experiments.output.results import StudyResult
-from qipm.experiments.plots import style
-from qipm.experiments.plots.overview import panel_grid
-from qipm.experiments.spec import grid
+from qipm.experiments.plots import layout, style
+from qipm.utils.display import text_of
 
 MAX_PANELS, MAX_SERIES, MAX_CURVES = 9, 14, 5
+OF_TRACES = ("curves", "rounds", "costs")
 
 
 class Drawn(NamedTuple):
@@ -22,121 +24,137 @@ class Drawn(NamedTuple):
     title: str
     caption: str
     figure: Figure | None  # None if there was nothing to draw; the caption says why
+    narrow: Figure | None = None  # the same, for a phone
 
 
-def _axes(spec: Mapping[str, Any]) -> list[str]:
-    """The arguments of `generate` that vary within one of the study's tables."""
-    tables, found = spec.get("instances", []), dict[str, None]()
-    for table in [tables] if isinstance(tables, Mapping) else tables:
-        cells = pd.DataFrame(map(grid.flatten, grid.expand(table)))
-        found |= dict.fromkeys(cells.columns[cells.nunique() > 1])
-    return list(found)
+class _Selection:
+    """The runs that a figure uses, and a note for each reason for which others are left out."""
+
+    def __init__(self, runs: pd.DataFrame) -> None:
+        self.runs, self._total, self._reasons = runs, len(runs), list[str]()
+
+    def keep(self, kept: pd.Series, reason: str) -> None:
+        if not kept.all():
+            self._reasons.append(f"{(~kept).sum()} {reason}")
+        self.runs = self.runs[kept]
+
+    def first(self, column: str, most: int) -> None:
+        shown = self.runs[column].isin(self.runs[column].unique()[:most])
+        self.keep(shown, f"beyond the first {most} values of {column}")
+
+    @property
+    def note(self) -> str:
+        left = f"; left out are {', and '.join(self._reasons)}" if self._reasons else ""
+        return f"From {len(self.runs)} of {self._total} runs{left}."
 
 
-def _standard(result: StudyResult) -> Iterator[dict[str, Any]]:
-    runs, spec = result.runs, result.description["study"]
-    ours = runs[runs["trace_seconds"].notna()]
-    panels = {"panels": "instance"} if runs["instance"].nunique() > 1 else {}
-    if len(ours):
-        yield from ({"kind": "curves", "y": y, **panels} for y in ("gap", "primal_residual"))
-    for y, measure in (
-        ("distance_to_optimum",) * 2,
-        ("partition_correct",) * 2,
-        ("cond", "max_cond"),
-    ):
-        if ours[measure].notna().any():
-            yield {"kind": "curves", "y": y, **panels}
-    if ours["max_cond"].notna().any():
-        yield {"kind": "curves", "y": "cond", "x": "mu", **panels}
-    kinds = {"panels": "kind"} if "kind" in runs and runs["kind"].nunique() > 1 else {}
-    for axis in _axes(spec):
-        if axis in runs and pd.api.types.is_numeric_dtype(runs[axis]) and axis != "seed":
-            yield {"kind": "sweep", "x": axis, "y": "iterations", **kinds}
-            if runs["final_cond"].notna().any():
-                yield {"kind": "sweep", "x": axis, "y": "final_cond", **kinds}
-    if runs["solver"].nunique() > 1:
-        yield {"kind": "profile", "y": "seconds"}
-    if "cg_products" in runs:
-        yield {"kind": "costs"}
-
-
-def _first(runs: pd.DataFrame, column: str, most: int, notes: list[str]) -> pd.DataFrame:
-    values = runs[column].dropna().unique()
-    if len(values) > most:
-        notes.append(f"Only the first {most} of {len(values)} values of {column} are drawn.")
-    return runs[runs[column].isin(values[:most])]
-
-
-def _draw(result: StudyResult, spec: Mapping[str, Any], notes: list[str]) -> Figure:
-    runs, kind, by, panels = result.runs, spec["kind"], spec.get("by", "solver"), spec.get("panels")
-    split = [column for column in dict.fromkeys((panels, by)) if column]
+def _selected(result: StudyResult, spec: Mapping[str, Any], split: list[str]) -> _Selection:
+    kind, runs = spec["kind"], result.runs
     style.require(runs, *split, *spec.get("where", {}))
+    chosen = _Selection(runs.assign(**{c: runs[c].astype(object).fillna(DEFAULT) for c in split}))
     for column, wanted in spec.get("where", {}).items():
-        runs = runs[runs[column].isin(wanted if isinstance(wanted, list) else [wanted])]
-    if kind in ("curves", "costs"):
-        runs = runs[runs["cg_products" if kind == "costs" else "trace_seconds"].notna()]
-    elif kind == "sweep":
-        runs = runs.dropna(subset=[spec["x"]])
-    if panels:
-        runs = _first(runs, panels, MAX_PANELS, notes)
-    runs = _first(runs, by, MAX_SERIES, notes)
-    if runs.empty:
-        raise InputError("no run has this to show")
-    table = runs = runs.assign(**{c: pd.Categorical(runs[c], runs[c].unique()) for c in split})
-    if kind in ("curves", "costs"):
-        shown = runs.groupby(split, observed=True).head(MAX_CURVES)
-        if len(shown) > shown.groupby(split, observed=True).ngroups:
-            how = "the first is bold" if kind == "curves" else "lines are medians"
-            notes.append(f"Up to {MAX_CURVES} runs of each kind are used, and {how}.")
-        traces = result.traces_of(set(shown["run"]))
-        table = traces.assign(
-            **{c: traces["run"].map(shown.set_index("run")[c]).astype(runs[c].dtype) for c in split}
+        values = wanted if isinstance(wanted, list) else [wanted]
+        kept = chosen.runs[column].isin(values)
+        chosen.keep(kept, f"whose {column} is not {' or '.join(map(text_of, values))}")
+    chosen.keep(chosen.runs["status"].ne("unsupported"), "that the solver does not support")
+    if kind in OF_TRACES:
+        chosen.keep(chosen.runs["trace_seconds"].notna(), "with no trace")
+    needed = ["cg_products"] if kind == "costs" else []
+    for column in [spec["x"], spec["y"]] if kind in ("sweep", "scatter") else needed:
+        style.require(runs, column)
+        chosen.keep(chosen.runs[column].notna(), f"with no value of {column}")
+    if spec.get("panels"):
+        chosen.first(spec["panels"], MAX_PANELS)
+    chosen.first(spec.get("by", "solver"), MAX_SERIES)
+    if kind in OF_TRACES:
+        place = chosen.runs.groupby(split).cumcount()
+        chosen.keep(place < MAX_CURVES, f"beyond the first {MAX_CURVES} of each line")
+    return chosen
+
+
+def _named(runs: pd.DataFrame, spec: Mapping[str, Any], column: str) -> pd.Categorical:
+    """A line's name shows every setting in which it differs from the lines beside it."""
+    own, values = spec.get("labels", {}), runs[column].unique()
+    apart = pd.DataFrame()
+    if column == spec.get("by", "solver"):
+        within = ["instance", *(spec[key] for key in ("panels", "x") if spec.get(key) in runs)]
+        apart = differences(
+            runs, column, [c for c in dict.fromkeys(within) if c != column] or ["seed"]
         )
-    elif kind == "sweep":
+    names = {}
+    for value in values:
+        name = style.value_name(column, value, alone=column == spec.get("panels"))
+        name = own.get(text_of(value), name)
+        words = unsaid(name, apart.loc[value]) if value in apart.index else []
+        names[value] = f"{name} ({', '.join(words)})" if words else name
+    return pd.Categorical(runs[column].map(names), list(dict.fromkeys(names.values())))
+
+
+def _table(result: StudyResult, spec: Mapping[str, Any], notes: list[str]) -> pd.DataFrame:
+    """Runs or traces, with the columns "line" and "panel"."""
+    kind, by, panels = spec["kind"], spec.get("by", "solver"), spec.get("panels")
+    chosen = _selected(result, spec, [each for each in dict.fromkeys((panels, by)) if each])
+    runs = chosen.runs
+    table = runs = runs.assign(
+        line=_named(runs, spec, by), panel=_named(runs, spec, panels) if panels else ""
+    )
+    if kind in OF_TRACES and len(runs):
+        table, known = result.traces_of(set(runs["run"])), runs.set_index("run")
+        table = table.assign(
+            **{c: table["run"].map(known[c]).astype(runs[c].dtype) for c in ("line", "panel")}
+        )
+        wanted = {spec.get("y", "gap"), *(["round"] if kind == "rounds" else [])} - {"iterations"}
+        for column in wanted & set(table):
+            has = runs["run"].isin(table["run"][table[column].notna()])
+            chosen.keep(has[chosen.runs.index], f"with no values of {column}")
+        table = table[table["run"].isin(chosen.runs["run"])]
+    notes.append(chosen.note)
+    if chosen.runs.empty:
+        raise InputError("no run has this to show")
+    if kind == "curves" and runs.duplicated(["line", "panel"]).any():
+        notes.append("The first run of each line is bold.")
+    elif kind in ("sweep", "rounds"):
         notes.append("Markers are medians over runs (means, for shares); bands span all of them.")
+    return table
+
+
+def _draw(table: pd.DataFrame, spec: Mapping[str, Any], *, narrow: bool) -> Figure:
     options = {key: spec[key] for key in ("x", "y", "fit", "reference") if key in spec}
-    options = {} if kind == "costs" else {**options, "by": by}
-    figure = Figure(layout="constrained")
-    groups = list(style.series(table, panels)) if panels else [(0, "", table)]
-    for ax, (_, name, group) in zip(panel_grid(figure, len(groups)), groups):
-        plain = panels in (None, "instance", "solver") or "=" in name
-        ax.set_title(name if plain else f"{panels}: {name}", fontsize="medium", parse_math=False)
-        getattr(plots, kind)(group, **options, ax=ax)
-    if kind == "sweep" and not panels:
-        figure.set_size_inches(8.5, 3.6)
-    elif kind == "sweep":  # each panel has exponents of its own
-        for ax in figure.axes:
-            style.legend_below(ax)
-    else:
-        style.share_legend(figure)
+    options = {} if spec["kind"] == "costs" else {**options, "by": "line"}
+    figure, groups = Figure(layout="constrained"), list(style.series(table, "panel"))
+    for ax, (_, name, group) in zip(layout.panel_grid(figure, len(groups), narrow=narrow), groups):
+        ax.set_title(name, fontsize="medium", parse_math=False)
+        getattr(plots, spec["kind"])(group, **options, ax=ax)
+        for axis, label in (("x", ax.set_xlabel), ("y", ax.set_ylabel)):
+            if f"{axis}label" in spec:
+                label(spec[f"{axis}label"], parse_math=False)
+    layout.share_axes(figure, spec.get("xscale"), spec.get("yscale"))
+    layout.place_legends(figure)
     return figure
 
 
+def _title(spec: Mapping[str, Any]) -> tuple[str, str]:
+    """And the name of its file."""
+    kind = spec["kind"]
+    y = spec.get("y", "gap" if kind == "curves" else "seconds")
+    x = spec.get("x", "round" if kind == "rounds" else "iteration")
+    words = {"profile": f"performance profile of {y}", "costs": "quantum and classical cost"}
+    title = words.get(kind, f"{style.name_of(y)} against {style.name_of(x)}")
+    name = str(spec.get("name") or words.get(kind, f"{y}-by-{x}"))
+    return str(spec.get("title") or title), re.sub(r"[^A-Za-z0-9]+", "-", name)[:80]
+
+
 def figures(result: StudyResult) -> Iterator[Drawn]:
-    own, used = result.description["study"].get("plots"), set()
-    for spec in [own] if isinstance(own, Mapping) else own or _standard(result):
-        y, x = (
-            spec.get("y", "gap" if spec["kind"] == "curves" else "seconds"),
-            spec.get("x", "iteration"),
-        )
-        words = {"profile": f"performance profile of {y}", "costs": "quantum and classical cost"}
-        title = spec.get("title") or words.get(
-            spec["kind"], f"{style.name_of(y)} against {style.name_of(x)}"
-        )
-        name = re.sub(
-            r"[^A-Za-z0-9]+", "-", str(spec.get("name") or words.get(spec["kind"], f"{y}-by-{x}"))
-        )[:80]
+    used = set()
+    for spec in plot_specs(result.description["study"], result.runs):
+        (title, name), notes = _title(spec), list[str]()
         while name in used:
             name += "-again"
         used.add(name)
-        notes: list[str] = []
-        try:
-            figure = _draw(result, spec, notes)
-        except (
-            InputError,
-            KeyError,
-            TypeError,
-            ValueError,
-        ) as error:  # one bad plot loses no other
-            figure, notes = None, [f"Not drawn: {error}."]
-        yield Drawn(name, str(title), " ".join(notes), figure)
+        drawn: list[Figure | None] = [None]
+        try:  # one bad plot loses no other
+            table = _table(result, spec, notes)
+            drawn = [_draw(table, spec, narrow=narrow) for narrow in (False, True)]
+        except (InputError, KeyError, TypeError, ValueError) as error:
+            notes.append(f"Not drawn: {error}.")
+        yield Drawn(name, title, " ".join(notes), *drawn)

@@ -2,7 +2,19 @@
 
 from qipm.experiments.plots.geometry import path
 from qipm.experiments.plots.overview import plot, save
-from qipm.experiments.plots.runs import profile, sweep
-from qipm.experiments.plots.traces import condition, costs, curves, partition
+from qipm.experiments.plots.runs import profile, scatter, sweep
+from qipm.experiments.plots.traces import condition, costs, curves, partition, rounds
 
-__all__ = ["condition", "costs", "curves", "partition", "path", "plot", "profile", "save", "sweep"]
+__all__ = [
+    "condition",
+    "costs",
+    "curves",
+    "partition",
+    "path",
+    "plot",
+    "profile",
+    "rounds",
+    "save",
+    "scatter",
+    "sweep",
+]

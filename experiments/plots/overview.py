@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from qipm.experiments.plots import style
+from qipm.experiments.plots import layout
 from qipm.experiments.plots.traces import as_traces, curves
 from qipm.formats.files import replacing
 from qipm.utils import arguments
@@ -21,22 +21,12 @@ PANELS = (
 )
 
 
-def panel_grid(figure: Any, count: int, **sharing: Any) -> list[Any]:
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    figure.set_size_inches(max(6.4, 3.5 * columns), 2.9 * rows + 0.6 * (count == 1))
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
-    for spare in axes[count:]:
-        spare.remove()
-    return axes[:count]
-
-
 def draw_overview(figure: Any, data: Any) -> Any:
     table = as_traces(data)
     columns = [name for name in PANELS if name in table and table[name].notna().any()][:6]
-    for ax, name in zip(panel_grid(figure, len(columns)), columns):
+    for ax, name in zip(layout.panel_grid(figure, len(columns)), columns):
         curves(table, name, ax=ax)
-    style.share_legend(figure)
+    layout.place_legends(figure)
     return figure
 
 

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from qipm.errors import InputError
 from qipm.experiments.plots import style
 
+CROWDED = 30  # letters along an axis
 WORK = ("iterations", "seconds", "solves", "inner_iterations", "products", "shots", "queries")
 
 
@@ -67,9 +68,7 @@ def sweep(
             name += f" ({len(group) - len(used)} of {len(group)} {reason}, left out)"
         look = style.look(number) | ({} if numeric else {"linestyle": ""})
         at = at if numeric else at + 0.06 * (number - (table[by].nunique() - 1) / 2)
-        (entries[name],) = ax.plot(
-            at, middle, **look, marker=style.MARKERS[number % 9], markersize=4
-        )
+        (entries[name],) = ax.plot(at, middle, **look, **style.marks(number))
         if not share:
             band = ax.fill_between if numeric and len(at) > 1 else ax.vlines
             band(
@@ -84,8 +83,13 @@ def sweep(
     xs, ys = np.reshape(drawn, (-1, 2)).T
     if not numeric:
         ax.set_xticks(list(places.values()), map(str, places), parse_math=False)
+        ax.xaxis.set_gid(style.NAMED)
+        if sum(len(str(each)) for each in places) > CROWDED:
+            ax.tick_params(axis="x", labelrotation=20, labelsize="small")
     elif style.wide(xs) and xs.min() > 0:
         _log_scale(ax.xaxis, ax.set_xscale, xs)
+    elif (xs == np.round(xs)).all():
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
     if share:
         ax.set_ylim(-0.03, 1.03)
     elif style.wide(ys):
@@ -98,9 +102,26 @@ def sweep(
         (entries[f"theory: exponent {reference:g}"],) = ax.plot(
             span, line, color="0.5", linewidth=1
         )
-    return style.finish(
-        ax, "cond(A)" if x == "cond" else style.name_of(x), style.name_of(y), entries
-    )
+    return style.finish(ax, style.AXES.get(x, style.name_of(x)), style.name_of(y), entries)
+
+
+def scatter(data: Any, x: str, y: str = "iterations", *, by: str = "solver", ax: Any = None) -> Any:
+    """One measure against another, with a marker for each run. An unsolved one is a cross."""
+    table, ax, entries = _as_runs(data), style.axes(ax), {}
+    style.require(table, x, y, by, "solved")
+    for number, name, group in style.series(table, by):
+        solved, look = group["solved"].astype(bool), style.look(number) | {"linestyle": ""}
+        (entries[name],) = ax.plot(
+            group[x][solved], group[y][solved], **look, **style.marks(number)
+        )
+        if not solved.all():
+            (entries[f"{name}, unsolved"],) = ax.plot(
+                group[x][~solved], group[y][~solved], "x", **look
+            )
+    for column, axis, set_scale in ((x, ax.xaxis, ax.set_xscale), (y, ax.yaxis, ax.set_yscale)):
+        if style.wide(values := table[column].dropna()) and values.min() > 0:
+            _log_scale(axis, set_scale, values)
+    return style.finish(ax, style.AXES.get(x, style.name_of(x)), style.name_of(y), entries)
 
 
 def profile(data: Any, y: str = "seconds", *, by: str = "solver", ax: Any = None) -> Any:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.transforms import ScaledTranslation
 
 from qipm.utils import arguments
+from qipm.utils.display import text_of
 
 # Okabe and Ito's palette, without its yellow. Dashes and markers repeat what colour says.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -17,8 +17,14 @@ NAMES = {
     "mu": "μ",
     "gap": "relative gap",
     "cond": "condition number",
-    "final_cond": "final condition number",
-    "max_cond": "largest condition number",
+    "cond_frobenius": "Frobenius condition number",
+    "order": "local order of convergence",
+    "perturb": "relative size of the change",
+    "backend_options.noise": "error rate of a two-qubit gate",
+    "backend_options.error": "relative error of a solve",
+    "solves": "calls of the backend",
+    "products": "products with the matrix",
+    "sigma": "σ",
     "partition_correct": "share of the partition right",
     "solved": "share solved",
     "start_options.mu": "μ at the start",
@@ -27,18 +33,39 @@ NAMES = {
     "angle_B": "angle to B (radians)",
     "angle_N": "angle to N (radians)",
 }
+AXES = {"cond": "cond(A)", "mu": "μ at the start"}  # as arguments of an instance
+NAMED = "named"  # marks an axis whose ticks are names
 
 
 def look(number: int) -> dict[str, Any]:
-    return {"color": COLOURS[number % 7], "linestyle": DASHES[number % 4]}
+    """Later lines are thinner, so that one never hides another that it coincides with."""
+    width = max(1.1, 2.6 - 0.45 * number)
+    return {"color": COLOURS[number % 7], "linestyle": DASHES[number % 4], "linewidth": width}
+
+
+def marks(number: int) -> dict[str, Any]:
+    """Hollow, for the same reason."""
+    return {"marker": MARKERS[number % 9], "markersize": 5.5, "markerfacecolor": "none"}
 
 
 def name_of(column: str) -> str:
-    return NAMES.get(column, column.replace("_", " "))
+    """In words."""
+    head, _, rest = column.partition("_")
+    if column in NAMES:
+        return NAMES[column]
+    if column.startswith("partition."):
+        return f"size of {column.partition('.')[2]}"
+    if head in ("final", "max") and rest:
+        return f"{'largest' if head == 'max' else head} {name_of(rest)}"
+    return column.rpartition(".")[2].replace("_", " ")
 
 
-def text_of(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+def value_name(column: str, value: Any, *, alone: bool = False) -> str:
+    """A number, or a word that stands `alone` as a title, says what it is the value of."""
+    number = isinstance(value, int | float | np.number | np.bool_)
+    if number or ((alone or value == "default") and column not in ("instance", "solver")):
+        return f"{AXES.get(column, name_of(column))} = {text_of(value)}"
+    return str(value)
 
 
 def axes(ax: Any) -> Any:
@@ -70,12 +97,7 @@ def series(table: pd.DataFrame, by: str) -> Iterable[tuple[int, str, pd.DataFram
     column = table[by]
     order = list(column.cat.categories if hasattr(column, "cat") else column.dropna().unique())
     for value, group in table.groupby(by, sort=hasattr(column, "cat"), observed=True):
-        numeric = isinstance(value, int | float | np.number | np.bool_)
-        yield (
-            order.index(value),
-            f"{by.rpartition('.')[2]}={text_of(value)}" if numeric else str(value),
-            group,
-        )
+        yield order.index(value), value_name(by, value), group
 
 
 def legend(owner: Any, entries: dict[str, Any], **place: Any) -> None:
@@ -92,29 +114,3 @@ def finish(ax: Any, x: str, y: str, entries: dict[str, Any]) -> Any:
     ax.set_ylabel(y, parse_math=False)
     legend(ax, entries, loc="upper left", bbox_to_anchor=(1.01, 1))
     return ax
-
-
-def share_legend(figure: Any) -> None:
-    """Replace the legends of a figure's panels by one below them."""
-    entries = {name: line for ax in figure.axes for name, line in _taken(ax).items()}
-    longest = max(map(len, entries), default=1)
-    columns = max(1, min(len(entries), int(figure.get_figwidth() * 13 / (longest + 7))))
-    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(entries) // columns))
-    legend(figure, entries, loc="outside lower center", ncols=columns)
-
-
-def legend_below(ax: Any) -> None:
-    """Move a panel's own legend under it."""
-    entries = _taken(ax)
-    figure, rows = ax.figure, ax.get_gridspec().nrows
-    figure.set_figheight(max(figure.get_figheight(), rows * (3.1 + 0.2 * len(entries))))
-    below = ax.transAxes + ScaledTranslation(0, -0.48, figure.dpi_scale_trans)
-    legend(ax, entries, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below)
-
-
-def _taken(ax: Any) -> dict[str, Any]:
-    """Remove a panel's legend, and return its entries."""
-    if (own := ax.get_legend()) is None:
-        return {}
-    own.remove()
-    return dict(zip((text.get_text() for text in own.get_texts()), own.legend_handles))

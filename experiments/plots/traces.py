@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from qipm.errors import InputError
 from qipm.experiments.columns import CHOSEN
 from qipm.experiments.plots import style
-from qipm.experiments.plots.runs import exponent
+from qipm.experiments.plots.runs import exponent, sweep
 from qipm.experiments.spec import grid
 from qipm.solvers import Result
 
@@ -50,10 +50,14 @@ def as_traces(data: Any) -> pd.DataFrame:
     ):
         raise InputError("expected a Result, a list or dict of them, a study, or a table of traces")
     chosen = [
-        {key: each.settings[key] for key in (*CHOSEN, "start_options", "refine")}
+        {key: each.settings[key] for key in (*CHOSEN, "start_options", "refine", "tol", "digits")}
         for each in results
     ]
-    names = map(str, data) if isinstance(data, Mapping) else grid.labels(chosen, "run")
+    names = grid.labels(chosen, "run")
+    if isinstance(data, Mapping):  # the user's names, and whatever else sets the runs apart
+        apart = [key for key in CHOSEN if len({each[key] for each in chosen}) > 1]
+        more = [[each[k] for k in apart if each[k] not in str(n)] for n, each in zip(data, chosen)]
+        names = [f"{n} ({', '.join(words)})" if words else str(n) for n, words in zip(data, more)]
     frames = [
         each.trace.assign(run=k, solver=name) for k, (name, each) in enumerate(zip(names, results))
     ]
@@ -108,11 +112,7 @@ def curves(
         for run in runs:
             ax.plot(run[x], run[y], color=style.look(number)["color"], linewidth=0.6, alpha=0.3)
         every = 1 + len(first) // 8  # staggered, so that curves that coincide all show
-        marks = {
-            "marker": style.MARKERS[number % 9],
-            "markersize": 3.5,
-            "markevery": (number % every, every),
-        }
+        marks = style.marks(number) | {"markevery": (number % every, every)}
         (entries[name],) = ax.plot(first[x], first[y], **style.look(number), **marks, zorder=3)
     for column, set_scale in ((x, ax.set_xscale), (y, ax.set_yscale)):
         if column not in LINEAR and (table[column] > 0).any():
@@ -129,6 +129,21 @@ def curves(
     return style.finish(
         ax, style.name_of(x), style.name_of(y) + " (estimated)" * bool(estimated), entries
     )
+
+
+def rounds(data: Any, y: str = "iterations", *, by: str = "solver", ax: Any = None) -> Any:
+    """By round of refinement: the iterations, or the largest value of a column of the trace."""
+    table = as_traces(data)
+    style.require(table, "round", by)
+    table = table[table["iteration"] > 0].assign(iterations=1)
+    style.require(table, y)
+    if y == "cond":
+        table = table[table["cond_beyond_precision"].ne(True)]
+    each = table.groupby([by, "run", "round"], observed=True)[y]
+    found = (each.sum() if y == "iterations" else each.max()).reset_index()
+    ax = sweep(found.assign(round=found["round"] + 1), "round", y, by=by, fit=False, ax=ax)
+    ax.set_ylabel(style.name_of(y if y == "iterations" else f"max_{y}"), parse_math=False)
+    return ax
 
 
 def condition(data: Any, *, x: str = "iteration", by: str = "solver", ax: Any = None) -> Any:

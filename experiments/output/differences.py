@@ -1,0 +1,48 @@
+"""The settings in which compared solvers differ, whether the user chose them or we did."""
+
+import re
+
+import pandas as pd
+
+from qipm.experiments.columns import CHOSEN, POSED
+from qipm.solvers.options import DEFAULTS
+from qipm.utils.display import text_of
+
+ALWAYS_KNOWN = (*CHOSEN, *POSED, "tolerance")
+# These do not change what a run does, or are shown under another name.
+MEASURING = ("trace", "metrics", "costs", "keep_iterates", "callback", "seed", "tol")
+DEFAULT = "default"
+BARE = ("method", "variant", "direction", "system", "backend")  # their values speak for themselves
+
+
+def differences(runs: pd.DataFrame, by: str, within: list[str]) -> pd.DataFrame:
+    """A row for each value of `by`, and a column for each setting in which they differ.
+
+    Runs are compared where the columns `within` agree. Several values are joined by a slash.
+    """
+    found, options = {}, {*DEFAULTS, "options"} - {*MEASURING}
+    for name in runs.columns.drop(by):
+        if name in ALWAYS_KNOWN:
+            known = runs[runs[name].notna()]
+        elif name.partition(".")[0] in options:
+            known = runs.assign(**{name: runs[name].astype(object).fillna(DEFAULT)})
+        else:
+            continue
+        seen = known.groupby([*within, by], observed=True)[name].agg(frozenset)
+        if not len(seen):
+            continue
+        apart = seen[seen.groupby(level=within, observed=True).transform("nunique") > 1]
+        if len(apart):
+            values = apart.groupby(level=by, observed=True).agg(lambda sets: set().union(*sets))
+            found[name] = values.map(lambda each: "/".join(sorted(map(text_of, each))))
+    return pd.DataFrame(found)
+
+
+def unsaid(label: str, settings: pd.Series) -> list[str]:
+    """Those of a solver's differing settings that its label does not show."""
+    words = set(re.split(r"[\s,=]+", label))
+    return [
+        value if name in BARE else f"{name.rpartition('.')[2]}={value}"
+        for name, value in settings.dropna().items()
+        if value not in (*words, DEFAULT)
+    ]
