@@ -45,7 +45,7 @@ def test_demo_reaches_the_known_optimum_and_partition(run, tmp_path):
     assert {"cholesky", "cg", "hhl"} < set(runs["backend"]) and runs["gap"].max() <= 1e-8
     assert runs["objective_error"].max() < 1e-7
     assert run("report qipm-demo --formats pdf")[0] == 0
-    assert (tmp_path / "qipm-demo" / "figures" / "cond-by-mu.pdf").exists()
+    assert (tmp_path / "qipm-demo" / "figures" / "cond-by-iteration.pdf").exists()
 
 
 def test_solve_prints_json_and_writes_files(run, tmp_path):

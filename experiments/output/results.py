@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from qipm.experiments.output import tables
+from qipm.experiments.output.plan import summary_columns
 from qipm.experiments.output.store import open_store, read_description
 from qipm.utils.display import printable
 
@@ -29,19 +30,21 @@ class StudyResult:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return tables.summary(self.runs, self.description["study"].get("time_limit"))
+        spec = self.description["study"]
+        return tables.summary(self.runs, spec.get("time_limit"), summary_columns(spec, self.runs))
 
     def _title(self) -> str:
         return f"Study {self.description.get('name')}: {len(self.runs)} of {self.planned} runs"
 
     def __repr__(self) -> str:
-        table = self.summary.map(tables.cell).to_string(index=False)
+        table = tables.for_reading(self.summary).map(tables.cell).to_string(index=False)
         return printable(f"{self._title()}\n{table}")
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        return f"<b>{escape(self._title())}</b>{self.summary.map(tables.cell).to_html(index=False)}"
+        table = tables.for_reading(self.summary).map(tables.cell).to_html(index=False)
+        return f"<b>{escape(self._title())}</b>{table}"
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResult:

@@ -1,7 +1,7 @@
 """A study's tables, and their CSV, Parquet and LaTeX forms."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,16 @@ import numpy as np
 import pandas as pd
 
 from qipm.experiments.columns import LABELS, MEASURES
+from qipm.experiments.output.differences import differences, unsaid
 from qipm.experiments.output.store import Store
 from qipm.formats.files import replacing, write_file
 
 TIME_SHIFT, ITERATION_SHIFT = 0.1, 1.0
+NOTE = (
+    "Solved: a conclusive status with the right answer. Right value: that answer, with any status. "
+    "Wrong: a conclusive status with another. Iterations are a geometric mean over solved runs, "
+    "and the measures after them are medians over all."
+)
 FLAGS = ("cond_estimated", "cond_beyond_precision")
 
 
@@ -76,30 +82,51 @@ def write_traces(store: Store, path: Path) -> None:
         writer.write_table(_arrow(chunk, names))
 
 
-def summary(runs: pd.DataFrame, time_limit: float | None = None) -> pd.DataFrame:
-    """One row for each solver. Means are shifted geometric ones: by 1 iteration, and by 0.1 s.
+def summary(
+    runs: pd.DataFrame, time_limit: float | None = None, columns: Sequence[str] = ()
+) -> pd.DataFrame:
+    """One row for each solver: counts, the settings in which they differ, and medians of `columns`.
 
-    Iterations are over solved runs. Seconds are over all: a run without the right answer is charged
-    the time limit or, if there is none, the longest time in the study. Runs that a peer does not
-    support, and files whose answer is given as unknown, are left out.
+    `iterations` and `seconds` are geometric means, shifted by 1 and by 0.1 s. Iterations are over
+    solved runs. In seconds, a run without the right answer is charged the time limit or, if there
+    is none, the longest time in the study. Runs that a peer does not support, and files whose
+    answer is given as unknown, are `not scored`.
     """
     rows, cap = [], time_limit or runs["seconds"].max()
     unscored = runs["status"].eq("unsupported") | runs.get("expected", runs["status"]).eq("unknown")
-    for solver, group in runs[~unscored].groupby("solver", sort=False):
+    for solver, every in runs.groupby("solver", sort=False):
+        group = every[~unscored[every.index]]
         solved, right = group[group["solved"].astype(bool)], group["right"].astype(bool)
         rows.append(
             {
                 "solver": solver,
                 "runs": len(group),
+                **({"not scored": len(every) - len(group)} if unscored.any() else {}),
                 "solved": len(solved),
-                "success rate": len(solved) / len(group),
+                "success rate": len(solved) / len(group) if len(group) else np.nan,
                 "right value": int(right.sum()),
                 "wrong": int(group["wrong"].sum()),
                 "iterations": shifted_geometric_mean(solved["iterations"], ITERATION_SHIFT),
                 "seconds": shifted_geometric_mean(group["seconds"].where(right, cap), TIME_SHIFT),
+                "median seconds": _median(group["seconds"]),
+                **{name: _median(group[name]) for name in columns},
             }
         )
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    apart = differences(runs, "solver", ["instance"])
+    for name in apart:  # a column that the labels already show would say nothing
+        if any(unsaid(solver, row[[name]]) for solver, row in apart.iterrows()):
+            table[name] = table["solver"].map(apart[name])
+    return table
+
+
+def _median(values: pd.Series) -> float:
+    return float(values.median()) if values.notna().any() else np.nan
+
+
+def for_reading(summary: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns that need a note to be understood, and that the others imply."""
+    return summary.drop(columns=["success rate", "seconds"], errors="ignore")
 
 
 def cell(value: Any) -> str:
