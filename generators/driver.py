@@ -14,6 +14,7 @@ from qipm.generators import (
     border as bordering,
     direct,
     exact as exact_data,
+    hardening,
     infeasible,
     pathological,
 )
@@ -23,6 +24,7 @@ from qipm.generators.uniqueness import as_promised
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
 from qipm.truth.accuracy import by_condition, stated_condition
+from qipm.truth.partition import T
 from qipm.truth.pathologies import PATHOLOGIES
 from qipm.utils import arguments
 
@@ -58,6 +60,12 @@ def generate(
     border: str | None = None,
     exact: bool | None = None,
     singularity_degree: int | None = None,
+    row_scale: float | None = None,
+    column_scale: float | None = None,
+    redundant_rows: int | None = None,
+    inactive_bound: float | None = None,
+    interior_width: float | None = None,
+    margin: float | None = None,
     A: Any = None,
     x_star: Any = None,
     y_star: Any = None,
@@ -98,6 +106,11 @@ def generate(
     border: for the bordering algorithms, "general", "simple" or "simplest".
     exact: data and truth in rational numbers, which `verify` checks with no tolerance.
     singularity_degree: for SDO, that of the primal optimal set, with its proof. It implies exact.
+    row_scale, column_scale: multiply rows or columns by factors that span this ratio.
+    redundant_rows: add so many rows that are multiples of others.
+    inactive_bound: add this upper bound on each variable, or on each cone's trace.
+    interior_width: add two inequalities that leave only a slab of this width feasible.
+    margin: with an infeasible status, the relative change of one bound that would mend it.
     A, x_star, y_star, s_star, x0, y0, s0: your own data, in place of random ones.
     seed: the same seed gives the same instance. The one used is recorded in `arguments`.
     """
@@ -106,14 +119,33 @@ def generate(
     request = checked(**options)
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(arguments.generator(seed).integers(2**32))
-    instance = with_norms(partial(as_promised, _build), request, arguments.generator(seed))
+    rng, core = arguments.generator(seed), request
+    if request.has("margin"):  # it starts from a problem that has an optimum
+        core = replace(request, given={k: v for k, v in request.given.items() if k != "status"})
+    instance = with_norms(partial(as_promised, _build), core, rng)
     record: dict[str, Any] = {
         k: "supplied" if k in SUPPLIED else v for k, v in request.given.items()
     }
     if instance.interior is not None and not request.has("x0", "s0", "border"):
         _confirm_start(instance.problem, instance.interior, record.setdefault("centrality", 0.0))
     text = json.dumps({**record, "seed": seed}, default=_plain)
-    return supported(replace(instance, arguments=json.loads(text)))
+    return _hardened(supported(replace(instance, arguments=json.loads(text))), request, rng)
+
+
+def _hardened(instance: Instance, request: Request, rng: np.random.Generator) -> Instance:
+    """These changes round nothing that the truth rests on, so what was proved stays so."""
+    given, record = request.given, dict(instance.arguments)
+    if not request.has("margin", *hardening.CHANGES):
+        return instance
+    if instance.partition is not None and (instance.partition.labels == T).any():
+        raise InputError("scaling, added constraints and margin need a partition with T empty")
+    if request.has("margin"):
+        instance = hardening.margin(instance, given["margin"], given["status"])
+    for name in filter(request.has, hardening.CHANGES):
+        instance = hardening.CHANGES[name](instance, given[name], rng)
+    if request.has("inactive_bound", "interior_width", "margin"):
+        record.pop("centrality", None)
+    return replace(instance, arguments=record)
 
 
 def supported(instance: Instance) -> Instance:

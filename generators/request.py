@@ -64,6 +64,8 @@ OPTIMUM = (
     "y_star",
 )
 START = ("mu", "centrality", "x0", "s0", "y0")
+ADDED = ("redundant_rows", "inactive_bound", "interior_width", "margin")
+HARDER = ("row_scale", "column_scale", *ADDED)
 SUPPLIED = ("A", "x_star", "s_star", "y_star", "x0", "s0", "y0")
 
 
@@ -123,13 +125,17 @@ def _blocks(given: dict[str, Any]) -> list[tuple[str, int]]:
 def _check_values(given: dict[str, Any]) -> None:
     for name in given.keys() & CHOICES:
         given[name] = arguments.spelled(name, given[name], CHOICES[name])
-    for name in given.keys() & {"m", "n", "algorithm", "singularity_degree"}:
+    for name in given.keys() & {"m", "n", "algorithm", "singularity_degree", "redundant_rows"}:
         given[name] = arguments.integer(name, given[name], 1)
-    for name in given.keys() & {"mu", *NORMS}:
+    for name in given.keys() & {"mu", "inactive_bound", "interior_width", *NORMS}:
         given[name] = arguments.number(name, given[name], 1e-50, 1e50, closed=True)
     for name, high in (("cond", 1e14), ("spread", 1e12)):
         if name in given:
             given[name] = arguments.number(name, given[name], 1, high, closed=True)
+    for name in given.keys() & {"row_scale", "column_scale"}:
+        given[name] = arguments.number(name, given[name], 1, 1e50, closed=True)
+    if "margin" in given:
+        given["margin"] = arguments.number("margin", given["margin"], 1e-12, 1, closed=True)
     if "density" in given:
         given["density"] = arguments.number("density", given["density"], 0, 1, closed=True)
     if "centrality" in given:
@@ -177,6 +183,26 @@ def _check_supplied(request: Request) -> None:
             raise InputError(f"A must be {m} × {cone.dim}, but has shape {value.shape}")
         size = m + (name == "y0" and request.bordered) if name[0] == "y" else cone.dim
         given[name] = (value if name == "A" else arguments.vector(name, value, size)).copy()
+
+
+def _check_harder(request: Request) -> None:
+    status, exclusive = request.given.get("status", "optimal"), request.exclusive
+    if request.has("margin") and status not in ("primal_infeasible", "dual_infeasible"):
+        raise InputError("margin needs status='primal_infeasible' or 'dual_infeasible'")
+    if status != "optimal":
+        request.refuse(("inactive_bound", "interior_width"), f"{status=}", "it needs a solution")
+    if status in PATHOLOGIES:
+        request.refuse(HARDER, f"{status=}", "its data are small integers")
+    exclusive(HARDER, ("exact", "algorithm", *SUPPLIED), "it changes the finished instance")
+    exclusive(
+        ("cond", "spectrum", "distribution", "norm_a", "norm_b"),
+        HARDER,
+        "that changes A and b afterwards",
+    )
+    exclusive(("density",), ADDED, "that adds rows afterwards")
+    changed = ("norm_c", "norm_x", "norm_s", "spread", "degeneracy", "shared_frame")
+    exclusive(changed, ("column_scale", *ADDED[1:]), "that changes the solution afterwards")
+    exclusive(("mu", "centrality"), ADDED[1:], "that adds to the start afterwards")
 
 
 def _check_combinations(request: Request) -> None:
@@ -257,6 +283,7 @@ def checked(**options: Any) -> Request:
     request = Request(m, cone_of(blocks), recipe, given)
     if given["kind"] not in ("mixed", request.cone.kind):
         raise InputError(f"these blocks are {request.cone.kind}, not {given['kind']}")
+    _check_harder(request)
     _check_combinations(request)
     _check_supplied(request)
     return request

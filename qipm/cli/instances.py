@@ -51,6 +51,12 @@ def generate(
     border: Annotated[str | None, option("general, simple or simplest.")] = None,
     exact: Annotated[bool | None, option("Data and truth in rational numbers.")] = None,
     singularity_degree: Annotated[int | None, option("For SDO; it implies --exact.")] = None,
+    row_scale: Annotated[float | None, option("The ratio that rows' factors span.")] = None,
+    column_scale: Annotated[float | None, option("The same for columns.")] = None,
+    redundant_rows: Annotated[int | None, option("Add so many multiples of rows.")] = None,
+    inactive_bound: Annotated[float | None, option("Add this upper bound.")] = None,
+    interior_width: Annotated[float | None, option("Leave only a slab of this width.")] = None,
+    margin: Annotated[float | None, option("How narrowly it is infeasible.")] = None,
     seed: Annotated[int | None, option("The same seed gives the same instance.")] = None,
     solution: WithSolution = False,
 ) -> None:

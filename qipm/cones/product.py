@@ -191,6 +191,12 @@ class Cone(Product):
         return np.where(self.scalar[self.owner], np.arange(self.rank), self.rank_starts[self.owner])
 
     @cached_property
+    def groups(self) -> Array:
+        """The first coordinate of the same irreducible cone; a free variable stands alone."""
+        alone = np.repeat(self.scalar | (self.kinds == "free"), self.dims)
+        return np.where(alone, np.arange(self.dim), np.repeat(self.starts, self.dims))
+
+    @cached_property
     def reversal(self) -> Array:
         """The permutation that makes each block's falling eigenvalues rise."""
         place = ragged_range(self.ranks)

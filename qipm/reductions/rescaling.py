@@ -105,10 +105,7 @@ class Rescaling:
 
 def evened(problem: Problem) -> Rescaling:
     """Largest entries near 1 in each row and column of A. A cone has one factor."""
-    cone = problem.cone
-    separate = np.repeat(cone.scalar | (cone.kinds == "free"), cone.dims)
-    group = np.where(separate, np.arange(problem.n), np.repeat(cone.starts, cone.dims))
-    rows, columns = ruiz(problem.A, group)
+    rows, columns = ruiz(problem.A, problem.cone.groups)
     b, c = problem.b * rows, problem.c * columns
     scaled = problem.with_data(scaled_matrix(problem.A, rows, columns), b, c)
     return Rescaling(scaled, columns, rows, 1 / columns, 1 / rows)

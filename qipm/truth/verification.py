@@ -14,9 +14,12 @@ from qipm.truth.face import DEGENERACIES, MAX_ENTRIES
 from qipm.truth.partition import B, N, Partition, T
 from qipm.truth.pathologies import Reformulation, exact_claims
 from qipm.utils.display import Tabular
-from qipm.utils.linalg import EPS, Array, dense, density, frobenius, norm
+from qipm.utils.linalg import EPS, TINY, Array, dense, density, frobenius, norm
 
 TOLERANCE = 1e-10
+# These change an instance after its accuracy was measured, and round nothing that it rests on.
+ADDED_LATER = {"row_scale", "column_scale", "redundant_rows", "inactive_bound", "interior_width"}
+UNEVEN = {"A", "redundant_rows", "row_scale", "column_scale"}  # with these, no rank is promised
 REPORTED_ENTRIES = 2_000_000  # of an A whose spectrum is only reported, since nothing claims it
 
 
@@ -109,7 +112,7 @@ def _data(problem: Problem, asked: dict[str, Any]) -> Iterator[Check]:
     if 0 < problem.m * problem.n <= (MAX_ENTRIES if asked else REPORTED_ENTRIES):
         values = la.svdvals(dense(problem.A))
         rank = int(np.sum(values > np.sqrt(problem.n) * EPS * values[0]))
-        claimed = "kind" in asked and "A" not in asked  # only a generated matrix promises full rank
+        claimed = "kind" in asked and not asked.keys() & UNEVEN
         required = (f"= {problem.m}", rank == problem.m) if claimed else ()
         yield Check("rank of A", rank, *required)
         cond = values[0] / values[-1] if values[-1] else np.inf
@@ -166,6 +169,11 @@ def _least_on(cone: Cone, e: Array, v: Array) -> float:
     return float(cone.eigenvalues(inside + cone.identity() - e).min())
 
 
+def _evened(cone: Cone, v: Array) -> Array:
+    """With each variable or cone at length 1, since no rounding passes from one to another."""
+    return v / np.maximum(np.sqrt(np.bincount(cone.groups, v * v)), TINY)[cone.groups]
+
+
 def _frame(problem: Problem, point: Point, partition: Partition) -> Iterator[Check]:
     cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
     faults = [cone.product(e, e) - e for e in (e_B, e_N)] + [cone.product(e_B, e_N)]
@@ -181,7 +189,8 @@ def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator
     e_T = cone.identity() - e_B - e_N
     for name, v, side, e in (("x*", point.x, "B", e_B), ("s*", point.s, "N", e_N)):
         if e.any():
-            yield _positive(f"partition: {name} fills {side}", _least_on(cone, e, v), 4 * EPS)
+            least = _least_on(cone, e, _evened(cone, v))
+            yield _positive(f"partition: {name} fills {side}", least, 4 * EPS)
     if not (partition.labels == T).any():
         yield Check(
             "partition", "strictly complementary" + ("" if partition.proved else ", not proved")
@@ -209,6 +218,8 @@ def _support(instance: Any) -> Iterator[Check]:
         yield Check("accuracy of the optimum", "not measured: too large")
         return
     yield Check("accuracy of the optimum", float(instance.accuracy))
+    if instance.arguments.keys() & ADDED_LATER:
+        return
     claim = "partition: error of an eigenvalue, over its size"
     yield Check(
         claim, found.margin, *(("< 1", found.margin < 1) if instance.partition.proved else ())

@@ -184,7 +184,7 @@ def test_orthogonal_matrices_are_haar():
         ({"kind": "lo", "m": 3, "n": 7, "partition": {"B": 3, "N": 3}}, "add up to 6"),
         ({"kind": "lo", "m": 3, "n": 7, "centrality": 9}, "too large"),
         ({"kind": "lo", "m": 3, "n": 7, "cond": float("nan")}, "cond must be a number"),
-        ({"kind": "sdp", "m": 3, "n": 7}, "did you mean 'sdo'"),
+        ({"kind": "sdoo", "m": 3, "n": 7}, "did you mean 'sdo'"),
     ],
 )
 def test_impossible_requests_say_why(options, message):
