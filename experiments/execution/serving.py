@@ -6,6 +6,7 @@ from typing import IO, Any, NamedTuple
 
 from qipm.experiments.execution.task import Outcome, Task, describe, perform
 from qipm.experiments.fingerprints import Changed, Fingerprint, confirm, own_digest
+from qipm.experiments.solvers.base import Unsupported
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
 from qipm.utils.plugins import search_path
@@ -101,7 +102,8 @@ def serve() -> None:
             except Changed as error:
                 reply = error
             except Exception as error:
-                reply = Failure("error", describe(error))
+                refused = isinstance(error.__cause__, Unsupported)  # by a family
+                reply = Failure("unsupported" if refused else "error", describe(error))
             send(replies, reply)
     except (EOFError, OSError):  # the study has gone, and the guard ends what is left
         os._exit(0)

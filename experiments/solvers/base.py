@@ -16,7 +16,7 @@ Origin: TypeAlias = Callable[[], Instance] | None  # gives the instance before i
 
 
 class Unsupported(QipmError):
-    """A kind of problem that the solver does not take. Such a run is not scored."""
+    """A problem that the solver does not take, or that cannot count. Such a run is not scored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,11 @@ class Solver(ABC):
     @abstractmethod
     def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
         """The clock is paused for whatever is not solving."""
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Those of problems that it may take."""
+        return "lo", "soco", "sdo", "mixed"
 
     def available(self) -> bool:
         return True

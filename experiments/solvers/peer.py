@@ -50,6 +50,10 @@ class Peer(Solver):
         options = self._options
         return max(float(options.get(*each)) for each in self._adapter.tolerances.items())
 
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return self._adapter.kinds
+
     def available(self) -> bool:
         optional = arguments.flag("optional", self.table.get("optional", False))
         return not optional or find_spec(self._adapter.module) is not None

@@ -1,0 +1,1 @@
+"""Finding where a solver breaks, with a small instance that shows it."""

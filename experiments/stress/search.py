@@ -1,0 +1,134 @@
+"""Searching the axes for one solver's failures, and shrinking them. Each stage is a study."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qipm.experiments.execution.runner import run_study
+from qipm.experiments.score import Truth
+from qipm.experiments.solvers import solver_of
+from qipm.experiments.stress import axes
+from qipm.experiments.stress.axes import AXES, PLAIN, SEARCHED
+
+FAILURES = ("inconclusive", "crash", "wrong")  # from the mildest
+WAVE = 4  # levels of each axis in one stage
+SHRINKING_SEEDS = 6
+SLOW = ("time_limit", "crashed")  # each costs seconds, so an axis ends after a wave of nothing else
+
+
+class Case(NamedTuple):
+    """The arguments of `axes.instance`, but for the solver's allowance."""
+
+    kind: str
+    axis: str
+    level: float
+    size: int
+    seed: int
+
+
+def _outcomes(runs: pd.DataFrame) -> Any:
+    tests = {
+        "unproved": runs["status"].eq("unsupported"),
+        "crash": runs["status"].isin(["error", "crashed"]),
+        "wrong": runs["wrong"].astype(bool),
+        "right": runs["solved"].astype(bool),
+    }
+    return np.select(list(tests.values()), list(tests), "inconclusive")
+
+
+class Search:
+    """Its studies share one folder, so nothing is run twice."""
+
+    def __init__(
+        self, solver: Mapping[str, Any], folder: Path, time_limit: float, running: Mapping[str, Any]
+    ) -> None:
+        self.solver, self.time_limit, self._folder, self._running = (
+            solver,
+            time_limit,
+            folder,
+            running,
+        )
+        self.allowed = Truth(None, None).allowed(solver_of(solver).tolerance)
+        self._tables: list[dict[str, Any]] = []
+
+    def run(self, tables: list[dict[str, Any]]) -> pd.DataFrame:
+        """The runs, with their `outcome`."""
+        self._tables += tables
+        study = {
+            "name": "stress",
+            "instances": tables,
+            "solvers": [self.solver],
+            "time_limit": self.time_limit,
+        }
+        self.result = run_study(study, self._folder, report=False, **self._running)
+        return self.result.runs.assign(outcome=_outcomes(self.result.runs))
+
+    def gather(self) -> None:
+        """Leave the folder as one study of all the stages."""
+        tables, self._tables = self._tables, []
+        self.run(tables)
+
+    def _cases(self, cases: Iterable[Case]) -> pd.DataFrame:
+        fixed = {"family": f"{axes.__name__}:instance", "allowed": self.allowed}
+        return self.run([fixed | case._asdict() for case in dict.fromkeys(cases)])
+
+    def supported(self, kinds: Sequence[str], seeds: int) -> list[str]:
+        """The kinds of which it solves an ordinary instance."""
+        runs = self._cases(Case(k, PLAIN, 0, SEARCHED, s) for k in kinds for s in range(seeds))
+        return [k for k in kinds if runs["outcome"][runs["kind"] == k].eq("right").any()]
+
+    def along(self, lines: Sequence[tuple[str, str]], seeds: int) -> pd.DataFrame:
+        """Each kind and axis level by level, until a wrong answer is found."""
+        found, start = [], 0
+        while lines := [line for line in lines if len(AXES[line[1]].levels) > start]:
+            runs = self._cases(
+                Case(kind, axis, level, SEARCHED, seed)
+                for kind, axis in lines
+                for level in AXES[axis].levels[start : start + WAVE]
+                for seed in range(seeds)
+            )
+            found.append(runs)
+            ended = {
+                line
+                for line, own in runs.groupby(["kind", "axis"])
+                if own["outcome"].eq("wrong").any() or own["status"].isin(SLOW).all()
+            }
+            lines, start = [line for line in lines if line not in ended], start + WAVE
+        return pd.concat(found, ignore_index=True)
+
+    def shrunk(self, failures: Sequence[tuple[Case, str]]) -> list[list[Case]]:
+        """For each, the smallest case that fails in the same way, and then itself."""
+        smallest: dict[tuple[Case, str], Case] = {}
+        for size in range(SEARCHED):
+            if not (left := [each for each in failures if each not in smallest]):
+                break
+            seeds = range(SHRINKING_SEEDS)
+            runs = self._cases(case._replace(size=size, seed=s) for case, _ in left for s in seeds)
+            seen = dict(zip(cases_of(runs), runs["outcome"]))
+            for case, failure in left:
+                for smaller in (case._replace(size=size, seed=seed) for seed in seeds):
+                    if seen[smaller] == failure:
+                        smallest.setdefault((case, failure), smaller)
+        return [[smallest[each], each[0]] if each in smallest else [each[0]] for each in failures]
+
+
+def cases_of(runs: pd.DataFrame) -> Iterator[Case]:
+    for kind, axis, level, size, seed in runs[list(Case._fields)].itertuples(index=False):
+        exact = next((each for each in AXES[axis].levels if each == level), level)
+        yield Case(kind, axis, exact, int(size), int(seed))
+
+
+def limit(runs: pd.DataFrame) -> tuple[float | None, list[tuple[Case, str]]]:
+    """Of one axis: the hardest level passed before any failure, and the first of each failure."""
+    firsts = runs[runs["outcome"].isin(FAILURES)].drop_duplicates("outcome")
+    before = runs if firsts.empty else runs[runs["level"].eq(firsts["level"].iloc[0]).cumsum() == 0]
+    passed = before["level"][before["outcome"] == "right"]
+    failures = list(zip(cases_of(firsts), firsts["outcome"]))
+    # Of several failures at one level, the worst comes first.
+    failures.sort(
+        key=lambda each: (AXES[each[0].axis].levels.index(each[0].level), -FAILURES.index(each[1]))
+    )
+    return passed.iloc[-1] if len(passed) else None, failures
