@@ -27,6 +27,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from qipm.experiments import load_study as load_study, run_study as run_study
     from qipm.experiments.plots import plot as plot
     from qipm.experiments.score import Answer as Answer, score as score
+    from qipm.experiments.stress.api import stress as stress
     from qipm.formats import read as read, write as write
     from qipm.generators import (
         family as family,
@@ -74,6 +75,7 @@ _EXPORTS = {
     "solvers.quantum": "quantum_circuit write_circuit",
     "experiments": "load_study run_study",
     "experiments.score": "Answer score",
+    "experiments.stress.api": "stress",
     "experiments.plots": "plot",
     "interfaces": "cvxpy_solver linprog",
 }

@@ -15,6 +15,7 @@ WORKSHOP = str(EXAMPLES / "workshop.mps")
 COMMANDS = [
     "demo",
     "certify",
+    "stress",
     "generate",
     "verify",
     "solve",

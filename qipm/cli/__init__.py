@@ -22,6 +22,7 @@ for command in (
     instances.convert,
     studies.run,
     studies.report,
+    studies.stress,
     studies.benchmark,
 ):
     app.command()(command)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import qipm
-from qipm.cli.text import items, option, print_table
+from qipm.cli.text import items, option, print_table, table
 from qipm.errors import InputError
 
 NOTE_WIDTH = 96
@@ -117,6 +117,45 @@ def report(
     write_report(result := qipm.load_study(folder), kinds)
     _summarise(result)
     _conclude(result)
+
+
+def stress(
+    out: Annotated[Path, option("The folder for the results.", "--out", "-o")] = Path("stress"),
+    peer: Annotated[
+        list[str] | None, option("qipm (the default), a peer or module:name; several with commas.")
+    ] = None,
+    solver: Annotated[
+        list[str] | None, option("A whole solver table, like backend=cg,tol=1e-6; or several.")
+    ] = None,
+    tol: Annotated[
+        float | None, option("The tolerance for all; by default each one's own.")
+    ] = None,
+    kinds: Annotated[str | None, option("lo, soco, sdo; by default all that it takes.")] = None,
+    axes: Annotated[str | None, option("Like cond,spread; by default all.")] = None,
+    seeds: Annotated[int, option("Instances at each level (3).")] = 3,
+    time_limit: Annotated[float, option("Seconds for each run (5).")] = 5,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, option("The address of a Dask scheduler.")] = None,
+) -> None:
+    """Find where a solver breaks, and save small instances that show it.
+
+    \b
+    Example:
+      qipm stress --peer clarabel --kinds lo,sdo --axes cond,spread --out stress
+    """
+    names = [name.strip() for each in peer or () for name in each.split(",")]
+    solvers: list[Any] = [{} if name == "qipm" else {"peer": name} for name in names]
+    solvers += [table("--solver", [each]) or {} for each in solver or ()]
+    solvers = [each if tol is None else {"tol": tol, **each} for each in solvers or [{}]]
+    options: dict[str, Any] = {"kinds": items(kinds), "axes": items(axes), "seeds": seeds}
+    limits = qipm.stress(
+        solvers, out, **options, time_limit=time_limit, workers=workers, scheduler=scheduler
+    )
+    if len(failures := limits[limits["failure"].notna()]):
+        _show(failures.drop(columns="file"))
+        print(f"\nInstances that show these are in {out / 'failures'}.")
+    print(f"{len(limits) - len(failures)} searches found no failure.")
+    print(f"\nReport: {out / 'report.html'}")
 
 
 def benchmark(
