@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qipm.errors import BackendLimit
+from qipm.solvers.quantum.devices import Compiled, Device, transpiled
 from qipm.utils.linalg import Array
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-BASIS = ["rz", "sx", "x", "cx"]
+SURE_DIGITS = 11  # of a simulated probability; the rest differs from one process to another
 MAX_SAMPLED = 10_000_000  # shots that are really taken one by one
-PULSE_SHARE = 10  # a one-qubit pulse is about this many times better than a CX
 
 
 @cache
@@ -37,31 +37,18 @@ def statevector(circuit: "QuantumCircuit") -> Array:
     return np.asarray(_run(_simulator(), circuit, shots=1).get_statevector())
 
 
-def transpiled(circuit: "QuantumCircuit", basis: list[str] = BASIS) -> "QuantumCircuit":
-    """In one- and two-qubit gates, for a device on which every pair is coupled."""
-    from qiskit import transpile
+def _measured(compiled: Compiled, shots: int) -> "QuantumCircuit":
+    from qiskit import ClassicalRegister
 
-    return transpile(circuit, basis_gates=basis, optimization_level=1, seed_transpiler=0)
-
-
-def depolarising(rate: float) -> Any:
-    """This error rate on every CX gate, and a tenth of it on every one-qubit pulse."""
-    from qiskit_aer.noise import NoiseModel, depolarizing_error
-
-    model = NoiseModel(BASIS)
-    if rate:
-        model.add_all_qubit_quantum_error(depolarizing_error(rate, 2), ["cx"])
-        model.add_all_qubit_quantum_error(depolarizing_error(rate / PULSE_SHARE, 1), ["sx", "x"])
-    return model
-
-
-def _measured(circuit: "QuantumCircuit", shots: int) -> "QuantumCircuit":
     if shots > MAX_SAMPLED:
         raise BackendLimit(
             f"the read-out needs {shots:.3g} shots, and at most {MAX_SAMPLED:.3g} are sampled; "
             "fix fewer with the option shots, and let refinement do the rest"
         )
-    return circuit.measure_all(inplace=False)
+    circuit = compiled.circuit.copy()
+    circuit.add_register(bits := ClassicalRegister(len(compiled.places), "meas"))
+    circuit.measure(compiled.places, bits)
+    return circuit
 
 
 def _histogram(counts: dict[int, int], qubits: int) -> Array:
@@ -69,26 +56,26 @@ def _histogram(counts: dict[int, int], qubits: int) -> Array:
 
 
 def noisy_counts(
-    circuit: "QuantumCircuit", shots: int, model: Any, rng: np.random.Generator
+    circuit: "QuantumCircuit", shots: int, device: Device, rng: np.random.Generator
 ) -> Array:
     """Counts by outcome, from the density matrix. Only read-out errors need real sampling."""
     from qiskit_aer import AerSimulator
 
-    simulator = AerSimulator(method="density_matrix", noise_model=model)
-    gates = [name for name in model.basis_gates if name not in ("measure", "reset", "delay")]
-    circuit = transpiled(circuit, gates)
-    if "measure" in model.noise_instructions:
+    simulator = AerSimulator(method="density_matrix", noise_model=device.model)
+    compiled = device.compile(circuit)
+    if device.reads_out_wrongly:
         seed = int(rng.integers(2**31))
-        result = _run(simulator, _measured(circuit, shots), shots=shots, seed_simulator=seed)
+        result = _run(simulator, _measured(compiled, shots), shots=shots, seed_simulator=seed)
         return _histogram(result.get_counts().int_outcomes(), circuit.num_qubits)
-    circuit.save_probabilities()
-    probabilities = np.maximum(_run(simulator, circuit, shots=1).data()["probabilities"], 0)
-    return rng.multinomial(shots, probabilities / probabilities.sum())
+    compiled.circuit.save_probabilities(compiled.places)
+    found = np.maximum(_run(simulator, compiled.circuit, shots=1).data()["probabilities"], 0)
+    found = found.round(SURE_DIGITS)
+    return rng.multinomial(shots, found / found.sum())
 
 
 def sampled_counts(circuit: "QuantumCircuit", shots: int, sampler: Any, transpiler: Any) -> Array:
     """Counts by outcome, from any SamplerV2. `transpiler` is a pass manager for its device."""
-    measured = _measured(circuit, shots)
+    measured = _measured(Compiled(circuit, [*range(circuit.num_qubits)]), shots)
     measured = transpiled(measured) if transpiler is None else transpiler.run(measured)
     outcomes = sampler.run([measured], shots=shots).result()[0].data.meas
     return _histogram(outcomes.get_int_counts(), circuit.num_qubits)
