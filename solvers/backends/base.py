@@ -110,8 +110,8 @@ _PEAKS = (
     "kappa",
     "depth",
     "two_qubit_gates",
-    "hhl_qubits",
-    "qsvt_qubits",
+    "norm_guess",
+    "cond_frobenius",
     "regularization",
     "backend_error",
 )
@@ -138,4 +138,5 @@ def add_cost(total: Cost, cost: Cost) -> None:
         elif key == "success_probability":
             total[key] = min(total[key], value)
         else:
-            total[key] = max(total[key], value) if key in _PEAKS else total[key] + value
+            peak = key in _PEAKS or str(key).endswith(("_qubits", "_per_state"))
+            total[key] = max(total[key], value) if peak else total[key] + value

@@ -19,6 +19,7 @@ BACKENDS = {
     "lsqr": "backends.krylov:LSQR",
     "hhl": "quantum.backend:HHL",
     "qsvt": "quantum.backend:QSVT",
+    "reflection": "quantum.backend:Reflection",
     "noisy": "backends.controls:Noisy",
     "placebo": "backends.controls:Placebo",
 }

@@ -1,4 +1,4 @@
-"""What HHL and QSVT share: both apply a known function f(σ) ≈ scale/σ to the singular values."""
+"""What the quantum solvers share: each applies a known function f to singular values."""
 
 import math
 from abc import ABC, abstractmethod
@@ -119,6 +119,10 @@ class Algorithm(ABC):
         faster to simulate, but with fewer gates than hardware would need. With a `reference`, one
         more qubit interferes the answer with that vector, which needs the generic form.
         """
+
+    def last_basis(self, spectrum: Spectrum) -> Array:
+        """The singular vectors in which the state ends."""
+        return spectrum.V
 
     def successes(self, size: int) -> slice:
         """The basis states that hold the answer."""

@@ -1,14 +1,16 @@
 """The quantum backends: size the circuit, run it, read it out, and count the cost."""
 
+import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from qipm.errors import BackendLimit, InputError
 from qipm.solvers.backends.base import LinearSolution, Solve
-from qipm.solvers.quantum import engines
+from qipm.solvers.quantum import devices, engines, reflection
 from qipm.solvers.quantum.algorithm import (
+    USELESS,
     Algorithm,
     Spectrum,
     amplified,
@@ -28,18 +30,53 @@ MAX_SIZE = 4096  # of a matrix, which is decomposed densely
 MAX_STORED = 30_000_000  # complex numbers in a circuit's gates, which Aer copies several times
 MAX_GATES = 2_000_000  # estimated, after transpiling
 BETTER = "a better conditioned system (system='oss', or preconditioner='basis' for LO)"
+SAMPLED_SHOTS = 100_000  # that a call aims for by default, where each is really taken
+COARSER = 1.3  # the steps in which its accuracy then gives way
+
+
+class Job(NamedTuple):
+    """A circuit, what it acts on, and the shots of each read-out. `trials` were spent before it."""
+
+    algorithm: Algorithm
+    spectrum: Spectrum
+    rhs: Array
+    shots: int
+    trials: int = 0
+    guess: float | None = None
+
+
+def _checked_noise(noise: Any) -> Any:
+    if hasattr(noise, "noise_instructions"):
+        return noise
+    if hasattr(noise, "run"):
+        raise InputError("noise is a device; give NoiseModel.from_backend(device)")
+    return devices.depolarising(arguments.number("noise", noise, 0, 1, closed=True))
+
+
+def _check_sampler(sampler: Any) -> None:
+    from qiskit.providers import Backend
+
+    if isinstance(sampler, Backend):
+        raise InputError(
+            "sampler is a device; give qiskit.primitives.BackendSamplerV2(backend=device), and a "
+            "pass manager for it as transpiler"
+        )
+    if isinstance(sampler, type) or not hasattr(sampler, "run"):
+        raise InputError(f"sampler must be a SamplerV2 object, not {sampler!r:.60}")
 
 
 class QuantumBackend:
-    """Options common to both algorithms.
+    """Options common to the algorithms.
 
     engine: "aer" runs the circuit; "emulator" computes the same state from the spectrum.
     shots: for each of the two read-out circuits; by default from κ and the accuracy. "exact" reads
         the amplitudes, which no hardware can.
     precision: the finest accuracy that one call aims for; by default min(0.03, κ/10⁴).
     noise: a depolarising rate or an Aer NoiseModel.
-    sampler, transpiler: a SamplerV2 to run the measured circuits, and a pass manager for it.
-    gate_counts: also report depth and two-qubit gates after transpiling.
+    sampler: a SamplerV2 to run the measured circuits.
+    transpiler: a pass manager that compiles them, in place of ours.
+    gate_counts: also report the depth and two-qubit gates of the larger compiled circuit.
+    norm: for reflection, a guess of the solution's length, in place of the search for it.
     """
 
     name: ClassVar[str]
@@ -54,6 +91,7 @@ class QuantumBackend:
         clock: int | None = None,
         degree: int | None = None,
         precision: float | None = None,
+        norm: float | None = None,
         noise: Any = None,
         sampler: Any = None,
         transpiler: Any = None,
@@ -80,41 +118,67 @@ class QuantumBackend:
         )
         self.max_shots = min(MAX_SHOTS, arguments.integer("max_shots", max_shots, 1))
         self.sampler, self.transpiler, self._rng = sampler, transpiler, arguments.generator(seed)
-        self.noise = noise
-        if noise is not None and not hasattr(noise, "noise_instructions"):
-            self.noise = engines.depolarising(arguments.number("noise", noise, 0, 1, closed=True))
-        self.measured = noise is not None or sampler is not None
+        self.guess = None if norm is None else arguments.number("norm", norm, 1, closed=True)
+        if norm is not None and self.name != "reflection":
+            raise InputError("norm is an option of reflection")
+        self.measured = not (noise is None and sampler is None and transpiler is None)
         if self.measured and (engine != "aer" or self.shots == 0):
-            raise InputError("noise and sampler need engine='aer' and a finite number of shots")
-        if sampler is not None and (noise is not None or not hasattr(sampler, "run")):
-            raise InputError("sampler must be a SamplerV2, and brings its own noise")
+            raise InputError(
+                "noise, sampler and transpiler need engine='aer' and a finite number of shots"
+            )
+        if transpiler is not None and (
+            not hasattr(transpiler, "run") or hasattr(transpiler, "target")
+        ):
+            raise InputError("transpiler must be a Qiskit pass manager")
+        self.device = None
+        if sampler is not None:
+            _check_sampler(sampler)
+            if noise is not None:
+                raise InputError("a sampler brings its own noise; leave noise out")
+        elif self.measured:
+            self.device = devices.Device(_checked_noise(0 if noise is None else noise), transpiler)
+        self._sampled = sampler is not None or bool(self.device and self.device.reads_out_wrongly)
 
     def _fixed(self, clock: int | None, degree: int | None) -> int | None:
         own, other = (clock, degree) if self.name == "hhl" else (degree, clock)
         if other is not None:
-            raise InputError("clock is an option of hhl, and degree of qsvt")
-        if degree is not None and arguments.integer("degree", degree, 1) % 2 == 0:
-            raise InputError(f"degree must be odd, not {degree}")
+            raise InputError("clock is an option of hhl, and degree of qsvt and reflection")
+        odd = self.name == "qsvt"
+        if degree is not None and arguments.integer("degree", degree, 1) % 2 != odd:
+            raise InputError(f"degree must be {'odd' if odd else 'even'}, not {degree}")
         if clock is not None and arguments.integer("clock", clock, 2) > MAX_CLOCK:
             raise InputError(f"clock must be at most {MAX_CLOCK}, not {clock}")
         return None if own is None else int(own)
 
-    def design(self, spectrum: Spectrum, tol: float) -> tuple[Algorithm, int]:
-        """The circuit and the shots for this accuracy, if they are within the limits."""
+    def design(
+        self, spectrum: Spectrum, tol: float, scale: float | None = None
+    ) -> tuple[Algorithm, int]:
+        """The circuit and the shots for this accuracy, if they are within the limits.
+
+        `scale` is the amplitude of success for a solution of length 1, if not the algorithm's own.
+        """
         accuracy = call_accuracy(spectrum.kappa, tol, self.precision)
-        size, kappa = len(spectrum.values), spectrum.kappa
-        algorithm = type(self).algorithm(size, spectrum.symmetric, kappa, accuracy, self.fixed)
-        shots = self.shots
-        if shots is None:
-            shots = int(shots_needed(norm(spectrum.values) ** 2, algorithm.scale, accuracy))
+        size, kappa, mass = len(spectrum.values), spectrum.kappa, norm(spectrum.values) ** 2
+        frugal = self._sampled and self.shots is None and self.precision is None
+        while True:
+            algorithm = type(self).algorithm(size, spectrum.symmetric, kappa, accuracy, self.fixed)
+            shots = int(shots_needed(mass, scale or algorithm.scale, accuracy))
+            if not frugal or shots <= SAMPLED_SHOTS or accuracy >= USELESS:
+                break
+            accuracy = min(USELESS, COARSER * accuracy)
+        shots = shots if self.shots is None else self.shots
+        self._require_limits(algorithm, shots, size, kappa)
+        return algorithm, shots
+
+    def _require_limits(self, algorithm: Algorithm, shots: int, size: int, kappa: float) -> None:
         degree, width = algorithm.parameters.get("degree", 0), 2 ** (algorithm.system + 1)
         simulated = self.engine == "aer"
-        gates = width**2 * (degree or 2 * algorithm.parameters["clock"]) * 4**self.measured
+        gates = width**2 * (degree or 2 * algorithm.parameters["clock"]) * 4 ** (shots > 0)
         needs = [
             (
                 "qubits",
                 algorithm.qubits + (shots > 0),
-                self.max_qubits // (1 + (self.noise is not None)),
+                self.max_qubits // (1 + (self.device is not None)),
                 "max_qubits",
             ),
             ("as the degree", degree, self.max_degree, "max_degree"),
@@ -143,27 +207,29 @@ class QuantumBackend:
                     f"condition number {kappa:.3g}, and the limit is {limit:.6g}; "
                     f"try {', or '.join(cures)}"
                 )
-        return algorithm, shots
+
+    def job(self, spectrum: Spectrum, rhs: Array, tol: float) -> Job:
+        algorithm, shots = self.design(spectrum, tol)
+        return Job(algorithm, spectrum, rhs, shots)
 
     def amplitudes(self, algorithm: Algorithm, spectrum: Spectrum, rhs: Array) -> Array:
         """The post-selected state, not normalised: its squared length is the chance of success."""
         if self.engine == "emulator":
-            return (
-                spectrum.V @ (algorithm.response(spectrum.values) * (rhs @ spectrum.U)) / norm(rhs)
-            )
+            weights = algorithm.response(spectrum.values) * (rhs @ spectrum.U) / norm(rhs)
+            answer = algorithm.successes(len(rhs))
+            return (algorithm.last_basis(spectrum) @ weights)[: answer.stop - answer.start]
         state = engines.statevector(algorithm.circuit(spectrum, rhs, generic=False))
         return state[algorithm.successes(len(rhs))].real
 
-    def _counter(
-        self, algorithm: Algorithm, spectrum: Spectrum, rhs: Array, shots: int
-    ) -> Callable[[Array | None], Array]:
+    def counter(self, job: Job) -> Callable[[Array | None], Array]:
         """Counts of successes by index: one row or, with a reference, one for each sign."""
+        algorithm, spectrum, rhs, shots = job[:4]
         if self.measured:
 
             def run(reference: Array | None) -> Array:
                 circuit = algorithm.circuit(spectrum, rhs, generic=True, reference=reference)
-                if self.sampler is None:
-                    counts = engines.noisy_counts(circuit, shots, self.noise, self._rng)
+                if self.device is not None:
+                    counts = engines.noisy_counts(circuit, shots, self.device, self._rng)
                 else:
                     counts = engines.sampled_counts(circuit, shots, self.sampler, self.transpiler)
                 return counts.reshape(-1, 2**algorithm.qubits)[:, algorithm.successes(len(rhs))]
@@ -178,18 +244,25 @@ class QuantumBackend:
 
         return draw
 
-    def _read_out(
-        self, algorithm: Algorithm, spectrum: Spectrum, rhs: Array, shots: int
-    ) -> tuple[Array, int]:
+    def _read_out(self, job: Job) -> tuple[Array, int]:
         """Magnitudes by measuring, then signs by interfering with them; and the circuits used."""
-        if not shots:
-            return self.amplitudes(algorithm, spectrum, rhs), 1
-        count = self._counter(algorithm, spectrum, rhs, shots)
-        magnitudes = np.sqrt(count(None)[0] / shots)
+        if not job.shots:
+            return self.amplitudes(*job[:3]), 1
+        count = self.counter(job)
+        magnitudes = np.sqrt(count(None)[0] / job.shots)
         if not magnitudes.any():
             return magnitudes, 1
         together, apart = count(magnitudes)
         return np.where(together >= apart, magnitudes, -magnitudes), 2
+
+    def _gate_counts(self, job: Job, reference: Array | None) -> dict[str, int]:
+        """Of the circuit for the signs, if one was run: it holds the other, under a control."""
+        circuit = job.algorithm.circuit(job.spectrum, job.rhs, generic=True, reference=reference)
+        if self.device is not None:
+            circuit = self.device.compile(circuit).circuit
+        else:
+            circuit = (self.transpiler.run if self.transpiler else devices.transpiled)(circuit)
+        return {"depth": circuit.depth(), "two_qubit_gates": circuit.num_nonlocal_gates()}
 
     def prepare(self, matrix: Matrix) -> Solve:
         if len(matrix) > MAX_SIZE:
@@ -200,10 +273,11 @@ class QuantumBackend:
         spectrum = Spectrum.of(matrix)
 
         def solve(rhs: Array, tol: float) -> LinearSolution:
-            algorithm, shots = self.design(spectrum, tol)
-            state, runs = self._read_out(algorithm, spectrum, rhs, shots)
-            queries, total = algorithm.queries * max(1, runs * shots), runs * shots
-            cost = {
+            job = self.job(spectrum, rhs, tol)
+            (state, runs), algorithm, shots = self._read_out(job), job.algorithm, job.shots
+            queries, total = algorithm.queries * max(1, runs * shots), runs * shots + job.trials
+            fewer = amplified(queries, norm(state) ** 2) if shots else queries
+            cost: dict[str, Any] = {
                 "engine": self.engine if self.sampler is None else "sampler",
                 "qubits": algorithm.qubits + (shots > 0),
                 **algorithm.parameters,
@@ -211,12 +285,14 @@ class QuantumBackend:
                 "circuit_runs": runs,
                 "shots": total if total < EXACT_COUNT else float(total),
                 "success_probability": norm(state) ** 2,
-                "queries": queries,
-                "amplified_queries": amplified(queries, norm(state) ** 2) if shots else queries,
+                "queries": queries + job.trials * algorithm.queries,
+                "amplified_queries": fewer + job.trials * algorithm.queries,
             }
+            if job.guess is not None:
+                cost.update(norm_guess=job.guess, trial_shots=job.trials)
+                cost["preparations"] = 2 * cost["queries"]  # of the right-hand side
             if self.gate_counts:
-                circuit = engines.transpiled(algorithm.circuit(spectrum, rhs, generic=True))
-                cost.update(depth=circuit.depth(), two_qubit_gates=circuit.num_nonlocal_gates())
+                cost.update(self._gate_counts(job, np.abs(state) if runs > 1 else None))
             image = matrix @ state  # the scale is the one that leaves the least residual
             return LinearSolution(state * (image @ rhs / (image @ image or 1)), cost)
 
@@ -237,3 +313,27 @@ class HHL(QuantumBackend):
 
 class QSVT(QuantumBackend):
     name, algorithm = "qsvt", SingularValueInversion
+
+
+class Reflection(QuantumBackend):
+    name, algorithm = "reflection", reflection.KernelReflection
+
+    def _chance(self, job: Job) -> float:
+        if not job.shots:
+            return norm(self.amplitudes(*job[:3])) ** 2
+        return max(1, self.counter(job)(None).sum()) / job.shots
+
+    def job(self, spectrum: Spectrum, rhs: Array, tol: float) -> Job:
+        """Each guess of the solution's length is tried, and the likeliest to succeed is kept."""
+        algorithm, shots = self.design(spectrum, tol, 1.0)
+        guesses = [self.guess] if self.guess else reflection.guesses(spectrum.kappa)
+        each, best = reflection.TRIAL_SHOTS if shots else 0, 0.0
+        for guess in guesses:
+            trial = Job(algorithm, *reflection.kernel_problem(spectrum, rhs, guess), each)
+            if (chance := self._chance(trial)) >= best:
+                best, kept, kept_guess = chance, trial, guess
+        algorithm, shots = self.design(spectrum, tol, math.sqrt(best) / kept_guess)
+        return Job(algorithm, kept.spectrum, kept.rhs, shots, each * len(guesses), kept_guess)
+
+
+QUANTUM = {each.name: each for each in (HHL, QSVT, Reflection)}

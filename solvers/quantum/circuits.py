@@ -5,12 +5,12 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qipm.errors import FormatError, InputError
+from qipm.errors import BackendLimit, FormatError, InputError
 from qipm.formats.files import write_file
 from qipm.solvers.backends.standalone import checked_system
 from qipm.solvers.quantum.algorithm import Spectrum
-from qipm.solvers.quantum.backend import HHL, QSVT
-from qipm.solvers.quantum.engines import transpiled
+from qipm.solvers.quantum.backend import MAX_GATES, QUANTUM
+from qipm.solvers.quantum.devices import transpiled
 from qipm.utils import arguments
 from qipm.utils.linalg import dense
 
@@ -29,27 +29,50 @@ def quantum_circuit(
     M, b = checked_system(matrix, rhs)
     if not b.any():
         raise InputError("rhs is zero, which is no quantum state")
-    kind = {"hhl": HHL, "qsvt": QSVT}[arguments.choice("quantum backend", backend, ("hhl", "qsvt"))]
+    kind = QUANTUM[backend := arguments.spelled("quantum backend", backend, QUANTUM)]
     spectrum, tol = Spectrum.of(dense(M)), arguments.number("tol", tol, 0, 1)
-    algorithm, _ = arguments.construct("backend", kind, options, shots=0, precision=tol).design(
-        spectrum, tol
-    )
-    circuit = algorithm.circuit(spectrum, b, generic=True)
+    solver = arguments.construct("backend", kind, options, shots=0, precision=tol)
+    algorithm, spectrum, vector, *_ = solver.job(spectrum, b, tol)
+    circuit = algorithm.circuit(spectrum, vector, generic=True)
     answer = algorithm.successes(len(b))
     circuit.name = backend
     circuit.metadata = {"answer": [answer.start, answer.stop], **algorithm.parameters}
     return circuit
 
 
+def _as_qasm(circuit: "QuantumCircuit") -> str:
+    from qiskit import qasm3
+
+    # A generic gate on k qubits takes about 4^k standard ones, and a multiplexed rotation 2^k.
+    gates = sum((4 if each.name == "unitary" else 2) ** len(each.qubits) for each in circuit.data)
+    if gates > MAX_GATES:
+        raise BackendLimit(
+            f"as OpenQASM this circuit has about {gates:.1e} gates, and the limit is "
+            f"{MAX_GATES:.0e}; save it as .qpy"
+        )
+    plain = transpiled(circuit)
+    phase, plain.global_phase = float(plain.global_phase), 0
+    head, _, body = qasm3.dumps(plain).partition("\n")
+    lines = [head]
+    if "answer" in (circuit.metadata or {}):
+        start, stop = circuit.metadata["answer"]
+        lines.append(f"// answer: [{start}, {stop}]")
+        lines.append(
+            "// It is the amplitudes of the basis states from the first to before the last."
+        )
+        lines.append("// The first qubit that is declared is the lowest bit.")
+    return "\n".join([*lines, body.rstrip(), f"gphase({phase!r});\n"])
+
+
 def write_circuit(circuit: "QuantumCircuit", path: str | os.PathLike[str]) -> None:
-    """Save as .qpy, which is exact, or as .qasm (OpenQASM 3): transpiled, with no global phase."""
-    from qiskit import qasm3, qpy
+    """Save as .qpy, which is exact, or as .qasm (OpenQASM 3): in standard gates, with its phase."""
+    from qiskit import qpy
 
     suffix = Path(path).suffix.lower()
     if suffix == ".qpy":
         qpy.dump(circuit, stream := io.BytesIO())
         write_file(Path(path), stream.getvalue())
     elif suffix in (".qasm", ".qasm3"):
-        write_file(Path(path), qasm3.dumps(transpiled(circuit)))
+        write_file(Path(path), _as_qasm(circuit))
     else:
         raise FormatError(f"{path}: unknown extension; use .qpy or .qasm")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 WINDOW = 4096  # clock readings that the emulator sums; those further off weigh under 1e-11
+CUTOFF_TICKS = 2  # below the least eigenvalue's reading, where the window has nearly ended
 LEAST_CLOCK = 4  # qubits; fewer leave no room for signed eigenvalues
 # Eigenvalue 1 stays clear of the clock's end by the window's width, or by this share of the ticks.
 WINDOW_TICKS, END_SHARE = 2.5, 1 / 16
@@ -48,7 +49,7 @@ class PhaseInversion(Algorithm):
         self.ticks = ticks = 2**self.clock
         margin = min(ticks / 4, max(WINDOW_TICKS, END_SHARE * ticks))
         self.reach = ticks / 2 - margin  # where eigenvalue 1 lands
-        self.cutoff = max(1.0, self.reach / kappa / 2)
+        self.cutoff = max(1.0, self.reach / kappa / 2, self.reach / kappa - CUTOFF_TICKS)
         self.scale = self.cutoff / self.reach
         self.system = register_size(size if symmetric else 2 * size)
         self.qubits, self.flag = self.system + self.clock + 1, ticks

@@ -1,6 +1,7 @@
 """The polynomial that QSVT uses for 1/x, and its phase factors."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -39,6 +40,10 @@ def normalisation(kappa: float, degree: int) -> float:
 
 @lru_cache(maxsize=64)
 def phases(kappa: float, degree: int) -> Array:
+    return phases_of(lambda x: normalisation(kappa, degree) * inverse(x, kappa, degree), degree)
+
+
+def phases_of(polynomial: Callable[[Array], Array], degree: int) -> Array:
     """Angles ψ with ⟨0|R(ψ₀)·D·R(ψ₁)·…·D·R(ψ_d)|1⟩ = f(cos θ), where D = diag(e^iθ, e^−iθ).
 
     R(ψ) = [[cos ψ, sin ψ], [−sin ψ, cos ψ]]. The product is a nonlinear Fourier transform with
@@ -47,7 +52,7 @@ def phases(kappa: float, degree: int) -> Array:
     """
     size = 1 << max(LEAST_BITS, (OVERSAMPLING * degree).bit_length())
     theta = np.pi * np.arange(size) / size
-    f = normalisation(kappa, degree) * inverse(np.cos(theta), kappa, degree)
+    f = polynomial(np.cos(theta))
     b = np.fft.fft(f * np.exp(1j * degree * theta))[: degree + 1].real / size
     logarithm = np.fft.fft(np.log1p(-f * f)) / size
     logarithm[0] /= 2

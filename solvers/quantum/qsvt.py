@@ -44,6 +44,9 @@ class SingularValueInversion(Algorithm):
     def response(self, values: Array) -> Array:
         return self.scale * polynomial.inverse(values, self.kappa, self.degree)
 
+    def phases(self) -> Array:
+        return polynomial.phases(self.kappa, self.degree)
+
     def circuit(
         self, spectrum: Spectrum, rhs: Array, *, generic: bool, reference: Array | None = None
     ) -> "QuantumCircuit":
@@ -73,7 +76,7 @@ class SingularValueInversion(Algorithm):
             circuit.cx(sign[0], flag)
             load = select(load, preparation(reference, len(values)))
             circuit.unitary(load, [*system, *sign[0]], label="load")
-        for k, angle in enumerate(polynomial.phases(self.kappa, self.degree)[::-1].tolist()):
+        for k, angle in enumerate(self.phases()[::-1].tolist()):
             if k:
                 circuit.append(gates[(k - 1) % 2], circuit.qubits, copy=False)
             if sign:
@@ -83,7 +86,7 @@ class SingularValueInversion(Algorithm):
             else:
                 circuit.ry(-2 * angle, flag)
         if not generic:
-            circuit.unitary(V, system)
+            circuit.unitary(padded(self.last_basis(spectrum), len(values)), system)
         if sign:
             circuit.h(sign[0])
         return circuit
