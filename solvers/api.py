@@ -59,6 +59,7 @@ def solve(
     trace: str = "basic",
     metrics: Any = None,
     costs: bool = False,
+    cost_options: Mapping[str, Any] | None = None,
     keep_iterates: bool = False,
     seed: int | np.random.Generator | None = 0,
     callback: Callable[[Iterate], Any] | str | None = None,
@@ -72,8 +73,8 @@ def solve(
     start_options: omega for "identity"; mu and centrality for "central"; blend for a warm start.
     direction: "nt", "hkm" or "aho".
     system: "normal", "augmented", "oss", "mnes", "bordered" or "full".
-    backend: "cholesky", "ldl", "lu", "cg", "minres", "lsqr", "hhl", "qsvt", "noisy", "placebo",
-        a Backend, a function f(matrix, rhs), or the import path of either.
+    backend: "cholesky", "ldl", "lu", "cg", "minres", "lsqr", "hhl", "qsvt", "reflection", "noisy",
+        "placebo", a Backend, a function f(matrix, rhs), or the import path of either.
     backend_options: the backend's own options, such as {"engine": "emulator"}.
     preconditioner: "none", "diagonal", "basis", "incomplete-cholesky", or a function from an
         Iterate to v ↦ P⁻¹v.
@@ -97,7 +98,8 @@ def solve(
     trace: "basic", or "full" to add condition numbers.
     metrics: more columns for the trace: built-in names, functions of an Iterate or "module:name",
         as a list or a dict by column.
-    costs: estimate what CG, Cholesky, HHL and QSVT would spend on each system.
+    costs: estimate what CG, Cholesky and the quantum solvers would spend on each system.
+    cost_options: what that assumes: t_layer_seconds, flops, encoding_error and least.
     keep_iterates: keep every iterate in the result.
     seed: for whatever is random: shots, noise and starts off the central path.
     callback: called with each Iterate; returning True stops the run.

@@ -33,6 +33,8 @@ FLAGS = (
     "keep_iterates",
 )
 
+# What projected costs assume. A layer in 1 µs is the hopeful end of published estimates.
+RATES = {"t_layer_seconds": 1e-6, "flops": 1e10, "encoding_error": 1e-10, "least": "depth"}
 DIGITS = 10, 100_000  # the least and the most
 NEVER_OPEN = ("tol", "eta", "refine_tol", "trace", "seed")  # None is not "left to us" for these
 
@@ -68,6 +70,7 @@ class Options(NamedTuple):
     trace: str = "basic"
     metrics: Any = None
     costs: bool = False
+    cost_options: Mapping[str, Any] | None = None
     keep_iterates: bool = False
     seed: int | np.random.Generator | None = 0
     callback: Any = None
@@ -81,10 +84,18 @@ class Options(NamedTuple):
             for name, value in given.items()
             if value is not DEFAULTS[name] and (value is not None or name in NEVER_OPEN)
         }
+        if clean.get("cost_options"):
+            clean["costs"] = True
         return cls(**clean)
 
 
 DEFAULTS = Options()._asdict()
+
+
+def _rate(name: str, value: Any) -> Any:
+    if name == "least":
+        return arguments.choice(name, value, ("depth", "count"))
+    return arguments.number(name, value, 0, 1 if name == "encoding_error" else np.inf)
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -105,6 +116,9 @@ def _checked(name: str, value: Any) -> Any:
         return arguments.number(name, value, closed=True)
     if name in ("max_iter", "linear_refinement"):
         return arguments.integer(name, value)
+    if name == "cost_options":
+        rates = arguments.keywords("cost option", RATES, value)
+        return {key: _rate(key, each) for key, each in rates.items()}
     if name == "digits":
         return arguments.integer(name, value, *DIGITS)
     if name == "seed" and not isinstance(value, np.random.Generator | None):

@@ -15,7 +15,7 @@ from qipm.solvers.backends.base import Backend, Traits
 from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.rules import Rule, make_rule
-from qipm.solvers.options import CHOICES, Options
+from qipm.solvers.options import CHOICES, RATES, Options
 from qipm.solvers.precision import DOUBLE, require_supported
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.settings import (
@@ -200,6 +200,7 @@ class Plan:
             seed=options.seed,
             trace=options.trace,
             costs=options.costs,
+            cost_options={**RATES, **(options.cost_options or {})} if options.costs else {},
             keep_iterates=options.keep_iterates,
         )
         return Setup(settings, rule, backend)

@@ -49,6 +49,7 @@ class Settings(NamedTuple):
     seed: Any
     trace: str
     costs: bool
+    cost_options: dict[str, Any]
     keep_iterates: bool
 
 

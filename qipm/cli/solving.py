@@ -67,7 +67,10 @@ def solve(
     system: Annotated[str | None, option("normal, augmented, oss, mnes, bordered, full.")] = None,
     backend: Annotated[
         str | None,
-        option("cholesky, ldl, lu, cg, minres, lsqr, hhl, qsvt, noisy, placebo, or module:name."),
+        option(
+            "cholesky, ldl, lu, cg, minres, lsqr, hhl, qsvt, reflection, noisy, placebo "
+            "or module:name."
+        ),
     ] = None,
     backend_options: Annotated[Options, option("Like engine=emulator,shots=100000.")] = None,
     preconditioner: Annotated[
@@ -92,6 +95,7 @@ def solve(
     trace: Annotated[str, option("basic, or full to add condition numbers.")] = "basic",
     metrics: Annotated[str | None, option("More columns, like cond_frobenius,mine:f.")] = None,
     costs: Annotated[bool, option("Estimate classical and quantum costs.", "--costs")] = False,
+    cost_options: Annotated[Options, option("Like t_layer_seconds=1e-5,flops=1e12.")] = None,
     seed: Annotated[int, option("For shots, noise and random starts (0).")] = 0,
     relax: Relax = False,
     solution: Annotated[Path | None, option("Write the solution to this .json file.")] = None,
@@ -122,7 +126,7 @@ def solve(
             )
         check_writable(path)
         refuse_overwriting(file, path)
-    for name in ("method_options", "start_options", "backend_options"):
+    for name in ("method_options", "start_options", "backend_options", "cost_options"):
         options[name] = table(f"--{name.replace('_', '-')}", options[name])
     options["metrics"] = (
         table("--metrics", [metrics]) if metrics and "=" in metrics else items(metrics)

@@ -133,7 +133,7 @@ def stress(
     kinds: Annotated[str | None, option("lo, soco, sdo; by default all that it takes.")] = None,
     axes: Annotated[str | None, option("Like cond,spread; by default all.")] = None,
     seeds: Annotated[int, option("Instances at each level (3).")] = 3,
-    time_limit: Annotated[float, option("Seconds for each run (5).")] = 5,
+    time_limit: Annotated[float, option("Seconds for each run (2).")] = 2,
     workers: Workers = None,
     scheduler: Annotated[str | None, option("The address of a Dask scheduler.")] = None,
 ) -> None:

@@ -124,8 +124,8 @@ class Recorder:
             with self._clock.paused():
                 from qipm.solvers.quantum.estimates import compare
 
-                system = kkt.system_at(state)
-                add_cost(cost, compare(system, report.requests, self._settings.system))
+                system, first = kkt.system_at(state), "cg_seconds" not in self.cost
+                add_cost(cost, compare(system, report.requests, self._settings, first=first))
         add_cost(self.cost, cost)
         self._arrival = {cost_column(name): value for name, value in cost.items()}
         self._arrival.update(solve_error=report.error, solve_tolerance=report.tolerance)

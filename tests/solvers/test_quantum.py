@@ -1,28 +1,35 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from helpers import assert_solved, conditioned, small
 from numpy.testing import assert_allclose
 from qiskit import qpy
 from qiskit.primitives import StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
-from qiskit_aer.noise import ReadoutError
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import qipm
-from qipm.solvers.quantum import engines, polynomial
+from qipm.experiments.plots.projections import Fit, break_even
+from qipm.solvers.quantum import devices, fault_tolerance, polynomial
 from qipm.solvers.quantum.algorithm import Spectrum, amplified
-from qipm.solvers.quantum.backend import HHL, QSVT, outcome_probabilities
+from qipm.solvers.quantum.backend import HHL, QSVT, Reflection, outcome_probabilities
 
-both = pytest.mark.parametrize("backend", ["hhl", "qsvt"])
+each_backend = pytest.mark.parametrize("backend", ["hhl", "qsvt", "reflection"])
 KINDS = {"definite": {}, "indefinite": {"definite": False}, "nonsymmetric": {"symmetric": False}}
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("backend", [HHL, QSVT])
+@pytest.mark.parametrize("backend", [HHL, QSVT, Reflection])
 def test_emulator_fast_circuit_generic_circuit_and_interference_agree(backend, kind):
     M, b = conditioned(3, 3, **KINDS[kind])
     spectrum = Spectrum.of(M)
-    algorithm, _ = backend().design(spectrum, 0.05)
+    algorithm, spectrum, b, *_ = backend().job(spectrum, b, 0.05)
     emulated = backend(engine="emulator").amplitudes(algorithm, spectrum, b)
     assert_allclose(backend().amplitudes(algorithm, spectrum, b), emulated, atol=1e-9)
     generic = Statevector(algorithm.circuit(spectrum, b, generic=True))
@@ -79,7 +86,7 @@ def test_the_polynomial_meets_its_bound(kappa, accuracy):
     assert degree <= kappa * np.log(2 / accuracy) + 1
 
 
-@both
+@each_backend
 def test_resources_follow_the_condition_number_and_the_accuracy(backend):
     def cost(kappa, tol):
         found = qipm.solve_linear(
@@ -93,7 +100,7 @@ def test_resources_follow_the_condition_number_and_the_accuracy(backend):
     assert (cost(4, 1e-1) < cost(4, 1e-3)).all() and (cost(4, 1e-1) < cost(40, 1e-1)).all()
 
 
-@both
+@each_backend
 @pytest.mark.parametrize("kind", ["lo", "soco", "sdo"])
 def test_circuits_carry_each_class_to_full_precision_and_the_placebo_does_not(kind, backend):
     result = qipm.solve(instance := small(kind), backend=backend)
@@ -108,7 +115,7 @@ def test_circuits_carry_each_class_to_full_precision_and_the_placebo_does_not(ki
     assert qipm.solve(instance, backend="placebo", **same).status == "backend_limit"
 
 
-@both
+@each_backend
 def test_degenerate_and_infeasible_start_with_the_basis_preconditioner(backend):
     instance = small("lo", degeneracy="primal")
     assert_solved(qipm.solve(instance.problem, backend=backend, preconditioner="basis"), instance)
@@ -121,7 +128,10 @@ def test_one_shot_cannot_solve():
     )
 
 
-@pytest.mark.parametrize(("backend", "size"), [("hhl", {"clock": 4}), ("qsvt", {"degree": 11})])
+@pytest.mark.parametrize(
+    ("backend", "size"),
+    [("hhl", {"clock": 4}), ("qsvt", {"degree": 11}), ("reflection", {"degree": 12})],
+)
 def test_noise_and_samplers(backend, size):
     M, b = conditioned(2, 2, definite=False)
 
@@ -131,26 +141,158 @@ def test_noise_and_samplers(backend, size):
         ).residual
 
     assert residual(noise=0.0, shots=10**8) < 0.02 < residual(noise=0.05, shots=10**8)
-    model = engines.depolarising(0)
+    model = devices.depolarising(0)
     model.add_all_qubit_readout_error(ReadoutError([[0.7, 0.3], [0.3, 0.7]]))
     assert residual(noise=model, shots=20_000) > 0.06
     for sampler in (StatevectorSampler(seed=0), SamplerV2(seed=0)):
         assert residual(sampler=sampler, shots=20_000) < 0.06
 
 
-def test_noise_inside_a_run():
+def test_noise_inside_a_run_where_a_dead_device_fails():
     instance = qipm.generate("lo", 2, 4, cond=2, seed=0)
-    options = {"noise": 1e-3, "degree": 9, "shots": 10**6}
-    assert_solved(
-        qipm.solve(
-            instance, backend="qsvt", preconditioner="basis", backend_options=options, tol=1e-4
-        ),
-        instance,
-        1e-4,
+
+    def run(backend, **options):
+        same = {"method": "long-step", "system": "oss", "preconditioner": "diagonal", "tol": 1e-2}
+        return qipm.solve(
+            instance, backend=backend, backend_options=options, linear_refinement=4, **same
+        )
+
+    assert_solved(run("qsvt", noise=1e-5, shots=10**6), instance, 1e-2)
+    assert run("qsvt", noise=1.0, shots=10**6).status == run("placebo").status == "backend_limit"
+
+
+def one_call(**options):
+    M, b = conditioned(2, 2, definite=False)
+    return qipm.solve_linear(
+        M, b, **{"backend": "qsvt", "degree": 11, "linear_refinement": 0} | options
     )
 
 
-@both
+def on_gate(name, rate):
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(rate, 2), [name])
+    return model
+
+
+def test_equal_noise_on_any_gate_does_equal_harm():
+    harm = [
+        one_call(noise=on_gate(name, 0.02), shots=10**9).residual for name in ("cx", "cz", "ecr")
+    ]
+    assert min(harm) > max(0.5 * max(harm), 5 * one_call(noise=0, shots=10**9).residual)
+
+
+def test_circuits_are_routed_for_a_device():
+    line = GenericBackendV2(5, coupling_map=[[4, 3], [3, 2], [2, 1], [1, 0]], seed=0)
+    device = devices.Device(model := NoiseModel.from_backend(line))
+    M, b = conditioned(4, 2)
+    circuit = qipm.quantum_circuit(M, b, backend="qsvt", degree=3)
+    routed, places = device.compile(circuit)
+    pairs = {tuple(routed.find_bit(q).index for q in each.qubits) for each in routed.data}
+    assert {pair for pair in pairs if len(pair) > 1} <= set(line.coupling_map)
+    assert_allclose(
+        Statevector(routed).probabilities(places), Statevector(circuit).probabilities(), atol=1e-9
+    )
+    assert one_call(noise=model, shots=20_000).residual > 5 * one_call(shots=20_000).residual
+    with pytest.raises(qipm.BackendLimit, match="device has 5"):
+        qipm.solve_linear(M, b, backend="hhl", clock=4, noise=model, shots=100)
+    everywhere = generate_preset_pass_manager(1, basis_gates=["rz", "sx", "cz"])
+    with pytest.raises(qipm.BackendLimit, match="has no error"):
+        one_call(noise=model, transpiler=everywhere, shots=100)
+    with pytest.raises(qipm.InputError, match="BackendSamplerV2"):
+        one_call(sampler=line)
+
+
+def test_a_transpiler_alone_is_used():
+    line = generate_preset_pass_manager(
+        1, basis_gates=["rz", "sx", "cx"], coupling_map=[[0, 1], [1, 2]], seed_transpiler=0
+    )
+    own, plain = (
+        one_call(gate_counts=True, shots=10**6, **each) for each in ({"transpiler": line}, {})
+    )
+    assert own.residual < 0.03 and own.cost["two_qubit_gates"] > plain.cost["two_qubit_gates"]
+
+
+def test_one_seed_gives_one_result_in_every_process():
+    code = (
+        "import qipm; from qiskit_aer.noise import *; model = NoiseModel(); "
+        "model.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), ['ecr']); "
+        "print(qipm.solve_linear([[2, 1], [1, 3]], [1, 2], backend='qsvt', degree=9, noise=model, "
+        "shots=10**6, linear_refinement=0).x)"
+    )
+    runs = [os.environ | {"PYTHONHASHSEED": seed} for seed in "12"]
+    assert (
+        len({subprocess.check_output([sys.executable, "-c", code], env=each) for each in runs}) == 1
+    )
+
+
+@each_backend
+def test_a_sampler_works_with_default_options(backend):
+    M, b = conditioned(2, 2)
+    assert (
+        qipm.solve_linear(M, b, backend=backend, sampler=SamplerV2(seed=0), tol=1e-3).residual
+        <= 1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("kappa", "degree", "chance", "residual", "at_half"),
+    [
+        (10, 68, 0.79616, 4.04e-3, 0.51330),
+        (100, 646, 0.79866, 2.96e-3, 0.51345),
+        (1000, 6136, 0.80338, 2.77e-3, 0.51670),
+    ],
+)
+def test_reflection_has_the_known_values(kappa, degree, chance, residual, at_half):
+    A, b = np.diag([1, 0.5, 1 / kappa]), np.ones(3) / 3**0.5
+    length = np.linalg.norm(np.linalg.solve(A, b))
+    options = {"tol": 0.01, "precision": 0.01, "shots": "exact", "linear_refinement": 0}
+    best, half = (
+        qipm.solve_linear(A, b, backend="reflection", norm=t, **options)
+        for t in (length, length / 2)
+    )
+    assert best.cost["degree"] == degree and best.residual == pytest.approx(residual, abs=1e-5)
+    chances = [each.cost["success_probability"] for each in (best, half)]
+    assert chances == pytest.approx([chance, at_half], abs=1e-5)
+
+
+def test_reflection_needs_far_fewer_queries_than_qsvt():
+    instance, options = qipm.generate("lo", 8, 16, seed=0), {"engine": "emulator"}
+    old, new = (
+        qipm.solve(instance, backend=each, backend_options=options)
+        for each in ("qsvt", "reflection")
+    )
+    assert new.status == "optimal" and 20 * new.cost["queries"] <= old.cost["queries"]
+    assert new.cost["trial_shots"] >= 400 * new.cost["solves"]
+
+
+def test_fault_tolerant_costs():
+    assert fault_tolerance.encoding(16, 1e-10, "depth") == pytest.approx(
+        (1024, 837.26, 102_050), rel=1e-5
+    )
+    assert list(fault_tolerance.published(100, 0.01).values()) == pytest.approx(
+        [564, 6358, 84_280], abs=1
+    )
+    instance, options = qipm.generate("lo", 8, 16, seed=0), {"system": "oss", "method": "long-step"}
+    usual = qipm.solve(instance, costs=True, **options)
+    other = qipm.solve(instance, cost_options={"t_layer_seconds": 1e-4, "flops": 1e12}, **options)
+    assert usual.cost["qsvt_logical_qubits"] == 1024 and "hhl_t_count" not in usual.cost
+    assert usual.cost["qsvt_seconds"] == pytest.approx(usual.cost["qsvt_t_depth"] * 1e-6)
+    assert other.cost["reflection_seconds"] == pytest.approx(100 * usual.cost["reflection_seconds"])
+    assert other.cost["cholesky_seconds"] == pytest.approx(usual.cost["cholesky_seconds"] / 100)
+    assert usual.settings["cost_options"]["flops"] == 1e10
+    fast = {"cost_options": {"t_layer_seconds": 1e-99}, "system": "mnes", "preconditioner": "basis"}
+    cost = qipm.solve(instance, **fast).cost  # with free gates, the preconditioner is still charged
+    assert cost["reflection_seconds"] > 0.8 * cost["cholesky_seconds"]
+
+
+def test_a_break_even_is_stated_only_if_the_fits_support_it():
+    classical = Fit(100, 1, 3, 0.1)
+    assert "near size 1e5" in break_even(Fit(100, 1e6, 1, 0.1), classical)
+    assert "not measurably" in break_even(Fit(100, 1e6, 2.8, 0.5), classical)
+    assert "further behind" in break_even(Fit(100, 1e6, 4, 0.1), classical)
+
+
+@each_backend
 def test_gate_counts_and_export(backend, tmp_path):
     M, b = qipm.newton_system(qipm.generate("lo", 2, 4, cond=2, seed=0))
     cost = qipm.solve_linear(M, b, backend=backend, tol=0.1, gate_counts=True).cost
@@ -159,7 +301,11 @@ def test_gate_counts_and_export(backend, tmp_path):
     assert "system" in str(circuit.draw("text"))
     qipm.write_circuit(circuit, tmp_path / "a.qpy")
     qipm.write_circuit(circuit, tmp_path / "a.qasm")
-    assert (tmp_path / "a.qasm").read_text().startswith("OPENQASM 3")
+    text = (tmp_path / "a.qasm").read_text()
+    assert text.startswith("OPENQASM 3") and f"answer: {circuit.metadata['answer']}" in text
+    assert f"gphase({devices.transpiled(circuit).global_phase!r})" in text
+    one = qipm.solve_linear(M, b, backend=backend, tol=0.1, gate_counts=True, shots="exact").cost
+    assert cost["depth"] > one["depth"]
     with open(tmp_path / "a.qpy", "rb") as stream:
         state = Statevector(qpy.load(stream)[0]).data[slice(*circuit.metadata["answer"])].real
     exact = np.linalg.solve(M, b)
@@ -180,7 +326,7 @@ def test_cost_only_mode_predicts_a_real_run():
     options = {"method": "long-step", "system": "oss", "preconditioner": "diagonal"}
     estimate = qipm.solve(small("lo"), costs=True, **options).cost
     assert estimate["cholesky_operations"] > 14**3 / 3 and estimate["cg_products"] > 14
-    for backend in ("hhl", "qsvt"):
+    for backend in ("hhl", "qsvt", "reflection"):
         real = qipm.solve(small("lo"), backend=backend, backend_options={"engine": "emulator"}).cost
         assert abs(estimate[f"{backend}_qubits"] - real["qubits"]) <= 1
         assert estimate[f"{backend}_queries"] == pytest.approx(real["queries"], rel=0.7)

@@ -1,0 +1,60 @@
+"""Floating-point operations of the classical work on a Newton system, by their leading terms."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.solvers.kkt.preconditioners import Preconditioned
+from qipm.utils.linalg import Matrix
+
+
+class Operations(NamedTuple):
+    factor: float
+    substitution: float  # for each solve with the factor
+    forming: float  # the matrix and its preconditioner
+    product: float  # with the matrix, in the cheapest way
+    matrix_free: bool  # that way needs no formed matrix
+
+
+def _entries(matrix: Matrix) -> float:
+    return float(matrix.nnz if sp.issparse(matrix) else matrix.size)
+
+
+def _column_heights(matrix: Matrix) -> np.ndarray:
+    size = matrix.shape[0]
+    if not sp.issparse(matrix):
+        return np.arange(1.0, size + 1)
+    import qdldl
+
+    pattern = sp.csc_array(abs(matrix) + abs(matrix.T) > 0, dtype=float)
+    return 1.0 + np.diff(qdldl.Solver(pattern + size * sp.eye_array(size)).factors()[0].indptr)
+
+
+def operations(
+    system: Preconditioned, name: str, preconditioner: str, *, first: bool
+) -> Operations:
+    """Work done once in a run, such as finding a null space, is charged to its `first` system."""
+    space, matrix = system.equations.space, system.matrix
+    (m, n), cone = map(float, space.A.shape), space.cone
+    scaling = 2 * n + 4 * float(np.sum(cone.sizes[cone.kinds == "psd"] ** 3.0))  # of one vector
+    columns = np.bincount(space.A.indices) if sp.issparse(space.A) else np.full(int(n), m)
+    if name == "oss":
+        forming = n * scaling + first * 4 * n**2 * m
+    elif name in ("normal", "bordered", "mnes"):
+        forming = float(columns @ columns) + (0 if cone.polyhedral else m * scaling)
+    else:
+        forming = _entries(matrix)
+    if preconditioner == "basis" or name == "mnes":  # a pivoted QR, and A_B⁻¹A_N
+        forming += 2 * m**2 * (n - m) + (first or preconditioner == "basis") * 2 * m**2 * n
+    free = (
+        name == "normal" and preconditioner in ("none", "diagonal") and system.equations.symmetric
+    )
+    heights = _column_heights(matrix)
+    return Operations(
+        (1 if system.equations.symmetric else 2) * float(heights @ heights),
+        4 * float(heights.sum()),
+        forming,
+        4 * _entries(space.A) + 2 * scaling if free else 2 * _entries(matrix),
+        free,
+    )
