@@ -7,7 +7,7 @@ MEASURES = (
     *("primal_distance", "dual_distance"),
     *("partition_correct", "final_cond", "max_cond", "claimed", "message", "tolerance"),
     *("cone_violation", "model_error", "ray_error"),
-    *("rows", "variables", "rank", "setup_seconds", "trace_seconds"),
+    *("problem", "rows", "variables", "rank", "setup_seconds", "trace_seconds"),
 )
 CHOSEN = ("method", "variant", "start", "direction", "system", "backend", "preconditioner")
 POSED = ("presolve", "form")

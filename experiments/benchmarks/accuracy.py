@@ -71,7 +71,7 @@ def _one_solve() -> float:
 def quantum() -> Iterator[Figure]:
     yield at_most("one HHL solve, N = 16, κ = 10, error 1e-3", isolated(_one_solve)[0], 0.3, " s")
     for case, (_, _, _, seeds) in CASES.items():
-        for backend in ("hhl", "qsvt", "placebo"):
+        for backend in ("hhl", "qsvt", "reflection", "placebo"):
             rows, peak = isolated(_runs, case, backend)
             right, seconds, calls, qubits, shots = np.array(rows, dtype=float).T
             text = f"{right.sum():.0f} of {seeds} solved; {np.median(calls):.0f} calls"

@@ -47,6 +47,8 @@ def describe(error: BaseException) -> str:
 
 def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
     """Solve on the clock, and score off it."""
+    if not task.solver.may_take(instance):
+        return failed(task, "unsupported", f"it is only for {', '.join(task.solver.only)}")
     try:
         reply = task.solver.run(instance, task.seed, clock, task.source.origin(task.seed))
     except Unsupported as error:
@@ -56,6 +58,6 @@ def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
         score = judge(instance, answer, tolerance, task.source.truth(instance))
         row = {**reply.cells, **task.cells(), **vars(score), "tolerance": tolerance}
         row.update(message=answer.message, iterations=answer.iterations, seconds=answer.seconds)
-        row.update(rows=problem.m, variables=problem.n, rank=problem.rank)
+        row.update(problem=problem.kind, rows=problem.m, variables=problem.n, rank=problem.rank)
         trace = np.array(list(reply.trace.values()), dtype=float)
     return Outcome(row, list(reply.trace), trace)

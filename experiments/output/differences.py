@@ -10,7 +10,16 @@ from qipm.utils.display import text_of
 
 ALWAYS_KNOWN = (*CHOSEN, *POSED, "tolerance")
 # These do not change what a run does, or are shown under another name.
-MEASURING = ("trace", "metrics", "costs", "keep_iterates", "callback", "seed", "tol")
+MEASURING = (
+    "trace",
+    "metrics",
+    "costs",
+    "cost_options",
+    "keep_iterates",
+    "callback",
+    "seed",
+    "tol",
+)
 DEFAULT = "default"
 BARE = ("method", "variant", "direction", "system", "backend")  # their values speak for themselves
 

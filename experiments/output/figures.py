@@ -16,6 +16,7 @@ from qipm.experiments.plots import layout, style
 from qipm.utils.display import text_of
 
 MAX_PANELS, MAX_SERIES, MAX_CURVES = 9, 14, 5
+PROJECTED = ("costs", "crossover")  # their lines are solvers that were estimated, not run
 OF_TRACES = ("curves", "rounds", "costs")
 
 
@@ -57,9 +58,11 @@ def _selected(result: StudyResult, spec: Mapping[str, Any], split: list[str]) ->
         kept = chosen.runs[column].isin(values)
         chosen.keep(kept, f"whose {column} is not {' or '.join(map(text_of, values))}")
     chosen.keep(chosen.runs["status"].ne("unsupported"), "that the solver does not support")
+    if kind == "crossover":
+        chosen.keep(chosen.runs["solved"].astype(bool), "unsolved")
     if kind in OF_TRACES:
         chosen.keep(chosen.runs["trace_seconds"].notna(), "with no trace")
-    needed = ["cg_products"] if kind == "costs" else []
+    needed = ["cg_products"] if kind in PROJECTED else []
     for column in [spec["x"], spec["y"]] if kind in ("sweep", "scatter") else needed:
         style.require(runs, column)
         chosen.keep(chosen.runs[column].notna(), f"with no value of {column}")
@@ -120,7 +123,8 @@ def _table(result: StudyResult, spec: Mapping[str, Any], notes: list[str]) -> pd
 
 def _draw(table: pd.DataFrame, spec: Mapping[str, Any], *, narrow: bool) -> Figure:
     options = {key: spec[key] for key in ("x", "y", "fit", "reference") if key in spec}
-    options = {} if spec["kind"] == "costs" else {**options, "by": "line"}
+    options = {} if spec["kind"] == "costs" else options
+    options = options if spec["kind"] in PROJECTED else {**options, "by": "line"}
     figure, groups = Figure(layout="constrained"), list(style.series(table, "panel"))
     for ax, (_, name, group) in zip(layout.panel_grid(figure, len(groups), narrow=narrow), groups):
         ax.set_title(name, fontsize="medium", parse_math=False)
@@ -139,6 +143,7 @@ def _title(spec: Mapping[str, Any]) -> tuple[str, str]:
     y = spec.get("y", "gap" if kind == "curves" else "seconds")
     x = spec.get("x", "round" if kind == "rounds" else "iteration")
     words = {"profile": f"performance profile of {y}", "costs": "quantum and classical cost"}
+    words["crossover"] = "crossover"
     title = words.get(kind, f"{style.name_of(y)} against {style.name_of(x)}")
     name = str(spec.get("name") or words.get(kind, f"{y}-by-{x}"))
     return str(spec.get("title") or title), re.sub(r"[^A-Za-z0-9]+", "-", name)[:80]

@@ -2,12 +2,14 @@
 
 from qipm.experiments.plots.geometry import path
 from qipm.experiments.plots.overview import plot, save
+from qipm.experiments.plots.projections import costs, crossover
 from qipm.experiments.plots.runs import profile, scatter, sweep
-from qipm.experiments.plots.traces import condition, costs, curves, partition, rounds
+from qipm.experiments.plots.traces import condition, curves, partition, rounds
 
 __all__ = [
     "condition",
     "costs",
+    "crossover",
     "curves",
     "partition",
     "path",

@@ -56,14 +56,17 @@ def _wrapped(entries: dict[str, Any], inches: float) -> tuple[dict[str, Any], in
     return dict(zip(names, entries.values())), sum(name.count("\n") + 1 for name in names)
 
 
+def _look(handle: Any) -> str:
+    parts = ("get_color", "get_marker", "get_linestyle")
+    return str([getattr(handle, part)() for part in parts if hasattr(handle, part)])
+
+
 def place_legends(figure: Any) -> None:
     """One legend below the panels; or one below each, if they name the same line differently."""
     each = [_taken(ax) for ax in figure.axes]
     shared = {name: line for entries in each for name, line in entries.items()}
     width, height = figure.get_size_inches()
-    looks = {
-        (str(line.get_color()), line.get_marker(), line.get_linestyle()) for line in shared.values()
-    }
+    looks = {_look(handle) for handle in shared.values()}
     if len(looks) == len(shared) or len(each) == 1:
         longest = max(map(len, shared), default=1)
         columns = max(1, min(len(shared), int(width * LETTERS_PER_INCH / (longest + HANDLE))))

@@ -13,7 +13,7 @@ CROWDED = 30  # letters along an axis
 WORK = ("iterations", "seconds", "solves", "inner_iterations", "products", "shots", "queries")
 
 
-def _as_runs(data: Any) -> pd.DataFrame:
+def as_runs(data: Any) -> pd.DataFrame:
     table = getattr(data, "runs", data)
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"expected a study or its table of runs, not {type(data).__name__}")
@@ -48,7 +48,7 @@ def sweep(
     For measures of work, unsolved runs are left out and counted in the legend. `fit` adds the
     exponent p of y ∝ x^p, and `reference` draws a line with that exponent.
     """
-    table = _as_runs(data)
+    table = as_runs(data)
     style.require(table, x, y, by)
     table, ax, entries = table.dropna(subset=[x]), style.axes(ax), {}
     numeric, drawn = pd.api.types.is_numeric_dtype(table[x]), []
@@ -107,7 +107,7 @@ def sweep(
 
 def scatter(data: Any, x: str, y: str = "iterations", *, by: str = "solver", ax: Any = None) -> Any:
     """One measure against another, with a marker for each run. An unsolved one is a cross."""
-    table, ax, entries = _as_runs(data), style.axes(ax), {}
+    table, ax, entries = as_runs(data), style.axes(ax), {}
     style.require(table, x, y, by, "solved")
     for number, name, group in style.series(table, by):
         solved, look = group["solved"].astype(bool), style.look(number) | {"linestyle": ""}
@@ -126,7 +126,7 @@ def scatter(data: Any, x: str, y: str = "iterations", *, by: str = "solver", ax:
 
 def profile(data: Any, y: str = "seconds", *, by: str = "solver", ax: Any = None) -> Any:
     """Dolan and Moré's performance profile. An unsolved run is never within any factor."""
-    table = _as_runs(data)
+    table = as_runs(data)
     style.require(table, y, by, "solved", "instance", "seed")
     cost = table[y].astype(float).clip(lower=1e-9).where(table["solved"].astype(bool), np.inf)
     ratio = cost / cost.groupby([table["instance"], table["seed"]]).transform("min")

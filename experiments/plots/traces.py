@@ -166,27 +166,3 @@ def partition(result: Result, *, ax: Any = None) -> Any:
     ax.set(xscale="log", yscale="log")
     ax.xaxis.set_inverted(True)
     return style.finish(ax, "μ", "eigenvalue", entries)
-
-
-COSTS = {
-    "cholesky_operations": "Cholesky or LU: operations",
-    "cg_products": "CG or LSQR: products",
-    "hhl_queries": "HHL: queries",
-    "hhl_amplified_queries": "HHL: queries, amplified",
-    "qsvt_queries": "QSVT: queries",
-    "qsvt_amplified_queries": "QSVT: queries, amplified",
-}
-
-
-def costs(data: Any, *, ax: Any = None) -> Any:
-    """Classical counts and quantum estimates for each iteration's systems; medians over runs."""
-    table = as_traces(data)
-    if "cg_products" not in table:
-        raise InputError("this plot needs a run with costs=True")
-    ax, entries = style.axes(ax), {}
-    medians = table.groupby("iteration")[list(COSTS)].median().dropna()
-    for number, (column, name) in enumerate(COSTS.items()):
-        (entries[name],) = ax.plot(medians.index, medians[column], **style.look(number))
-    ax.set_yscale("log")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
-    return style.finish(ax, "iteration", "count in one iteration (units differ)", entries)

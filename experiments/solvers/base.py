@@ -1,7 +1,7 @@
 """What a study needs of a solver, ours or anyone's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -12,6 +12,7 @@ from qipm.experiments.spec.grid import flatten, without_label
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
 
+KINDS = ("lo", "soco", "sdo", "mixed")
 Origin: TypeAlias = Callable[[], Instance] | None  # gives the instance before it was perturbed
 
 
@@ -31,6 +32,7 @@ class Solver(ABC):
     """One point of a [[solvers]] table."""
 
     table: Mapping[str, Any]
+    only: Sequence[str] = KINDS  # the kinds of problem that the study gives it
 
     @property
     @abstractmethod
@@ -52,7 +54,10 @@ class Solver(ABC):
     @property
     def kinds(self) -> tuple[str, ...]:
         """Those of problems that it may take."""
-        return "lo", "soco", "sdo", "mixed"
+        return KINDS
+
+    def may_take(self, instance: Instance | None) -> bool:
+        return instance is None or instance.problem.kind in self.only
 
     def available(self) -> bool:
         return True

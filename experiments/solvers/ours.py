@@ -10,7 +10,7 @@ from qipm.errors import InputError
 from qipm.experiments.columns import CHOSEN, LABELS, MEASURES, POSED
 from qipm.experiments.score import Answer
 from qipm.experiments.solvers.base import Origin, Reply, Solver
-from qipm.experiments.spec.grid import without_label
+from qipm.experiments.spec.grid import flatten, without_label
 from qipm.generators import generate
 from qipm.instance import Instance
 from qipm.problem import Point
@@ -59,7 +59,7 @@ class Ours(Solver):
         import scipy.sparse.linalg  # noqa: F401
 
         backend = self.table.get("backend")
-        quantum = backend in ("hhl", "qsvt")
+        quantum = backend in ("hhl", "qsvt", "reflection")
         solve(generate("lo", 1, 2, seed=0), backend=backend if quantum else None, max_iter=1)
 
     def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
@@ -82,6 +82,7 @@ class Ours(Solver):
         trace = {k: v for k, v in result.record.columns().items() if k not in texts}
         cells: dict[str, Any] = {key: result.settings[key] for key in (*CHOSEN, *POSED)}
         cells |= {cost_column(name, TAKEN): value for name, value in result.cost.items()}
+        cells |= flatten({"cost_options": result.settings["cost_options"]})
         for metric in metrics_from(self.table.get("metrics")):
             cells[f"final_{metric.column}"] = trace[metric.column][-1]
             cells[f"max_{metric.column}"] = np.fmax.reduce(trace[metric.column])

@@ -12,12 +12,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
 from qipm.errors import InputError, QipmError
 from qipm.experiments.execution.serving import Order
 from qipm.experiments.execution.task import Task
 from qipm.experiments.fingerprints import Fingerprint, digest, own_digest
 from qipm.experiments.solvers import Solver, solver_of
+from qipm.experiments.solvers.base import KINDS
 from qipm.experiments.sources import Source, source_of
 from qipm.experiments.spec import grid, validation
 from qipm.formats.files import read_text
@@ -152,11 +154,16 @@ class Study:
         solvers: list[Solver] = []
         for number, table in enumerate(self._tables("solvers")):
             with self._at("solvers", number):
-                found = [each for each in map(solver_of, grid.expand(table)) if each.available()]
+                only = [
+                    arguments.spelled("kind", k, KINDS)
+                    for k in np.ravel(table.get("only", KINDS)).tolist()
+                ]
+                points = grid.expand({key: table[key] for key in table if key != "only"})
+                found = [each for point in points if (each := solver_of(point, only)).available()]
                 solvers += found
                 grid.check_count(len(samples) * seeds * len(solvers))
                 for solver in found:
-                    solver.check(samples)
+                    solver.check(each for each in samples if solver.may_take(each))
         if not solvers:
             raise InputError("none of this study's solvers is installed")
         return solvers
@@ -188,7 +195,13 @@ class Study:
             for seed in [int(source.table["seed"])] if "seed" in source.table else seeds:
                 for solver, label, solver_print in zip(solvers, labels, solver_prints):
                     key = digest(
-                        own, source_print.digest, solver_print.digest, seed, limit, threads
+                        own,
+                        source_print.digest,
+                        solver_print.digest,
+                        solver.only,
+                        seed,
+                        limit,
+                        threads,
                     )
                     cells = {"instance": name, "solver": label, "seed": seed}
                     task = Task(source, solver, seed, limit, threads)

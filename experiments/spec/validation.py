@@ -15,12 +15,16 @@ from qipm.solvers.settings import Settings
 from qipm.utils import arguments
 
 MISSPELT = 0.94  # the likeness of a name that lacks one letter in nine
-PLOT_KINDS = ("curves", "sweep", "scatter", "rounds", "profile", "costs")
+PLOT_KINDS = ("curves", "sweep", "scatter", "rounds", "profile", "costs", "crossover")
 PLOT_KEYS = ("kind", "name", "title", "x", "y", "by", "panels", "where", "fit", "reference")
 LOOKS = ("xlabel", "ylabel", "xscale", "yscale", "labels")
 COSTS = ["qubits", "shots", "queries", "amplified_queries", "success_probability", "kappa"]
 COSTS += ["clock", "degree", "circuit_runs", "depth", "two_qubit_gates", "products", "cg_products"]
-COSTS += [f"{a}_{b}" for a in ("hhl", "qsvt") for b in COSTS[:4]]
+ESTIMATED = [*COSTS[:4], "seconds", "logical_qubits", "t_depth", "t_count", "queries_per_state"]
+COSTS += [f"{a}_{b}" for a in ("hhl", "qsvt", "reflection") for b in ESTIMATED]
+COSTS += [f"{a}_queries_per_state" for a in ("dalzell_known", "dalzell", "jennings")]
+COSTS += ["cholesky_seconds", "cg_seconds", "cg_unconverged", "cond_frobenius", "norm_guess"]
+COSTS += ["trial_shots", "preparations"]
 COSTS += ["cholesky_operations", "solves", "inner_iterations", "backend_error", "regularization"]
 
 

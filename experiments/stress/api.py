@@ -95,7 +95,7 @@ def stress(
     kinds: Sequence[str] | None = None,
     axes: Sequence[str] | None = None,
     seeds: int = 3,
-    time_limit: float = 5.0,
+    time_limit: float = 2.0,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
