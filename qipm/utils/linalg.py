@@ -33,10 +33,9 @@ def finite(value: Any) -> bool:
 
 def norm(v: Array) -> float:
     """The 2-norm of a vector, without numpy's overhead, and without overflow or underflow."""
-    square = v.dot(v) if v.dtype == object else blas.ddot(v, v) if len(v) else 0.0
-    if type(square) is not float:
-        return square**0.5
-    return math.sqrt(square) if TINY < square < math.inf or not len(v) else blas.dnrm2(v)
+    if v.dtype == object:
+        return v.dot(v) ** 0.5
+    return blas.dnrm2(v) if len(v) else 0.0
 
 
 def least(v: Array) -> float:
@@ -123,11 +122,14 @@ def _memory() -> int:
     return psutil.virtual_memory().total
 
 
+def fits_in_memory(numbers: float) -> bool:
+    return 8 * numbers <= _memory()
+
+
 def require_memory(numbers: float, what: str, advice: str = "use a smaller size") -> None:
     """Refuse work that needs more doubles than the machine can hold."""
-    available = _memory()
-    if 8 * numbers > available:
+    if not fits_in_memory(numbers):
         raise InputError(
             f"{what} needs about {8 * numbers / 1e9:,.0f} GB of memory and this machine has "
-            f"{available / 1e9:,.0f} GB; {advice}"
+            f"{_memory() / 1e9:,.0f} GB; {advice}"
         )

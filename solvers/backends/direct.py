@@ -8,16 +8,20 @@ import scipy.sparse as sp
 from numpy.linalg import LinAlgError
 from scipy.linalg import blas, lapack
 
-from qipm.errors import import_extra
+from qipm.errors import BackendLimit, import_extra
 from qipm.solvers.backends.base import Solve
+from qipm.solvers.backends.peeling import PeeledFactor, peel
 from qipm.utils import arguments, extended
-from qipm.utils.linalg import Array, Matrix, dense, symmetric
+from qipm.utils.linalg import Array, Matrix, dense, fits_in_memory, symmetric
 
 # Of a right-hand side. Those of `factor` also take "T", to transpose.
 Inverse = Callable[..., Array]
 # Measured rates for each second: multiplications, and entries copied to and from the kernel.
 QDLDL_RATE, SUPERLU_RATE, DENSE_RATE = 1.2e9, 4e9, 16e9
 SUPERLU_COPIES, DENSE_COPIES = 1.5e7, 1e8
+PAIR_RATE = 1.5e8  # multiplications a second in the sparse part of a peeled factor
+PEEL_FROM = 4000  # rows; on fewer, the rounds cost more than a first factorisation by QDLDL
+LONGEST = 100  # seconds for one factorisation, so that a run would take about an hour
 BLOCK = 64  # LAPACK's block size, for its work space
 
 
@@ -44,12 +48,16 @@ def factor(matrix: Matrix) -> Inverse:
     return lambda rhs, trans="N": lapack.dgetrs(factors, pivots, rhs, trans=trans == "T")[0]
 
 
+def _dense_seconds(size: float) -> float:
+    return size**3 / 6 / DENSE_RATE + size**2 / DENSE_COPIES
+
+
 def _fastest_kernel(size: float, work: float, entries: int) -> str:
     """By a model of the time, not by the clock, so that results can be reproduced."""
     times = {
         "qdldl": work / QDLDL_RATE,
         "superlu": work / SUPERLU_RATE + entries / SUPERLU_COPIES,
-        "dense": size**3 / 6 / DENSE_RATE + size**2 / DENSE_COPIES,
+        "dense": _dense_seconds(size),
     }
     return min(times, key=times.__getitem__)
 
@@ -67,14 +75,18 @@ class LU:
 class LDL:
     """LDLᵀ: Bunch–Kaufman if dense, and without pivoting, for quasidefinite matrices, if sparse.
 
-    A sparse pattern is analysed once. Its fill then decides between QDLDL, SuperLU's supernodes
-    and dense storage. A solve function holds until the next `prepare`.
+    A sparse pattern is analysed once. Its fill then decides between QDLDL, SuperLU's supernodes,
+    peeling and dense storage. A solve function holds until the next `prepare`.
     """
 
     name, needs, takes, exact = "ldl", "symmetric", "upper", True
 
-    def __init__(self, *, cholmod: bool = False) -> None:
-        """With `cholmod`, CHOLMOD takes the sparse matrices instead (extra `cholmod`)."""
+    def __init__(self, *, cholmod: bool = False, patient: bool = False) -> None:
+        """With `cholmod`, CHOLMOD takes the sparse matrices instead (extra `cholmod`).
+
+        Unless `patient`, a factor that seems too large is refused.
+        """
+        self.patient = arguments.flag("patient", patient)
         self._pattern: Any = None
         self.cholmod = arguments.flag("cholmod", cholmod)
         if cholmod:
@@ -123,7 +135,11 @@ class LDL:
     def _sparse(self, upper: Matrix) -> Inverse:
         if self.cholmod:
             return self._by_cholmod(upper)
-        if not self._same_pattern(upper):
+        if fresh := not self._same_pattern(upper):
+            self._peeled = self._peel(upper)
+        if self._peeled is not None:
+            return self._peeled.factor(upper, self._dense)
+        if fresh:
             self._analyse(upper)
         elif self._kernel == "qdldl":
             self._solver.update(upper, upper=True)
@@ -137,6 +153,26 @@ class LDL:
             order, back = self._order, np.argsort(self._order)
             return lambda rhs: inverse(rhs[order])[back]
         return self._solver.solve
+
+    def _peel(self, upper: Matrix) -> PeeledFactor | None:
+        """None if the matrix fills in too little for that to pay."""
+        if upper.shape[0] < PEEL_FROM:
+            return None
+        peeling = peel(upper)
+        rest, pairs = float(peeling.rest), peeling.pairs
+        seconds = pairs / PAIR_RATE + _dense_seconds(rest)
+        if seconds > LONGEST or not fits_in_memory(3 * rest**2):
+            if self.patient:
+                return None
+            self._pattern = None
+            raise BackendLimit(
+                f"this matrix's factor would fill in to about {8 * rest**2 / 1e9:,.0f} GB "
+                f"and take about {seconds / 60:,.0f} minutes an iteration; use backend='cg', or "
+                "backend_options={'patient': True} to try anyway"
+            )
+        return (
+            PeeledFactor(upper, peeling) if seconds < (pairs + rest**3 / 6) / QDLDL_RATE else None
+        )
 
     def _analyse(self, upper: Matrix) -> None:
         import qdldl

@@ -195,3 +195,28 @@ def test_single_precision_is_recorded_can_be_switched_off_and_stays_inside_the_r
     assert "single_precision" not in double.trace and double.trace["backend_error"][1] < 1e-12
     A, start = instance.problem.A, instance.interior
     assert_allclose(qipm.newton_system(instance)[0], A * start.x / start.s @ A.T, atol=1e-13)
+
+
+@pytest.mark.parametrize("signs", [1, -1])
+def test_a_peeled_factor_solves_definite_and_quasidefinite_systems(signs):
+    from qipm.solvers.backends import direct, peeling
+
+    rng = np.random.default_rng(0)
+    links = sp.random_array((400, 400), density=0.005, rng=rng)
+    M = links + links.T + sp.diags_array(np.where(np.arange(400) % 3, 8.0, 8.0 * signs))
+    upper, rhs = sp.csc_array(sp.triu(M)), rng.standard_normal(400)
+    found = peeling.peel(upper)
+    assert 0 < found.rest < 200
+    solve = peeling.PeeledFactor(upper, found).factor(upper, direct.LDL()._dense)
+    assert np.abs(M @ solve(rhs) - rhs).max() < 1e-12
+
+
+def test_a_factor_that_would_take_hours_is_refused(monkeypatch):
+    monkeypatch.setattr("qipm.solvers.backends.direct.PEEL_FROM", 100)
+    instance = qipm.generate("lo", 1500, 3000, density=10 / 3000, seed=0)
+    assert qipm.solve(instance).status == "optimal"
+    monkeypatch.setattr("qipm.solvers.backends.direct.LONGEST", 1e-4)
+    refused = qipm.solve(instance)
+    assert (refused.status, refused.iterations) == ("backend_limit", 0)
+    assert "backend='cg'" in refused.message
+    assert qipm.solve(instance, backend_options={"patient": True}).status == "optimal"
