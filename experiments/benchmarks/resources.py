@@ -86,6 +86,16 @@ def _trace_share(kind: str, m: int, n: int) -> list[float]:
     ]
 
 
+def _large_face() -> float:
+    result = _solved(generate("sdo", 30, 70, partition={"B": 60}, seed=0))
+    return best_of(1, result.record.columns) / result.seconds
+
+
+def _large_by_cg() -> float:
+    instance = generate("lo", 100_000, 200_000, density=10 / 200_000, seed=0)
+    return _solved(instance, backend="cg", tol=1e-6).seconds
+
+
 def scaling() -> Iterator[Figure]:
     ((one, share), _), ((two, _), _) = isolated(_large_lo), isolated(_large_lo, threads=2)
     yield at_least("LO 2,000 × 4,000: time in BLAS and LAPACK", 100 * share, 80, "%")
@@ -114,6 +124,11 @@ def scaling() -> Iterator[Figure]:
         (recording, reading), _ = isolated(_trace_share, *sizes)
         detail = f"{100 * reading:.2g}% more when it is read"
         yield at_most(f"{name}: basic trace", 100 * recording, 5, "%", detail)
+    work = "SDO of order 70, m = 30, B = 60: comparing with the truth, over the solve"
+    yield at_most(work, isolated(_large_face)[0], 1)
+    seconds, peak = isolated(_large_by_cg)
+    yield at_most("sparse LO 100,000 × 200,000 by CG, to 1e-6", seconds, 120, " s")
+    yield at_most("the same: peak memory", peak, 2, " GB")
     yield at_most("import qipm", command_seconds("import qipm"), 1, " s")
     yield at_most(
         "qipm --help", command_seconds("from qipm.cli import main; main(['--help'])"), 1, " s"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,49 +20,54 @@ from qipm.utils.clock import Clock
 
 # The instance, the peers to beat, and the target for our time over the faster one's.
 BOTH = ("cvxopt", "qics")
-DENSE: dict[str, tuple[dict[str, Any], Sequence[str], float]] = {
-    "LO 500 × 1,000": ({"kind": "lo", "m": 500, "n": 1000}, BOTH, 0.8),
-    "LO 2,000 × 4,000": ({"kind": "lo", "m": 2000, "n": 4000}, BOTH, 0.8),
-    "SOCO, 100 cones of 10, m = 400": ({"kind": "soco", "m": 400, "cones": [10] * 100}, BOTH, 0.8),
-    "SDO of order 60, m = 300": ({"kind": "sdo", "m": 300, "n": 60}, BOTH, 0.8),
-    "SDO of order 100, m = 1,000": ({"kind": "sdo", "m": 1000, "n": 100}, BOTH, 0.8),
-    "LO 20 × 40": ({"kind": "lo", "m": 20, "n": 40}, ["cvxopt"], 1.5),
-    "SOCO 20 × 40": ({"kind": "soco", "m": 20, "n": 40}, ["cvxopt"], 1.5),
-    "SDO of order 9, m = 20": ({"kind": "sdo", "m": 20, "n": 9}, ["cvxopt"], 1.5),
+GENERATED: dict[str, tuple[dict[str, Any], Sequence[str], float]] = {
+    "LO 500 × 1,000": ({"kind": "lo", "m": 500, "n": 1000}, BOTH, 0.6),
+    "LO 2,000 × 4,000": ({"kind": "lo", "m": 2000, "n": 4000}, BOTH, 0.6),
+    "SOCO, 100 cones of 10, m = 400": ({"kind": "soco", "m": 400, "cones": [10] * 100}, BOTH, 0.6),
+    "SDO of order 60, m = 300": ({"kind": "sdo", "m": 300, "n": 60}, BOTH, 0.6),
+    "SDO of order 100, m = 1,000": ({"kind": "sdo", "m": 1000, "n": 100}, BOTH, 0.6),
+    "LO 20 × 40": ({"kind": "lo", "m": 20, "n": 40}, ["cvxopt"], 1.3),
+    "SOCO 20 × 40": ({"kind": "soco", "m": 20, "n": 40}, ["cvxopt"], 1.3),
+    "SDO of order 9, m = 20": ({"kind": "sdo", "m": 20, "n": 9}, ["cvxopt"], 1.3),
+    "sparse LO 6,000 × 12,000": (
+        {"kind": "lo", "m": 6000, "n": 12000, "density": 10 / 12000},
+        ["highs"],
+        4,
+    ),
 }
-SUITED = {"mps": ["highs"], "lp": ["highs"], "sdpa": ["sdpa", "qics"]}
+SUITED = {"mps": ["highs"], "lp": ["highs"], "sdpa": ["sdpa"]}
 
 
 def _best_times(name: str) -> dict[str, float]:
-    """The best of three runs that have the right answer, after one that loads the libraries."""
-    options, rivals, _ = DENSE[name]
-    solvers: dict[str, Any] = {"qipm": {}, "no start": {"variant": "infeasible"}}
+    """The best of several runs that have the right answer, after one that loads the libraries."""
+    options, rivals, _ = GENERATED[name]
+    solvers: dict[str, Any] = {"qipm": {}}
     solvers |= {peer: {"peer": peer} for peer in rivals if peer in installed()}
     source = source_of(options, Path.cwd())
     tasks = {label: Task(source, solver_of(table), 0, None, 1) for label, table in solvers.items()}
-    instance, times = generate(**options, seed=0), dict.fromkeys(tasks, math.inf)
+    instance = replace(generate(**options, seed=0), interior=None)
+    times, turns = dict.fromkeys(tasks, math.inf), 3 if instance.problem.m > 100 else 100
     for task in tasks.values():
         task.solver.warm_up()
-    for label, task in [*tasks.items()] * 3:  # in turns, so that a slow spell hits all alike
+    for label, task in [*tasks.items()] * turns:  # in turns, so that a slow spell hits all alike
         if (row := perform(task, instance, Clock()).row)["solved"]:
             times[label] = min(times[label], row["seconds"])
     return times
 
 
 def dense() -> Iterator[Figure]:
-    """The peers cannot use the known interior point, so we are also timed without it."""
-    for name, (_, rivals, target) in DENSE.items():
+    """Every solver starts from the bare problem."""
+    for name, (_, rivals, target) in GENERATED.items():
         times, _ = isolated(_best_times, name)
         present = [peer for peer in rivals if peer in times]
         best = min(map(times.get, present), default=math.nan)
         theirs = ", ".join(f"{peer} {times[peer]:.3g} s" for peer in present) or "no peer installed"
-        ours, cold = times["qipm"], times["no start"]
-        yield at_most(name, ours / best, target, detail=f"{ours:.3g} s; {theirs}")
-        yield Figure("  without the known start", f"{cold / best:.3g} ({cold:.3g} s)")
+        detail = f"{times['qipm']:.3g} s; {theirs}"
+        yield at_most(name, times["qipm"] / best, target, detail=detail)
 
 
 def comparison(result: StudyResult) -> Any:
-    """The summary, with qipm's time over each solver's: on all files, and where both are right."""
+    """The summary, with qipm's time over each solver's on the files that both get right."""
     runs, summary = result.runs, result.summary
     right = runs[runs["right"] & runs["expected"].ne("unknown")]
     times = right.pivot(index="instance", columns="solver", values="seconds")
@@ -74,9 +80,8 @@ def comparison(result: StudyResult) -> Any:
 
     if summary.empty:
         return summary
-    ratios = {"time ratio": summary["seconds"][0] / summary["seconds"]}
-    ratios["where both are right"] = summary["solver"].map(shared)
-    return summary.drop(columns="success rate").assign(**ratios)
+    shown = summary[["solver", "runs", "solved", "right value", "wrong", "median seconds"]]
+    return shown.assign(**{"qipm's time over it": summary["solver"].map(shared)})
 
 
 def folder_study(

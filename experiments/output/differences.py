@@ -53,5 +53,5 @@ def unsaid(label: str, settings: pd.Series) -> list[str]:
     return [
         value if name in BARE else f"{name.rpartition('.')[2]}={value}"
         for name, value in settings.dropna().items()
-        if value not in (*words, DEFAULT)
+        if value not in (*words, DEFAULT) and f"{name.rpartition('.')[2]}=" not in label
     ]

@@ -12,7 +12,7 @@ from qipm.experiments.plots.runs import as_runs
 from qipm.experiments.plots.traces import as_traces
 
 CLASSICAL = {"cholesky": "Cholesky or LU", "cg": "CG or LSQR"}
-QUANTUM = {"reflection": "reflection", "qsvt": "QSVT", "hhl": "HHL, at least"}
+QUANTUM = {"reflection": "reflection", "qsvt": "QSVT", "hhl": "HHL (lower bound)"}
 # A study from before there were projections has only these.
 COUNTS = {
     "cholesky_operations": "operations",
@@ -97,14 +97,18 @@ def crossover(data: Any, x: str = "variables", *, ax: Any = None) -> Any:
             entries[f"{name}: too few runs converged"] = ax.plot([], [], " ")[0]
             continue
         fit = fits[key] = Fit.of(runs[x], runs[column])
-        name += f" on {largest.idxmin()}: exponent {fit.exponent:.1f} ± {fit.uncertainty:.1f}"
+        name += (
+            f" on {largest.idxmin()}: exponent\xa0{fit.exponent:.2f}\xa0±\xa0{fit.uncertainty:.2f}"
+        )
         (entries[name],) = ax.plot(runs.groupby(x)[column].median(), **look, **style.marks(number))
         further = np.array([1, BEYOND]) * fit.size
         ax.plot(further, fit.at(further), **look | {"linestyle": ":"})
     entries["extrapolation"] = ax.axvspan(table[x].max(), BEYOND * table[x].max(), color="0.94")
     sides = [[fits[key] for key in side if key in fits] for side in (QUANTUM, CLASSICAL)]
     if all(sides):
-        best = (min(side, key=lambda fit: fit.at(table[x].max())) for side in sides)
-        entries[break_even(*best)] = ax.plot([], [], " ")[0]
+        # To win in the end, the best quantum solver must pass the classical one that grows least.
+        quantum = min(sides[0], key=lambda fit: fit.at(table[x].max()))
+        rival = min(sides[1], key=lambda fit: fit.exponent)
+        entries[break_even(quantum, rival)] = ax.plot([], [], " ")[0]
     ax.set(xscale="log", yscale="log")
     return style.finish(ax, style.name_of(x), "projected seconds for a run", entries)
