@@ -1,11 +1,12 @@
 """The arguments of `solve`, checked as far as they can be without a problem."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qipm.errors import InputError
+from qipm.errors import InputError, QipmWarning
 from qipm.problem import Point
 from qipm.solvers.backends.registry import BACKENDS
 from qipm.solvers.kkt.systems import SYSTEMS
@@ -84,6 +85,10 @@ class Options(NamedTuple):
             for name, value in given.items()
             if value is not DEFAULTS[name] and (value is not None or name in NEVER_OPEN)
         }
+        if clean.get("refine_tol", DEFAULTS["refine_tol"]) != DEFAULTS[
+            "refine_tol"
+        ] and not clean.get("refine"):
+            warnings.warn("refine_tol does nothing without refine", QipmWarning, stacklevel=3)
         if clean.get("cost_options"):
             clean["costs"] = True
         return cls(**clean)

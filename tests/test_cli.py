@@ -159,3 +159,19 @@ def test_every_public_name_exists_and_objects_print():
         result.solution,
     ):
         assert "array(" not in repr(each) and each._repr_html_().startswith("<table>")
+
+
+def test_the_log_and_the_result_show_what_was_measured(tmp_path, capsys):
+    def output(*words):
+        with pytest.raises(SystemExit, match="0"):
+            main(["solve", str(tmp_path / "a.npz"), *words])
+        return capsys.readouterr().out
+
+    qipm.write(qipm.generate("lp", 4, 9, seed=0), tmp_path / "a.npz")
+    text = output("--trace", "full", "--solution", str(tmp_path / "a.json"))
+    assert all(word in text for word in ("cond", "known optimum", "distance", "partition"))
+    assert "cond\n" not in output()
+    for words, refine in ((["--refine-tol", "0.1"], True), (["--refine", "restart"], "restart")):
+        assert json.loads(output("--json", *words))["settings"]["refine"] == refine
+    warm = json.loads(output("--json", "--start", str(tmp_path / "a.json")))
+    assert warm["settings"]["start"] == "warm" and warm["distance_to_optimum"] < 1e-6

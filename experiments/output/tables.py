@@ -124,6 +124,16 @@ def _median(values: pd.Series) -> float:
     return float(values.median()) if values.notna().any() else np.nan
 
 
+def note(summary: pd.DataFrame) -> str:
+    """What a reader needs to know of this summary."""
+    modest = [
+        f" {row['solver']} has the right value on {more} more runs, but did not claim them itself."
+        for row in summary.to_dict("records")
+        if (more := row["right value"] - row["solved"])
+    ]
+    return NOTE + "".join(modest)
+
+
 def for_reading(summary: pd.DataFrame) -> pd.DataFrame:
     """Without the columns that need a note to be understood, and that the others imply."""
     return summary.drop(columns=["success rate", "seconds"], errors="ignore")

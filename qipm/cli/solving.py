@@ -86,7 +86,9 @@ def solve(
     linear_refinement: Annotated[int | None, option("The most extra solves of a system.")] = None,
     refine: Annotated[bool, option("Solve in rounds of low precision.", "--refine")] = False,
     restart: Annotated[bool, option("The same, each from a fresh start.", "--restart")] = False,
-    refine_tol: Annotated[float | None, option("The precision of each round (1e-2).")] = None,
+    refine_tol: Annotated[
+        float | None, option("A round's precision (1e-2); implies --refine.")
+    ] = None,
     regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
     equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
     presolve: Annotated[bool | None, option("Shrink the model first.")] = None,
@@ -135,8 +137,8 @@ def solve(
         options["refine"] = "restart"
     if refine_tol is None:
         del options["refine_tol"]
-    elif not options["refine"]:
-        raise InputError("--refine-tol is the precision of a round; add --refine or --restart")
+    else:
+        options["refine"] = options["refine"] or True
     if start is not None and start.endswith(".json"):
         options["start"] = _earlier(Path(start))
         options["start_options"] = options["start_options"] or {"blend": TUNING.blend}

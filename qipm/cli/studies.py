@@ -25,10 +25,10 @@ def _show(frame: Any) -> None:
 
 
 def _summarise(result: Any) -> None:
-    from qipm.experiments.output.tables import NOTE, for_reading
+    from qipm.experiments.output.tables import for_reading, note
 
     _show(for_reading(result.summary))
-    print(f"\n{textwrap.fill(NOTE, NOTE_WIDTH)}")
+    print(f"\n{textwrap.fill(note(result.summary), NOTE_WIDTH)}")
 
 
 def _show_figures(name: str, figures: Iterable[Any]) -> None:

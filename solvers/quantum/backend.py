@@ -18,18 +18,12 @@ from qipm.solvers.quantum.algorithm import (
     shots_needed,
 )
 from qipm.solvers.quantum.hhl import PhaseInversion
+from qipm.solvers.quantum.limits import ENGINES, MAX_CLOCK, MAX_SHOTS, MAX_SIZE, Limits
 from qipm.solvers.quantum.qsvt import SingularValueInversion
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix, norm
 
-LIMITS = {"aer": (24, 50_001), "emulator": (64, 10**12)}  # qubits and degree
-MAX_SHOTS = 10**18
 EXACT_COUNT = 2**50  # a larger number of shots is kept as a float, whose sums cannot overflow
-MAX_CLOCK = 62  # the ticks must fit in 64 bits
-MAX_SIZE = 4096  # of a matrix, which is decomposed densely
-MAX_STORED = 30_000_000  # complex numbers in a circuit's gates, which Aer copies several times
-MAX_GATES = 2_000_000  # estimated, after transpiling
-BETTER = "a better conditioned system (system='oss', or preconditioner='basis' for LO)"
 SAMPLED_SHOTS = 100_000  # that a call aims for by default, where each is really taken
 COARSER = 1.3  # the steps in which its accuracy then gives way
 
@@ -101,7 +95,7 @@ class QuantumBackend:
         max_shots: int = MAX_SHOTS,
         seed: Any = None,
     ) -> None:
-        self.engine = arguments.choice("engine", engine, LIMITS)
+        self.engine = arguments.choice("engine", engine, ENGINES)
         shots = 0 if shots == "exact" else shots
         self.shots = None if shots is None else arguments.integer("shots", shots)
         self.fixed = self._fixed(clock, degree)
@@ -109,14 +103,6 @@ class QuantumBackend:
             None if precision is None else arguments.number("precision", precision, 0, 1)
         )
         self.gate_counts = arguments.flag("gate_counts", gate_counts)
-        qubits, highest = LIMITS[engine]
-        self.max_qubits = arguments.integer(
-            "max_qubits", qubits if max_qubits is None else max_qubits, 1
-        )
-        self.max_degree = arguments.integer(
-            "max_degree", highest if max_degree is None else max_degree, 1
-        )
-        self.max_shots = min(MAX_SHOTS, arguments.integer("max_shots", max_shots, 1))
         self.sampler, self.transpiler, self._rng = sampler, transpiler, arguments.generator(seed)
         self.guess = None if norm is None else arguments.number("norm", norm, 1, closed=True)
         if norm is not None and self.name != "reflection":
@@ -137,6 +123,9 @@ class QuantumBackend:
                 raise InputError("a sampler brings its own noise; leave noise out")
         elif self.measured:
             self.device = devices.Device(_checked_noise(0 if noise is None else noise), transpiler)
+        self._limits = Limits.checked(engine, max_qubits, max_degree, max_shots)._replace(
+            density=self.device is not None, compiled=self.measured or self.gate_counts
+        )
         self._sampled = sampler is not None or bool(self.device and self.device.reads_out_wrongly)
 
     def _fixed(self, clock: int | None, degree: int | None) -> int | None:
@@ -167,46 +156,8 @@ class QuantumBackend:
                 break
             accuracy = min(USELESS, COARSER * accuracy)
         shots = shots if self.shots is None else self.shots
-        self._require_limits(algorithm, shots, size, kappa)
+        self._limits.require(self.name, algorithm, shots, size, kappa)
         return algorithm, shots
-
-    def _require_limits(self, algorithm: Algorithm, shots: int, size: int, kappa: float) -> None:
-        degree, width = algorithm.parameters.get("degree", 0), 2 ** (algorithm.system + 1)
-        simulated = self.engine == "aer"
-        gates = width**2 * (degree or 2 * algorithm.parameters["clock"]) * 4 ** (shots > 0)
-        needs = [
-            (
-                "qubits",
-                algorithm.qubits + (shots > 0),
-                self.max_qubits // (1 + (self.device is not None)),
-                "max_qubits",
-            ),
-            ("as the degree", degree, self.max_degree, "max_degree"),
-            ("shots", shots, self.max_shots, "max_shots"),
-            (
-                "numbers in memory",
-                max(width * degree, width**2, algorithm.queries) if simulated else 0,
-                MAX_STORED,
-                "",
-            ),
-            (
-                "gates to transpile",
-                gates if self.measured or self.gate_counts else 0,
-                MAX_GATES,
-                "",
-            ),
-        ]
-        for what, needed, limit, option in needs:
-            if needed > limit:
-                cures = [BETTER]
-                if simulated and what != "shots":
-                    cures.append("engine='emulator'")
-                cures += [f"a higher {option}" if option else "a smaller problem"]
-                raise BackendLimit(
-                    f"{self.name} needs {needed:.6g} {what} for a system of size {size} with "
-                    f"condition number {kappa:.3g}, and the limit is {limit:.6g}; "
-                    f"try {', or '.join(cures)}"
-                )
 
     def job(self, spectrum: Spectrum, rhs: Array, tol: float) -> Job:
         algorithm, shots = self.design(spectrum, tol)

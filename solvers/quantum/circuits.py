@@ -9,8 +9,9 @@ from qipm.errors import BackendLimit, FormatError, InputError
 from qipm.formats.files import write_file
 from qipm.solvers.backends.standalone import checked_system
 from qipm.solvers.quantum.algorithm import Spectrum
-from qipm.solvers.quantum.backend import MAX_GATES, QUANTUM
+from qipm.solvers.quantum.backend import QUANTUM
 from qipm.solvers.quantum.devices import transpiled
+from qipm.solvers.quantum.limits import MAX_GATES
 from qipm.utils import arguments
 from qipm.utils.linalg import dense
 
