@@ -122,7 +122,8 @@ class Instance(Tabular):
         """The optimal face, if the partition is proved and the size allows."""
         if self.partition is None or not self.partition.proved:
             return None
-        if self.problem.m * self.problem.n > MAX_ENTRIES:
+        # Uneven columns would pass for a loss of rank.
+        if self.problem.m * self.problem.n > MAX_ENTRIES or "column_scale" in self.arguments:
             return None
         return Face(self.problem, self.partition)
 

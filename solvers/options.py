@@ -85,9 +85,8 @@ class Options(NamedTuple):
             for name, value in given.items()
             if value is not DEFAULTS[name] and (value is not None or name in NEVER_OPEN)
         }
-        if clean.get("refine_tol", DEFAULTS["refine_tol"]) != DEFAULTS[
-            "refine_tol"
-        ] and not clean.get("refine"):
+        usual = DEFAULTS["refine_tol"]
+        if clean.get("refine_tol", usual) != usual and not clean.get("refine"):
             warnings.warn("refine_tol does nothing without refine", QipmWarning, stacklevel=3)
         if clean.get("cost_options"):
             clean["costs"] = True

@@ -40,9 +40,8 @@ def differences(runs: pd.DataFrame, by: str, within: list[str]) -> pd.DataFrame:
         seen = known.groupby([*within, by], observed=True)[name].agg(frozenset)
         if not len(seen):
             continue
-        apart = seen[seen.groupby(level=within, observed=True).transform("nunique") > 1]
-        if len(apart):
-            values = apart.groupby(level=by, observed=True).agg(lambda sets: set().union(*sets))
+        if (seen.groupby(level=within, observed=True).nunique() > 1).any():
+            values = seen.groupby(level=by, observed=True).agg(lambda sets: set().union(*sets))
             found[name] = values.map(lambda each: "/".join(sorted(map(text_of, each))))
     return pd.DataFrame(found)
 

@@ -37,7 +37,9 @@ def share_axes(figure: Any, xscale: str | None, yscale: str | None) -> None:
                 ax.autoscale(axis=name)
             limits += getattr(ax, f"get_{name}lim")()
         span = (min(limits), max(limits))[:: -1 if axes[0].get_inverted() else 1]
-        for ax in figure.axes:
+        for ax, axis in zip(figure.axes, axes):
+            if scale == "log":
+                style.log_scale(axis, getattr(ax, f"set_{name}scale"), span)
             ax.set(**{f"{name}lim": span})
 
 

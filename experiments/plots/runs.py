@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from qipm.errors import InputError
 from qipm.experiments.plots import style
@@ -23,14 +23,6 @@ def as_runs(data: Any) -> pd.DataFrame:
 def exponent(x: Any, y: Any) -> float:
     """The p of the least-squares fit of y = C·x^p, on log scales."""
     return float(np.polyfit(np.log(np.asarray(x, float)), np.log(np.asarray(y, float)), 1)[0])
-
-
-def _log_scale(axis: Any, set_scale: Any, values: Any) -> None:
-    set_scale("log")
-    if np.min(values) >= 0.01 and np.max(values) <= 5000 and np.max(values) < 200 * np.min(values):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
 
 
 def sweep(
@@ -87,13 +79,13 @@ def sweep(
         if sum(len(str(each)) for each in places) > CROWDED:
             ax.tick_params(axis="x", labelrotation=20, labelsize="small")
     elif style.wide(xs) and xs.min() > 0:
-        _log_scale(ax.xaxis, ax.set_xscale, xs)
+        style.log_scale(ax.xaxis, ax.set_xscale, xs)
     elif (xs == np.round(xs)).all():
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
     if share:
         ax.set_ylim(-0.03, 1.03)
     elif style.wide(ys):
-        _log_scale(ax.yaxis, ax.set_yscale, ys[ys > 0])
+        style.log_scale(ax.yaxis, ax.set_yscale, ys[ys > 0])
     elif len(ys) and ys.min() >= 0:
         ax.set_ylim(0, 1.08 * ys.max() or 1)
     if reference is not None and numeric and len(xs) and xs.min() > 0:
@@ -120,7 +112,7 @@ def scatter(data: Any, x: str, y: str = "iterations", *, by: str = "solver", ax:
             )
     for column, axis, set_scale in ((x, ax.xaxis, ax.set_xscale), (y, ax.yaxis, ax.set_yscale)):
         if style.wide(values := table[column].dropna()) and values.min() > 0:
-            _log_scale(axis, set_scale, values)
+            style.log_scale(axis, set_scale, values)
     return style.finish(ax, style.AXES.get(x, style.name_of(x)), style.name_of(y), entries)
 
 
@@ -138,7 +130,7 @@ def profile(data: Any, y: str = "seconds", *, by: str = "solver", ax: Any = None
         (entries[name],) = ax.step(
             np.r_[1, ratios, end], shares, where="post", **style.look(number)
         )
-    _log_scale(ax.xaxis, ax.set_xscale, [1, end])
+    style.log_scale(ax.xaxis, ax.set_xscale, [1, end])
     ax.set(xlim=(0.97, end), ylim=(-0.03, 1.03))
     return style.finish(
         ax, f"{style.name_of(y)}, as a multiple of the best", "share of instances solved", entries

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from qipm.utils import arguments
 from qipm.utils.display import text_of
@@ -27,6 +28,7 @@ NAMES = {
     "sigma": "σ",
     "partition_correct": "share of the partition right",
     "solved": "share solved",
+    "right": "share with the right value",
     "start_options.mu": "μ at the start",
     "start_options.centrality": "centrality of the start",
     "start_options.omega": "ω",
@@ -85,6 +87,15 @@ def wide(values: Any) -> bool:
     values = np.asarray(values, dtype=float)
     positive = values[np.isfinite(values) & (values > 0)]
     return bool(len(positive) and not (values < 0).any() and positive.max() >= 8 * positive.min())
+
+
+def log_scale(axis: Any, set_scale: Any, values: Any) -> None:
+    """With plain numbers, where the range is short."""
+    set_scale("log")
+    if np.min(values) >= 0.01 and np.max(values) <= 5000 and np.max(values) < 200 * np.min(values):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def require(table: pd.DataFrame, *columns: str) -> None:

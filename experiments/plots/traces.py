@@ -105,7 +105,7 @@ def curves(
         table = table.assign(cond=table["cond"].mask(beyond))
     for number, name, group in style.series(table.dropna(subset=[y]), by):
         if fit:
-            name += f": exponent {_final_exponent(group, x, y):.3f}"
+            name += f": exponent\N{NO-BREAK SPACE}{_final_exponent(group, x, y):.3f}"
         if reference is not None:
             name += f" (theory {np.resize(reference, number + 1)[number]:g})"
         first, *runs = (run for _, run in group.groupby("run", sort=False))

@@ -14,6 +14,7 @@ from qipm.experiments.stress.axes import AXES
 LOOKS: dict[str, dict[str, Any]] = {
     "unproved": {"facecolor": "0.88", "label": "does not count"},
     "right": {"facecolor": "#8CC7E8", "label": "right"},
+    "unclaimed": {"facecolor": "#FBE7B2", "label": "inconclusive, right value"},
     "inconclusive": {"facecolor": "#F0B429", "label": "inconclusive"},
     "crash": {"facecolor": "0.15", "label": "crash"},
     "wrong": {"facecolor": "#C0341D", "label": "wrong", "hatch": "////"},
@@ -41,6 +42,8 @@ def _panel(ax: Any, runs: pd.DataFrame, names: list[str]) -> None:
 
 
 def chart(runs: pd.DataFrame, *, narrow: bool = False) -> Figure:
+    modest = runs["outcome"].eq("inconclusive") & runs["right"].astype(bool)
+    runs = runs.assign(outcome=runs["outcome"].mask(modest, "unclaimed"))
     solvers, kinds = runs["solver"].unique(), runs["kind"].unique()
     grid = [[(solver, kind) for solver in solvers] for kind in kinds]
     if narrow:
@@ -61,5 +64,5 @@ def chart(runs: pd.DataFrame, *, narrow: bool = False) -> Figure:
     for ax in panels[-1]:
         ax.set_xlabel("harder →", fontsize="small")
     entries = {look["label"]: Patch(**look, edgecolor="white") for look in LOOKS.values()}
-    style.legend(figure, entries, loc="outside lower center", ncols=3 if narrow else len(entries))
+    style.legend(figure, entries, loc="outside lower center", ncols=2 if narrow else 3)
     return figure

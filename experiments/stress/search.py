@@ -76,9 +76,9 @@ class Search:
         return self.run([fixed | case._asdict() for case in dict.fromkeys(cases)])
 
     def supported(self, kinds: Sequence[str], seeds: int) -> list[str]:
-        """The kinds of which it solves an ordinary instance."""
+        """The kinds of which it finds an ordinary instance's value."""
         runs = self._cases(Case(k, PLAIN, 0, SEARCHED, s) for k in kinds for s in range(seeds))
-        return [k for k in kinds if runs["outcome"][runs["kind"] == k].eq("right").any()]
+        return [k for k in kinds if runs["right"][runs["kind"] == k].any()]
 
     def along(self, lines: Sequence[tuple[str, str]], seeds: int) -> pd.DataFrame:
         """Each kind and axis level by level, until a wrong answer is found."""

@@ -86,9 +86,7 @@ def solve(
     linear_refinement: Annotated[int | None, option("The most extra solves of a system.")] = None,
     refine: Annotated[bool, option("Solve in rounds of low precision.", "--refine")] = False,
     restart: Annotated[bool, option("The same, each from a fresh start.", "--restart")] = False,
-    refine_tol: Annotated[
-        float | None, option("A round's precision (1e-2); implies --refine.")
-    ] = None,
+    refine_tol: Annotated[float | None, option("Of a round (1e-2); implies --refine.")] = None,
     regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
     equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
     presolve: Annotated[bool | None, option("Shrink the model first.")] = None,
