@@ -144,7 +144,8 @@ def _title(spec: Mapping[str, Any]) -> tuple[str, str]:
     x = spec.get("x", "round" if kind == "rounds" else "iteration")
     words = {"profile": f"performance profile of {y}", "costs": "quantum and classical cost"}
     words["crossover"] = "crossover"
-    title = words.get(kind, f"{style.name_of(y)} against {style.name_of(x)}")
+    along = style.name_of(x) if kind in OF_TRACES else style.AXES.get(x, style.name_of(x))
+    title = words.get(kind, f"{style.name_of(y)} against {along}")
     name = str(spec.get("name") or words.get(kind, f"{y}-by-{x}"))
     return str(spec.get("title") or title), re.sub(r"[^A-Za-z0-9]+", "-", name)[:80]
 
