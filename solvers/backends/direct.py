@@ -156,9 +156,8 @@ class LDL:
 
     def _peel(self, upper: Matrix) -> PeeledFactor | None:
         """None if the matrix fills in too little for that to pay."""
-        if upper.shape[0] < PEEL_FROM:
+        if upper.shape[0] < PEEL_FROM or (peeling := peel(upper)) is None:
             return None
-        peeling = peel(upper)
         rest, pairs = float(peeling.rest), peeling.pairs
         seconds = pairs / PAIR_RATE + _dense_seconds(rest)
         if seconds > LONGEST or not fits_in_memory(3 * rest**2):

@@ -18,7 +18,10 @@ from qipm.utils.linalg import Array, Matrix, ragged_range
 DEGREE_SLACK, LOW_SHARE = 1.3, 0.1  # a round takes degrees up to this multiple of this quantile
 PICKS = 3  # passes that enlarge a round's set of non-neighbours
 DENSE_SHARE = 0.12  # of the rest that a typical pivot touches, from which BLAS is faster
-MOST_ROUNDS, MOST_ENTRIES, MOST_DEGREE = 200, 3e7, 300  # beyond these, the rest counts as dense
+MOST_ENTRIES, MOST_DEGREE = 3e7, 300  # beyond these, the rest counts as dense
+# A band or a mesh does not fill in, and minimum degree orders it better. It shows by shrinking, or
+# by growing slowly in these rounds.
+SHRUNK, TELLING_ROUNDS, GROWTH = 0.6, range(11, 14), 1.1
 HEAVY_ROW = 0.035  # of the dense rest; a longer row of the factor updates it through BLAS
 
 
@@ -52,13 +55,18 @@ def _strangers(graph: Matrix, degrees: Array, rng: np.random.Generator) -> Array
     return chosen
 
 
-def peel(upper: Matrix) -> Peeling:
-    """Of a symmetric matrix's upper triangle, whose pattern holds the diagonal."""
+def peel(upper: Matrix) -> Peeling | None:
+    """Of a symmetric matrix's upper triangle. None if it does not fill in."""
     size, rng = upper.shape[0], np.random.default_rng(0)
     graph = sp.csc_array((np.ones(upper.nnz, bool), upper.indices, upper.indptr), upper.shape)
     graph = sp.csr_array(graph + graph.T + sp.eye_array(size, dtype=bool))
     left, taken, rows = np.arange(size), list[Array](), []
-    while len(left) and len(taken) < MOST_ROUNDS and graph.nnz < MOST_ENTRIES:
+    first = before = graph.nnz
+    while graph.nnz < MOST_ENTRIES:
+        slow = len(taken) in TELLING_ROUNDS and graph.nnz < GROWTH * before
+        if slow or graph.nnz < SHRUNK * first:
+            return None
+        before = graph.nnz
         degrees = np.diff(graph.indptr)
         if np.quantile(degrees, LOW_SHARE) > min(MOST_DEGREE, DENSE_SHARE * len(left)):
             break

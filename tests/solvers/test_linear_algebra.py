@@ -202,11 +202,13 @@ def test_a_peeled_factor_solves_definite_and_quasidefinite_systems(signs):
     from qipm.solvers.backends import direct, peeling
 
     rng = np.random.default_rng(0)
-    links = sp.random_array((400, 400), density=0.005, rng=rng)
+    links = sp.random_array((400, 400), density=0.01, rng=rng)
     M = links + links.T + sp.diags_array(np.where(np.arange(400) % 3, 8.0, 8.0 * signs))
     upper, rhs = sp.csc_array(sp.triu(M)), rng.standard_normal(400)
     found = peeling.peel(upper)
-    assert 0 < found.rest < 200
+    assert 0 < found.rest < 300
+    band = sp.diags_array([np.ones(400), np.ones(399)], offsets=[0, 1], format="csc")
+    assert peeling.peel(band) is None
     solve = peeling.PeeledFactor(upper, found).factor(upper, direct.LDL()._dense)
     assert np.abs(M @ solve(rhs) - rhs).max() < 1e-12
 
