@@ -24,6 +24,11 @@ DEFAULT = "default"
 BARE = ("method", "variant", "direction", "system", "backend")  # their values speak for themselves
 
 
+def filled(values: pd.Series) -> pd.Series:
+    """With a word for the runs that left this setting out."""
+    return values if values.notna().all() else values.astype(object).where(values.notna(), DEFAULT)
+
+
 def differences(runs: pd.DataFrame, by: str, within: list[str]) -> pd.DataFrame:
     """A row for each value of `by`, and a column for each setting in which they differ.
 
@@ -34,7 +39,7 @@ def differences(runs: pd.DataFrame, by: str, within: list[str]) -> pd.DataFrame:
         if name in ALWAYS_KNOWN:
             known = runs[runs[name].notna()]
         elif name.partition(".")[0] in options:
-            known = runs.assign(**{name: runs[name].astype(object).fillna(DEFAULT)})
+            known = runs.assign(**{name: filled(runs[name])})
         else:
             continue
         seen = known.groupby([*within, by], observed=True)[name].agg(frozenset)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from qipm.errors import InputError
 from qipm.experiments import plots
-from qipm.experiments.output.differences import DEFAULT, differences, unsaid
+from qipm.experiments.output.differences import differences, filled, unsaid
 from qipm.experiments.output.plan import plot_specs
 from qipm.experiments.output.results import StudyResult
 from qipm.experiments.plots import layout, style
@@ -52,7 +52,7 @@ class _Selection:
 def _selected(result: StudyResult, spec: Mapping[str, Any], split: list[str]) -> _Selection:
     kind, runs = spec["kind"], result.runs
     style.require(runs, *split, *spec.get("where", {}))
-    chosen = _Selection(runs.assign(**{c: runs[c].astype(object).fillna(DEFAULT) for c in split}))
+    chosen = _Selection(runs.assign(**{c: filled(runs[c]) for c in split}))
     for column, wanted in spec.get("where", {}).items():
         values = wanted if isinstance(wanted, list) else [wanted]
         kept = chosen.runs[column].isin(values)
