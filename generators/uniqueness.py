@@ -13,7 +13,6 @@ from qipm.errors import InputError, QipmWarning
 from qipm.generators import matrix_first
 from qipm.generators.request import Request
 from qipm.instance import Instance
-from qipm.truth.face import DEGENERACIES
 
 DRAWS, REDRAWN_ENTRIES = 30, 1e6  # the most draws, and the entries of A up to which they are made
 
@@ -34,9 +33,7 @@ def _promised(request: Request) -> str | None:
 
 
 def _found(instance: Instance) -> str | None:
-    if (face := instance.face) is None:
-        return None
-    return DEGENERACIES[bool(face.dual_dimension) + 2 * bool(face.primal_dimension)]
+    return None if instance.face is None else instance.face.degeneracy
 
 
 def as_promised(

@@ -25,7 +25,7 @@ class BackendLimit(QipmError):
 
 
 class QipmWarning(UserWarning):
-    """Something in a file was dropped, reinterpreted or converted."""
+    """Something was dropped, reinterpreted or converted, or could not be had as promised."""
 
 
 def import_extra(module: str, extra: str) -> Any:

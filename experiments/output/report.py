@@ -74,7 +74,7 @@ def write_report(result: StudyResult, formats: Sequence[str] = ()) -> Path:
             stale.unlink()
     write_description(folder, {**description, "figures": written})
 
-    failures = runs[~runs["solved"].astype(bool)]
+    failures = runs[~runs["solved"].astype(bool) & runs["status"].ne("unsupported")]
     source, out = description.get("source"), shlex.quote(str(folder))
     text = render(
         "report.html",

@@ -13,10 +13,9 @@ from qipm.formats.files import Source
 from qipm.instance import Instance
 from qipm.model import Model
 from qipm.problem import Problem
-from qipm.truth.exact import without_root
+from qipm.truth.exact import ROOT2, without_root
 from qipm.utils.linalg import Matrix
 
-ROOT2 = math.sqrt(2)
 INFINITE = 1e20  # in MPS and LP files
 
 

@@ -18,6 +18,7 @@ from qipm.utils.linalg import EPS, Array, norm
 
 DEFAULT_COND = 10.0
 BORDERING = (3, 6, 10, 11, 15, 16)  # the paper's algorithms that add a row
+OTHER_MATRICES = {"A", "distribution", "exact", "family", "row_scale", "column_scale"}
 SAFETY = 2  # on the first-order estimate
 CLEAR_RANK = 1e3  # a part of A has lost rank only if A itself is this far above the noise
 MOST_CURVED = 1500  # variables up to which the optimality system of a curved cone is decomposed
@@ -124,7 +125,7 @@ def distance_bound(accuracy: Accuracy, partition: Partition) -> float:
 def stated_condition(arguments: Mapping[str, Any]) -> float | None:
     """cond(A), where the arguments of `generate` fix it."""
     dense_rows = "density" in arguments and arguments.get("kind") != "lo"
-    if not arguments or dense_rows or arguments.keys() & {"A", "distribution", "exact"}:
+    if not arguments or dense_rows or arguments.keys() & OTHER_MATRICES:
         return None
     if arguments.get("algorithm") in BORDERING:
         return None

@@ -100,6 +100,10 @@ class Face:
     def unique(self) -> bool:
         return not (self.primal_dimension or self.dual_dimension)
 
+    @property
+    def degeneracy(self) -> str:
+        return DEGENERACIES[bool(self.dual_dimension) + 2 * bool(self.primal_dimension)]
+
     def across(self, dx: Array, ds: Array) -> tuple[Array, Array]:
         """These differences from an optimum, without their parts along the face."""
         if self.primal_dimension and self._cone.polyhedral:

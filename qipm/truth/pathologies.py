@@ -1,12 +1,12 @@
 """Proofs, in integer arithmetic, that an SDO instance is pathological."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from qipm.cones import smat, svec
 from qipm.problem import Problem
+from qipm.utils import rational
 from qipm.utils.linalg import Array, dense
 
 PATHOLOGIES = ("weakly_infeasible", "unattained", "duality_gap")
@@ -31,17 +31,7 @@ def _integers(values: Array) -> Array:
 
 
 def _invertible(M: Array) -> bool:
-    rows = [[Fraction(entry) for entry in row] for row in M]
-    while rows:
-        pivot = next((k for k, row in enumerate(rows) if row[0]), None)
-        if pivot is None:
-            return False
-        top = rows.pop(pivot)
-        rows = [
-            [a - row[0] / top[0] * p for a, p in zip(row[1:], top[1:])] if row[0] else row[1:]
-            for row in rows
-        ]
-    return True
+    return rational.rank(rational.rationals(M)) == len(M)
 
 
 def _is(M: Array, *entries: tuple[int, int]) -> bool:

@@ -10,7 +10,7 @@ import scipy.linalg as la
 from qipm.cones import Cone
 from qipm.problem import Point, Problem
 from qipm.truth.exact_claims import Checker
-from qipm.truth.face import DEGENERACIES, MAX_ENTRIES
+from qipm.truth.face import MAX_ENTRIES
 from qipm.truth.partition import B, N, Partition, T
 from qipm.truth.pathologies import Reformulation, exact_claims
 from qipm.utils.display import Tabular
@@ -237,7 +237,7 @@ def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
                 f"spread of {name}", spread, asked.get("spread"), 1e-6 + 100 * EPS * spread
             )
     if (face := instance.face) is not None:
-        found = DEGENERACIES[bool(face.dual_dimension) + 2 * bool(face.primal_dimension)]
+        found = face.degeneracy
         yield Check(
             "dimensions of the optimal sets", f"{face.primal_dimension}, {face.dual_dimension}"
         )
