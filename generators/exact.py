@@ -15,6 +15,7 @@ from qipm.cones import Cone
 from qipm.errors import InputError
 from qipm.generators.exact_frames import Frames
 from qipm.generators.labels import choose_labels, require_provable
+from qipm.generators.matrices import check_room
 from qipm.generators.request import Request
 from qipm.instance import Instance
 from qipm.problem import Point
@@ -70,11 +71,7 @@ def _matrix(
 ) -> tuple[Array, Array]:
     """A in integers, and for each of `rows` the y with Aᵀy = row."""
     m, n = request.m, request.cone.dim
-    if not len(rows) <= m <= n - len(nulls):
-        raise InputError(
-            f"m={m} leaves no room for the vectors that the known points and the partition put in "
-            f"A's row space and null space; use m from {max(1, len(rows))} to {n - len(nulls)}"
-        )
+    check_room(m, n, rows, nulls)
     weights = (1 + off_diagonal(request.cone)).astype(object)
     for _ in range(DRAWS):
         drawn = rational.rationals(rng.integers(-ENTRY, ENTRY + 1, (m - len(rows), n)))

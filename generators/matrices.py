@@ -218,16 +218,21 @@ def _sparse(
     raise InputError("this density gives no matrix of full rank; raise it")
 
 
-def matrix(
-    request: Request, rows: Sequence[Array], nulls: Sequence[Array], rng: np.random.Generator
-) -> tuple[Matrix, Array]:
-    """A, and for each of `rows` the y with Aᵀy = row. `rows` are orthogonal to `nulls`."""
-    m, n = request.m, request.cone.dim
+def check_room(m: int, n: int, rows: Sequence[Array], nulls: Sequence[Array]) -> None:
+    """Refuse an m × n shape that cannot span `rows` and annihilate `nulls`."""
     if not len(rows) <= m <= n - len(nulls):
         raise InputError(
             f"m={m} leaves no room for the vectors that the known points and the partition put in "
             f"A's row space and null space; use m from {max(1, len(rows))} to {n - len(nulls)}"
         )
+
+
+def matrix(
+    request: Request, rows: Sequence[Array], nulls: Sequence[Array], rng: np.random.Generator
+) -> tuple[Matrix, Array]:
+    """A, and for each of `rows` the y with Aᵀy = row. `rows` are orthogonal to `nulls`."""
+    m, n = request.m, request.cone.dim
+    check_room(m, n, rows, nulls)
     if rows or nulls:
         request.refuse(
             ("A", "distribution"),
