@@ -49,6 +49,7 @@ def environment() -> dict[str, Any]:
     names = [
         "numpy",
         "scipy",
+        "numba",
         "qdldl",
         "qiskit",
         "qiskit-aer",

@@ -1,6 +1,8 @@
 """Factorisations, dense or sparse as the matrix is. A singular matrix raises LinAlgError."""
 
+import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,26 +12,22 @@ from scipy.linalg import blas, lapack
 
 from qipm.errors import BackendLimit, import_extra
 from qipm.solvers.backends.base import Solve
-from qipm.solvers.backends.peeling import PeeledFactor, peel
 from qipm.utils import arguments, extended
-from qipm.utils.linalg import Array, Matrix, dense, fits_in_memory, symmetric
+from qipm.utils.linalg import Array, Matrix, fits_in_memory, symmetric
 
 # Of a right-hand side. Those of `factor` also take "T", to transpose.
 Inverse = Callable[..., Array]
-# Measured rates for each second: multiplications, and entries copied to and from the kernel.
-QDLDL_RATE, SUPERLU_RATE, DENSE_RATE = 1.2e9, 4e9, 16e9
-SUPERLU_COPIES, DENSE_COPIES = 1.5e7, 1e8
-PAIR_RATE = 1.5e8  # multiplications a second in the sparse part of a peeled factor
-PEEL_FROM = 4000  # rows; on fewer, the rounds cost more than a first factorisation by QDLDL
+SUPERNODES_FROM = 5000  # entries; with fewer, QDLDL is as fast, and Numba need not be loaded
+RATE = 1.2e10  # multiplications a second, as measured in a large sparse factorisation
 LONGEST = 100  # seconds for one factorisation, so that a run would take about an hour
 BLOCK = 64  # LAPACK's block size, for its work space
 
 
-def _superlu(matrix: Matrix, **options: Any) -> Inverse:
+def _superlu(matrix: Matrix) -> Inverse:
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(sp.csc_array(matrix), **options).solve
+        return splu(sp.csc_array(matrix)).solve
     except RuntimeError as error:
         raise LinAlgError(str(error)) from None
 
@@ -48,18 +46,13 @@ def factor(matrix: Matrix) -> Inverse:
     return lambda rhs, trans="N": lapack.dgetrs(factors, pivots, rhs, trans=trans == "T")[0]
 
 
-def _dense_seconds(size: float) -> float:
-    return size**3 / 6 / DENSE_RATE + size**2 / DENSE_COPIES
+def _qdldl(upper: Matrix) -> Any:
+    import qdldl
 
-
-def _fastest_kernel(size: float, work: float, entries: int) -> str:
-    """By a model of the time, not by the clock, so that results can be reproduced."""
-    times = {
-        "qdldl": work / QDLDL_RATE,
-        "superlu": work / SUPERLU_RATE + entries / SUPERLU_COPIES,
-        "dense": _dense_seconds(size),
-    }
-    return min(times, key=times.__getitem__)
+    try:
+        return qdldl.Solver(upper, upper=True)
+    except (RuntimeError, ValueError):
+        raise LinAlgError("a pivot is zero: the matrix is not quasidefinite") from None
 
 
 class LU:
@@ -75,18 +68,25 @@ class LU:
 class LDL:
     """LDLᵀ: Bunch–Kaufman if dense, and without pivoting, for quasidefinite matrices, if sparse.
 
-    A sparse pattern is analysed once. Its fill then decides between QDLDL, SuperLU's supernodes,
-    peeling and dense storage. A solve function holds until the next `prepare`.
+    A sparse pattern is analysed once. A small one goes to QDLDL, and a large one to our supernodal
+    kernel. A solve function holds until the next `prepare`.
     """
 
     name, needs, takes, exact = "ldl", "symmetric", "upper", True
 
-    def __init__(self, *, cholmod: bool = False, patient: bool = False) -> None:
+    def __init__(
+        self,
+        *,
+        cholmod: bool = False,
+        patient: bool = False,
+        off_the_clock: Callable[[], AbstractContextManager[None]] = nullcontext,
+    ) -> None:
         """With `cholmod`, CHOLMOD takes the sparse matrices instead (extra `cholmod`).
 
-        Unless `patient`, a factor that seems too large is refused.
+        Unless `patient`, a factor that seems too large is refused. Code is loaded `off_the_clock`.
         """
         self.patient = arguments.flag("patient", patient)
+        self._off_the_clock = off_the_clock
         self._pattern: Any = None
         self.cholmod = arguments.flag("cholmod", cholmod)
         if cholmod:
@@ -135,60 +135,35 @@ class LDL:
     def _sparse(self, upper: Matrix) -> Inverse:
         if self.cholmod:
             return self._by_cholmod(upper)
-        if fresh := not self._same_pattern(upper):
-            self._peeled = self._peel(upper)
-        if self._peeled is not None:
-            return self._peeled.factor(upper, self._dense)
-        if fresh:
-            self._analyse(upper)
-        elif self._kernel == "qdldl":
+        if not self._same_pattern(upper):
+            self._pattern = None  # unless the analysis succeeds
+            small = upper.nnz < SUPERNODES_FROM
+            self._solver = _qdldl(upper) if small else self._supernodal(upper)
+            self._pattern = upper.indptr, upper.indices
+        elif upper.nnz < SUPERNODES_FROM:
             self._solver.update(upper, upper=True)
-        elif self._kernel == "dense":
-            return self._dense(dense(upper))
         else:
-            M = self._permuted
-            M = sp.csc_array((upper.data[M.data], M.indices, M.indptr), shape=M.shape)
-            options = {"SymmetricMode": True, "Equil": False}
-            inverse = _superlu(M, permc_spec="NATURAL", diag_pivot_thresh=0.0, options=options)
-            order, back = self._order, np.argsort(self._order)
-            return lambda rhs: inverse(rhs[order])[back]
+            self._solver.update(upper.data)
         return self._solver.solve
 
-    def _peel(self, upper: Matrix) -> PeeledFactor | None:
-        """None if the matrix fills in too little for that to pay."""
-        if upper.shape[0] < PEEL_FROM or (peeling := peel(upper)) is None:
-            return None
-        rest, pairs = float(peeling.rest), peeling.pairs
-        seconds = pairs / PAIR_RATE + _dense_seconds(rest)
-        if seconds > LONGEST or not fits_in_memory(3 * rest**2):
-            if self.patient:
-                return None
-            self._pattern = None
+    def _supernodal(self, upper: Matrix) -> Any:
+        with self._off_the_clock():
+            from qipm.solvers.backends import supernodal
+
+        most = math.inf if self.patient else RATE * LONGEST
+        nodes = supernodal.analyse(upper, int(min(upper.shape[0], (6 * most) ** (1 / 3))))
+        advice = "use backend='cg', or backend_options={'patient': True} to try anyway"
+        if nodes is None or nodes.work > most:
             raise BackendLimit(
-                f"this matrix's factor would fill in to about {8 * rest**2 / 1e9:,.0f} GB "
-                f"and take about {seconds / 60:,.0f} minutes an iteration; use backend='cg', or "
-                "backend_options={'patient': True} to try anyway"
+                f"this matrix's factor would take over {LONGEST:g} s an iteration; {advice}"
             )
-        return (
-            PeeledFactor(upper, peeling) if seconds < (pairs + rest**3 / 6) / QDLDL_RATE else None
-        )
-
-    def _analyse(self, upper: Matrix) -> None:
-        import qdldl
-
-        try:
-            self._solver = qdldl.Solver(upper, upper=True)
-        except (RuntimeError, ValueError):
-            self._pattern = None
-            raise LinAlgError("a pivot is zero: the matrix is not quasidefinite") from None
-        L, _, self._order = self._solver.factors()
-        size, work = float(upper.shape[0]), np.sum(np.diff(L.indptr).astype(float) ** 2) / 2
-        self._kernel = _fastest_kernel(size, work, L.nnz)
-        if self._kernel == "superlu":
-            places = (np.arange(1, upper.nnz + 1), upper.indices, upper.indptr)
-            M = symmetric(sp.csc_array(places, shape=upper.shape))
-            self._permuted = sp.csc_array(M[self._order][:, self._order]).sorted_indices()
-            self._permuted.data -= 1
+        if not (self.patient or fits_in_memory(size := float(nodes.offsets[-1]))):
+            raise BackendLimit(
+                f"this matrix's factor would take {8 * size / 1e9:,.0f} GB; {advice}"
+            )
+        solver = supernodal.Factor(nodes)
+        solver.update(upper.data)
+        return solver
 
 
 class Cholesky(LDL):

@@ -35,13 +35,15 @@ def _builtin(name: str) -> Any:
 def make_backend(backend: Any, options: Any, seed: Any, clock: Clock | None = None) -> Backend:
     """From a name, import path, class, object or function.
 
-    A class can take the run's `seed`, and `interrupt`, which ends the run if its time is up.
+    A class can take the run's `seed`; `interrupt`, which ends the run if its time is up; and
+    `off_the_clock`, which gives a context for loading code.
     """
     if isinstance(backend, str):
         backend = imported("backend", backend) if is_path(backend) else _builtin(backend)
     if isinstance(backend, type):
-        interrupt = (clock or Clock()).check
-        backend = arguments.construct("backend", backend, options, seed=seed, interrupt=interrupt)
+        clock = clock or Clock()
+        offered = {"seed": seed, "interrupt": clock.check, "off_the_clock": clock.paused}
+        backend = arguments.construct("backend", backend, options, **offered)
     elif options:
         raise InputError("backend_options go with a backend's name or class, not with an object")
     if hasattr(backend, "prepare"):

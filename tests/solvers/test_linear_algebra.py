@@ -147,12 +147,12 @@ def test_solve_linear_measures_the_residual():
     )
 
 
-@pytest.mark.parametrize("kernel", ["qdldl", "dense", "superlu", "cholmod"])
+@pytest.mark.parametrize("kernel", ["qdldl", "supernodal", "cholmod"])
 def test_sparse_kernels_refactor(kernel, monkeypatch):
     rng = np.random.default_rng(0)
     A = sp.random_array((400, 900), density=0.006, rng=rng)
     backend = direct.Cholesky(cholmod=True) if kernel == "cholmod" else direct.LDL()
-    monkeypatch.setattr(direct, "_fastest_kernel", lambda *_: kernel)
+    monkeypatch.setattr(direct, "SUPERNODES_FROM", 0 if kernel == "supernodal" else np.inf)
     for _ in range(3):
         M = A @ sp.diags_array(rng.uniform(1, 9, 900)) @ A.T + sp.eye_array(400)
         x = backend.prepare(sp.csc_array(sp.triu(M)))(np.ones(400), 0)
@@ -197,24 +197,7 @@ def test_single_precision_is_recorded_can_be_switched_off_and_stays_inside_the_r
     assert_allclose(qipm.newton_system(instance)[0], A * start.x / start.s @ A.T, atol=1e-13)
 
 
-@pytest.mark.parametrize("signs", [1, -1])
-def test_a_peeled_factor_solves_definite_and_quasidefinite_systems(signs):
-    from qipm.solvers.backends import direct, peeling
-
-    rng = np.random.default_rng(0)
-    links = sp.random_array((400, 400), density=0.01, rng=rng)
-    M = links + links.T + sp.diags_array(np.where(np.arange(400) % 3, 8.0, 8.0 * signs))
-    upper, rhs = sp.csc_array(sp.triu(M)), rng.standard_normal(400)
-    found = peeling.peel(upper)
-    assert 0 < found.rest < 300
-    band = sp.diags_array([np.ones(400), np.ones(399)], offsets=[0, 1], format="csc")
-    assert peeling.peel(band) is None
-    solve = peeling.PeeledFactor(upper, found).factor(upper, direct.LDL()._dense)
-    assert np.abs(M @ solve(rhs) - rhs).max() < 1e-12
-
-
 def test_a_factor_that_would_take_hours_is_refused(monkeypatch):
-    monkeypatch.setattr("qipm.solvers.backends.direct.PEEL_FROM", 100)
     instance = qipm.generate("lo", 1500, 3000, density=10 / 3000, seed=0)
     assert qipm.solve(instance).status == "optimal"
     monkeypatch.setattr("qipm.solvers.backends.direct.LONGEST", 1e-4)
