@@ -9,7 +9,7 @@ from scipy.linalg import blas
 from qipm.problem import Point, Problem
 from qipm.reductions.rescaling import Rescaling
 from qipm.solvers.tuning import TUNING, Tuning
-from qipm.utils.linalg import Array, Matrix, norm
+from qipm.utils.linalg import Array, Matrix, multiplier, norm
 
 SHARED_BLAS = 1e6  # entries from which products go through scipy's BLAS, whose threads also factor
 
@@ -23,7 +23,7 @@ def _products(A: Matrix) -> tuple[Callable[[Array], Array], Callable[[Array], Ar
         and A.dtype == float
     ):
         return partial(blas.dgemv, 1.0, A.T, trans=1), partial(blas.dgemv, 1.0, A.T)
-    return A.dot, A.T.dot
+    return multiplier(A), multiplier(A.T)
 
 
 class Workspace:

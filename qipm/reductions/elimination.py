@@ -8,7 +8,7 @@ from qipm.model import FAR
 from qipm.problem import Point, Problem
 from qipm.reductions.presolve.draft import ROUNDING
 from qipm.utils.entries import Entries, best_of_each
-from qipm.utils.linalg import Array, ragged_range
+from qipm.utils.linalg import Array, changes, ragged_range, sorting
 
 SHORT_ROW = 3  # entries; such a row defines its variable as a slack, or as in |x| ≤ t
 SHORT_COLUMN = 2  # entries; eliminating it merges two rows
@@ -59,8 +59,8 @@ def _less(u: Array, v: Array) -> Array:
 def _summed(A: Entries, n: int) -> Entries:
     """Row by row, with entries in one place added up, and dropped if they cancel to rounding."""
     keys = A.row * n + A.column
-    A = A.where(order := np.argsort(keys, kind="stable"))
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    A = A.where(order := sorting(keys))
+    starts = np.flatnonzero(changes(keys[order]))
     if not len(starts):
         return A
     sums, sizes = (np.add.reduceat(v, starts) for v in (A.value, np.abs(A.value)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.utils.linalg import Array, Matrix
+from qipm.utils.linalg import Array, Matrix, changes
 
 
 class Entries(NamedTuple):
@@ -25,14 +25,17 @@ class Entries(NamedTuple):
             return cls(row, column, A[row, column])
         A = A.tocsr()
         A = A if A.has_sorted_indices else A.sorted_indices()
-        rows = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
-        return cls(rows, A.indices.astype(np.intp), A.data).where(A.data != 0)
+        rows = np.arange(A.shape[0]).repeat(A.indptr[1:] - A.indptr[:-1])
+        entries = cls(rows, A.indices.astype(np.intp), A.data)
+        return entries if A.data.all() else entries.where(A.data != 0)
 
     @classmethod
     def joined(cls, *parts: "Entries") -> "Entries":
         return cls(*map(np.concatenate, zip(*parts)))
 
     def where(self, chosen: Array) -> "Entries":
+        if chosen.dtype == bool:  # places are faster to take than a mask is
+            chosen = chosen.nonzero()[0]
         return Entries(self.row[chosen], self.column[chosen], self.value[chosen])
 
     def times(self, x: Array, m: int) -> Array:
@@ -50,4 +53,4 @@ class Entries(NamedTuple):
 def best_of_each(owner: Array, score: Array) -> Array:
     """The places with the highest score, one for each owner."""
     order = np.lexsort((-score, owner))
-    return order[np.diff(owner[order], prepend=-1) != 0]
+    return order[changes(owner[order])]

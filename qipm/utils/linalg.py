@@ -19,6 +19,8 @@ Matrix: TypeAlias = Any  # a two-dimensional array, dense or scipy-sparse
 
 EPS = float(np.finfo(float).eps)
 TINY = 1e-300  # stands in for zero in a divisor or a logarithm
+LONG = 100  # entries, from which BLAS's careful norm is slower than a dot product
+TABLE_ROOM = 40  # places for each key, up to which a table is faster than sorting
 
 
 def scalar(value: Any) -> Any:
@@ -35,6 +37,8 @@ def norm(v: Array) -> float:
     """The 2-norm of a vector, without numpy's overhead, and without overflow or underflow."""
     if v.dtype == object:
         return v.dot(v) ** 0.5
+    if len(v) > LONG and TINY < (square := blas.ddot(v, v)) < math.inf:
+        return math.sqrt(square)
     return blas.dnrm2(v) if len(v) else 0.0
 
 
@@ -43,6 +47,31 @@ def least(v: Array) -> float:
     if v.dtype == object and (v != v).any():
         return math.nan
     return v.item(v.argmin())
+
+
+def multiplier(A: Matrix) -> Callable[[Array], Array]:
+    """v ↦ Av. On a few thousand entries, scipy's checks cost as much as its kernel."""
+    plain = sp.issparse(A) and A.format in ("csr", "csc", "coo") and A.dtype == float
+    kernels = getattr(sp, "_sparsetools", None)  # private, so we can do without
+    if not plain or (kernel := getattr(kernels, f"{A.format}_matvec", None)) is None:
+        return A.dot
+    m, n = A.shape
+    parts = (A.nnz, *A.coords, A.data) if A.format == "coo" else (m, n, A.indptr, A.indices, A.data)
+
+    def times(v: Array) -> Array:
+        if v.shape != (n,) or v.dtype != float:
+            return A @ v
+        kernel(*parts, v, product := np.zeros(m))
+        return product
+
+    return times
+
+
+def with_values(pattern: Matrix, values: Array) -> Matrix:
+    """A sparse matrix that shares the indices of another, which are not checked again."""
+    matrix = object.__new__(type(pattern))
+    vars(matrix).update(vars(pattern), data=values)
+    return matrix
 
 
 def dense(A: Matrix) -> Array:
@@ -112,7 +141,40 @@ def root(function: Callable[[float], Any], low: float, high: float) -> float:
 
 def ragged_range(lengths: Array) -> Array:
     """The ranges 0 … k − 1 for each k in `lengths`, joined."""
-    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    starts = (lengths.cumsum() - lengths).repeat(lengths)
+    return np.arange(len(starts)) - starts
+
+
+def changes(v: Array) -> Array:
+    """Where each run of equal entries starts, as a mask."""
+    new = np.ones(len(v), dtype=bool)
+    new[1:] = v[1:] != v[:-1]
+    return new
+
+
+def sorting(keys: Array) -> Array:
+    """The stable order of natural numbers. Packed with their places, they sort much faster."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        return np.argsort(keys, kind="stable")
+    packed = keys.astype(np.int64) << bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    return packed & ((1 << bits) - 1)
+
+
+def distinct(keys: Array, bound: int) -> tuple[Array, Array]:
+    """The distinct ones of some natural numbers below `bound`, and where each is among them."""
+    if bound <= TABLE_ROOM * len(keys):
+        seen, table = np.zeros(bound, dtype=bool), np.empty(bound, np.int32)
+        seen[keys] = True
+        found = seen.nonzero()[0]
+        table[found] = np.arange(len(found))
+        return found, table[keys]
+    order, places = sorting(keys), np.empty(len(keys), np.int32)
+    new = changes(rising := keys[order])
+    places[order] = new.cumsum() - 1
+    return rising[new], places
 
 
 @cache

@@ -106,7 +106,8 @@ class LDL:
 
     def _same_pattern(self, upper: Matrix) -> bool:
         known, self._pattern = self._pattern, (upper.indptr, upper.indices)
-        return known is not None and all(map(np.array_equal, known, self._pattern))
+        pairs = zip(known or (), self._pattern)
+        return known is not None and all(u is v or np.array_equal(u, v) for u, v in pairs)
 
     def _by_cholmod(self, upper: Matrix) -> Inverse:
         from cvxopt import cholmod, matrix, spmatrix

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.solvers.tuning import Tuning
-from qipm.utils.linalg import Array, Matrix
+from qipm.utils.linalg import Array, Matrix, with_values
 
 
 @dataclass(frozen=True)
@@ -56,4 +56,4 @@ def shifted(matrix: Matrix, diagonal: Array, *, upper: bool) -> Matrix:
         return matrix + sp.diags_array(diagonal)
     values = matrix.data.copy()
     values[matrix.indptr[1:] - 1] += diagonal
-    return sp.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return with_values(matrix, values)

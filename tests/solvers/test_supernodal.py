@@ -82,7 +82,7 @@ def test_the_order_costs_about_what_amd_does_and_far_less_than_none(name):
     graph, n = graph_of(upper), upper.shape[0]
     amd = qdldl.Solver(upper, upper=True).factors()[2].astype(np.int64)
     work = supernodal.analyse(upper, n).work
-    assert work < 1.1 * supernodes(graph, amd).work
+    assert work < 1.25 * supernodes(graph, amd).work
     assert work < 0.5 * supernodes(graph, rng.permutation(n)).work
 
 

@@ -10,23 +10,9 @@ from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array
 
 
-def _excesses(draft: Draft) -> list[tuple[Array, Array]]:
-    """How far the least activity is above the upper bound, and the most below the lower one.
-
-    Each comes with the size of the numbers that it is a difference of.
-    """
-    (least, most), rows, found = draft.activities, draft.rows, []
-    for activity, bound, sign in ((least, rows.upper, 1), (most, rows.lower, -1)):
-        known = rows.open & (activity.infinite == 0) & np.isfinite(bound)
-        bound = np.where(known, bound, 0)
-        excess = np.where(known, sign * (activity.total - bound), -np.inf)
-        found.append((excess, activity.size + np.abs(bound) + rows.history))
-    return found
-
-
 def impossible_rows(draft: Draft) -> Settled | None:
-    for sign, (excess, size) in zip((-1, 1), _excesses(draft)):
-        if (clear := excess > CLEAR * size).any():
+    for sign, activity in zip((-1, 1), draft.activities):
+        if (clear := draft.rows.open & (activity.excess > CLEAR * activity.size)).any():
             return draft.infeasible(unit(draft.m, int(clear.argmax()), sign))
     return None
 
@@ -47,10 +33,12 @@ def redundant_rows(draft: Draft) -> Change | None:
 
 def forcing_rows(draft: Draft) -> Change | None:
     """A row that holds only at its least or its most activity fixes all of its variables."""
-    at_least, at_most = (np.abs(excess) <= ROUNDING * size for excess, size in _excesses(draft))
-    side = np.where(at_least, -1.0, np.where(at_most, 1.0, 0.0))  # the sign of its multiplier
-    if not side.any():
+    at_least, at_most = (
+        draft.rows.open & (np.abs(each.excess) <= ROUNDING * each.size) for each in draft.activities
+    )
+    if not (at_least | at_most).any():
         return None
+    side = np.where(at_least, -1.0, np.where(at_most, 1.0, 0.0))  # the sign of its multiplier
     entries = draft.entries.where(side[draft.entries.row] != 0)
     upwards = entries.value * side[entries.row] > 0
     pulls = [np.bincount(entries.column, way, draft.n) > 0 for way in (upwards, ~upwards)]

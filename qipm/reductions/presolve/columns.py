@@ -51,11 +51,13 @@ def fixed_columns(draft: Draft) -> Change | None:
 def dominated_columns(draft: Draft) -> Change | Settled | None:
     """No row objects to the variable's falling, or to its rising, and neither does its cost."""
     (row, column, value), rows, bounds = draft.entries, draft.rows, draft.variables
-    below, above = np.isfinite(rows.lower)[row], (np.isfinite(rows.upper) | ~rows.scalar)[row]
-    held_up = np.bincount(column, np.where(value > 0, below, above), draft.n) > 0
-    held_down = np.bincount(column, np.where(value > 0, above, below), draft.n) > 0
-    falls = bounds.open & ~held_up & (draft.c >= 0)
-    rises = bounds.open & ~held_down & (draft.c <= 0)
+    below, above = np.isfinite(rows.lower), np.isfinite(rows.upper) | ~rows.scalar
+    falls, rises = bounds.open & (draft.c >= 0), bounds.open & (draft.c <= 0)
+    side = row + draft.m * (value < 0)
+    falls[column.compress(np.concatenate([below, above])[side])] = False
+    rises[column.compress(np.concatenate([above, below])[side])] = False
+    if not (falls | rises).any():
+        return None
     values = np.where(falls, bounds.lower, bounds.upper)
     values = np.where(falls & rises, np.clip(0, bounds.lower, bounds.upper), values)
 

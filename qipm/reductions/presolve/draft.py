@@ -1,16 +1,17 @@
 """A model in the middle of presolve, and what a rule makes of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from qipm.model import Model, ModelPoint
 from qipm.problem import Status
+from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import EPS, Array
+from qipm.utils.linalg import EPS, Array, multiplier, with_values
 
 ROUNDING = 8 * EPS  # of the numbers that went into a bound; a smaller difference is none
 CLEAR = 1e-9  # a larger one is a contradiction, and one in between is left to the method
@@ -34,12 +35,15 @@ class Bounds(NamedTuple):
 
 
 class Activity(NamedTuple):
-    """The least or most that each row can be: a sum of `terms`, of which some are infinite."""
+    """The least or most that each row can be: its finite terms' `total`, and a count of others.
 
-    terms: Array  # for each entry; zero where infinite
-    unbounded: Array  # for each entry
-    total: Array  # for each row, as are the rest
+    `excess` says how far that is above the upper bound, or below the lower one, and `size` is that
+    of the numbers which the excess is a difference of.
+    """
+
+    total: Array
     infinite: Array
+    excess: Array
     size: Array
 
 
@@ -74,24 +78,39 @@ class Draft:
         return np.bincount(self.entries.row, minlength=self.m)
 
     @cached_property
+    def ends(self) -> tuple[Array, Array]:
+        """The lower and upper bounds of the variables. One in a cone counts as free."""
+        return np.where(self.variables.scalar, self.variables.lower, -np.inf), self.variables.upper
+
+    @cached_property
     def activities(self) -> tuple[Activity, Activity]:
-        """The least and the most. A variable in a cone counts as free."""
-        (row, column, value), bounds = self.entries, self.variables
-        lower, upper = np.where(bounds.scalar, bounds.lower, -np.inf)[column], bounds.upper[column]
-        history, found = np.abs(value) * bounds.history[column], []
-        for first, second in ((lower, upper), (upper, lower)):
-            terms = value * np.where(value > 0, first, second)
-            terms[unbounded := np.isinf(terms)] = 0
-            sums = (np.bincount(row, v, self.m) for v in (terms, unbounded, abs(terms) + history))
-            found.append(Activity(terms, unbounded, *sums))
+        """The least and the most."""
+        (_, column, value), rows, found = self.entries, self.rows, []
+        # A negative entry moves to a second copy of the columns, where it meets the other bound.
+        starts = np.concatenate([[0], self.row_lengths.cumsum()])
+        A = sp.csr_array((value, column + self.n * (value < 0), starts), (self.m, 2 * self.n))
+        times, counting = multiplier(A), multiplier(with_values(A, np.ones(len(value))))
+        sizing, history = multiplier(with_values(A, np.abs(value))), self.variables.history
+        for bound, sign in ((rows.upper, 1), (rows.lower, -1)):
+            ends = np.concatenate(self.ends[::sign])
+            ends[unbounded := np.isinf(ends)] = 0
+            total, infinite = times(ends), counting(unbounded.astype(float))
+            known = np.isfinite(bound) & (infinite == 0)
+            bound = np.where(known, bound, 0)
+            size = sizing(np.abs(ends) + np.concatenate([history, history])) + np.abs(bound)
+            excess = np.where(known, sign * (total - bound), -np.inf)
+            found.append(Activity(total, infinite, excess, size + rows.history))
         return found[0], found[1]
 
     def without_rows(self, dropped: Array, **changes: Bounds) -> "Draft":
-        rows = changes.pop("rows", self.rows)
+        rows = changes.get("rows", self.rows)
         entries = self.entries.where(~dropped[self.entries.row])
         variables = changes.get("variables", self.variables)
         rows = rows._replace(live=rows.live & ~dropped)
-        return replace(self, entries=entries, variables=variables, rows=rows)
+        left = Draft(entries, self.c, self.constant, variables, rows)
+        if not changes and "activities" in vars(self):  # those of the other rows still hold
+            vars(left)["activities"] = self.activities
+        return left
 
     def infeasible(self, y: Array) -> "Settled":
         """By these multipliers of the rows."""

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import binding
+from numba.core.options import DefaultOptions
 from numba.extending import get_cython_function_address
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -13,6 +14,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 def compiled(function: F) -> F:
     """Sums may be reordered, so that they vectorise. The machine code is kept on disk."""
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    if hasattr(DefaultOptions, "_nrt"):  # nothing is allocated, so no references need counting
+        options["_nrt"] = False
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no folder to write to

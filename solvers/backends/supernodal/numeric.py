@@ -173,6 +173,11 @@ def _solve(
         y[i] = rhs[order[i]]
     for node in range(len(first) - 1):
         own, width = rows[row_starts[node] : row_starts[node + 1]], first[node + 1] - first[node]
+        if width == 1:
+            column, known = values[offsets[node] :], y[own[0]]
+            for i in range(1, len(own)):
+                y[own[i]] -= known * column[i]
+            continue
         for i in range(len(own)):
             near[i] = y[own[i]]
         for j in range(width):
@@ -183,6 +188,12 @@ def _solve(
             y[own[i]] = near[i]
     for node in range(len(first) - 2, -1, -1):
         own, width = rows[row_starts[node] : row_starts[node + 1]], first[node + 1] - first[node]
+        if width == 1:
+            column, total, at = values[offsets[node] :], 0.0, first[node]
+            for i in range(1, len(own)):
+                total += column[i] * y[own[i]]
+            x[order[at]] = y[at] = y[at] / pivots[at] - total
+            continue
         for i in range(len(own)):
             near[i] = y[own[i]]
         for j in range(width - 1, -1, -1):

@@ -1,12 +1,12 @@
 """Adding up a symmetric matrix whose pattern is the same at every iterate."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.utils.linalg import Array, Matrix, require_memory
+from qipm.utils.linalg import Array, Matrix, distinct, multiplier, require_memory, with_values
 
 ALWAYS_DENSE = 60  # up to this size, sparse bookkeeping costs more than it saves
 DENSE_SHARE = 0.1  # of the entries; a fuller matrix has a dense factor anyway
@@ -19,6 +19,14 @@ class Pairs(NamedTuple):
     column: Array
     source: Array
     weight: Array
+
+    @classmethod
+    def joined(cls, parts: "list[Pairs]") -> "Pairs":
+        if len(parts) == 1:
+            return parts[0]
+        none = np.zeros(0, np.int32)
+        columns = zip(cls(none, none, none, np.zeros(0)), *parts)
+        return cls(*(np.concatenate(each, dtype=each[0].dtype) for each in columns))
 
 
 class Panel(NamedTuple):
@@ -44,12 +52,14 @@ class Assembly:
             seen = np.zeros(size * size, dtype=bool)
             seen[self.keys] = True
             self.dense = int(np.count_nonzero(seen)) > DENSE_SHARE * size**2
-        self.map: Matrix = None
+        self.map: Any = None
         if self.dense:
             require_memory(3 * size**2, "the normal equations", "use system='bordered'")
 
     def _link(self, places: Array, length: int, count: int) -> None:
-        self.map = sp.coo_array((self.pairs.weight, (places, self.pairs.source)), (length, count))
+        self.map = multiplier(
+            sp.coo_array((self.pairs.weight, (places, self.pairs.source)), (length, count))
+        )
         del self.pairs, self.keys
 
     def __call__(self, values: Array, panels: Iterable[Panel]) -> Matrix:
@@ -59,27 +69,31 @@ class Assembly:
         size = self.size
         if self.map is None:
             self._link(self.pairs.row * np.int64(size) + self.pairs.column, size**2, len(values))
-        M = np.reshape(self.map @ values, (size, size))
+        M = self.map(values).reshape(size, size)
         for rows, columns, block in panels:
             i, j = _span(rows), _span(columns)
             M[(i, j) if slice in (type(i), type(j)) else np.ix_(rows, columns)] += block
         return M
 
+    def _find_pattern(self, count: int, panels: list[Panel]) -> None:
+        size, own = self.size, len(self.keys)
+        self.upper = [rows[:, None] <= columns for rows, columns, _ in panels]
+        keys = [
+            (columns * np.int64(size) + rows[:, None])[upper]
+            for (rows, columns, _), upper in zip(panels, self.upper)
+        ]
+        keys = [self.keys, *keys, np.arange(size) * np.int64(size + 1)]
+        pattern, places = distinct(np.concatenate(keys), size**2)
+        self.places = np.split(places, np.cumsum([*map(len, keys[:-1])]))[1:-1]
+        indices = (pattern % size).astype(np.int32)
+        indptr = np.searchsorted(pattern, np.arange(size + 1) * size).astype(np.int32)
+        self.pattern = sp.csc_array((np.zeros(len(pattern)), indices, indptr), (size, size))
+        self._link(places[:own], len(pattern), count)
+
     def _sparse(self, values: Array, panels: list[Panel]) -> Matrix:
-        size = self.size
         if self.map is None:
-            self.upper = [rows[:, None] <= columns for rows, columns, _ in panels]
-            keys = [
-                (columns * np.int64(size) + rows[:, None])[upper]
-                for (rows, columns, _), upper in zip(panels, self.upper)
-            ]
-            keys = [self.keys, *keys, np.arange(size) * np.int64(size + 1)]
-            pattern, places = np.unique(np.concatenate(keys), return_inverse=True)
-            first, *self.places, _ = np.split(places, np.cumsum([*map(len, keys[:-1])]))
-            self.indices = (pattern % size).astype(np.int32)
-            self.indptr = np.searchsorted(pattern, np.arange(size + 1) * size).astype(np.int32)
-            self._link(first, len(pattern), len(values))
-        data = np.atleast_1d(self.map @ values)
+            self._find_pattern(len(values), panels)
+        data = self.map(values)
         for panel, upper, places in zip(panels, self.upper, self.places):
             data[places] += panel.values[upper]
-        return sp.csc_array((data, self.indices, self.indptr), shape=(size, size))
+        return with_values(self.pattern, data)

@@ -14,8 +14,8 @@ from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, Matrix, dense
 
 BORDER_ROWS = 300  # with fewer, a dense factorisation is as fast as any sparse one
-# A column is dense if its entries exceed all of: a count, a multiple of √m, and one of the mean.
-DENSE_COUNT, DENSE_ROOTS, DENSE_MEANS = 60, 2, 10
+# A column is dense if its entries exceed all of: a count, a multiple of √m, and one of the median.
+DENSE_COUNT, DENSE_ROOTS, DENSE_MEDIANS = 60, 2, 10
 ROWS_PER_DENSE = 5  # a border wider than the rows over this is no longer cheap
 
 
@@ -34,7 +34,7 @@ def dense_columns(A: Matrix, cone: Cone) -> Array:
         return np.zeros(0, dtype=int)
     scalar = scalar_columns(cone)
     counts = np.bincount(A.indices, minlength=A.shape[1])
-    limit = max(DENSE_COUNT, DENSE_ROOTS * np.sqrt(A.shape[0]), DENSE_MEANS * counts.mean())
+    limit = max(DENSE_COUNT, DENSE_ROOTS * np.sqrt(A.shape[0]), DENSE_MEDIANS * np.median(counts))
     heavy = scalar[counts[scalar] > limit]
     return heavy if len(heavy) < A.shape[0] / ROWS_PER_DENSE else heavy[:0]
 
@@ -104,7 +104,8 @@ class NormalEquations(Equations):
         return self.system.schur(self.scaling, self.border, self.single)
 
     def shift(self) -> Array:
-        m, diagonal = self.system.m, np.abs(self.matrix.diagonal())
+        m, M = self.system.m, self.matrix
+        diagonal = np.abs(M.diagonal() if isinstance(M, np.ndarray) else M.data[M.indptr[1:] - 1])
         diagonal[m : m + len(self.kept)] *= -1
         diagonal[m + len(self.kept) :: 2] *= -1
         if len(self.kept):

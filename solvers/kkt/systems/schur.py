@@ -17,7 +17,8 @@ from qipm.cones.soc import HyperbolicScaling
 from qipm.solvers.kkt.systems.assembly import Assembly, Pairs, Panel
 from qipm.solvers.kkt.systems.schur_psd import SparseBlock
 from qipm.utils import extended
-from qipm.utils.linalg import Array, Matrix, dense, ragged_range
+from qipm.utils.entries import Entries
+from qipm.utils.linalg import Array, Matrix, dense, ragged_range, sorting
 
 SMALL_SOC = 30  # up to this size, and this order, a cone's part of H is written out
 SMALL_PSD = 12
@@ -106,10 +107,11 @@ class _Term:
         return iter(())
 
 
-def _later_pairs(later: Array) -> tuple[Array, Array]:
-    """Each index k, paired with the later[k] indices from k on."""
-    first = np.repeat(np.arange(len(later)), later)
-    return first, first + ragged_range(later)
+def _partners(later: Array) -> Array:
+    """For each index k in turn, the later[k] indices from k on."""
+    partners = (np.arange(len(later)) - later.cumsum() + later).repeat(later)
+    partners += np.arange(len(partners))
+    return partners
 
 
 def _pair_count(A: Matrix, members: Array) -> float:
@@ -120,13 +122,16 @@ def _pair_count(A: Matrix, members: Array) -> float:
 def _pairs(A: Matrix, members: Array) -> Pairs:
     """One for each two entries of A within a cone."""
     size = members.shape[1]
-    A = sp.coo_array(A[:, members.ravel()] if size > 1 else A)
-    order = np.argsort(A.col // size, kind="stable")
-    row, (cone, place), value = A.row[order], np.divmod(A.col[order], size), A.data[order]
-    first, second = _later_pairs(np.cumsum(np.bincount(cone))[cone] - np.arange(len(cone)))
-    pairs = Pairs(row[first], row[second], cone[first], value[first] * value[second])
+    A = Entries.of(A[:, members.ravel()] if size > 1 else A)
+    row, column, value = A.where(sorting(A.column // size))
+    row, (cone, place) = row.astype(np.int32), np.divmod(column.astype(np.int32), size)
+    later = np.bincount(cone).cumsum()[cone] - np.arange(len(cone))
+    second = _partners(later)
+    pairs = Pairs(row.repeat(later), row[second], cone.repeat(later), value.repeat(later))
+    pairs.weight[:] *= value[second]
     if size == 1:
         return pairs
+    first = np.arange(len(later)).repeat(later)
     pairs.weight[(pairs.row == pairs.column) & (first != second)] *= 2
     return pairs._replace(source=(pairs.source * size + place[first]) * size + place[second])
 
@@ -137,7 +142,7 @@ class _SmallCones(_Term):
     def __init__(self, A: Matrix, cone: Algebra) -> None:
         members, lengths = members_of(cone), np.diff(A.indptr)
         full = lengths > FULL_ROW * cone.dim
-        if _pair_count(A, members) < FEW_PAIRS or full.sum() < FEW_FULL_ROWS:
+        if full.sum() < FEW_FULL_ROWS or _pair_count(A, members) < FEW_PAIRS:
             full[:] = False
         light = sp.csr_array(sp.diags_array(1.0 * ~full) @ A) if full.any() else A
         if _pair_count(light, members) > MAX_PAIRS:
@@ -184,7 +189,8 @@ class _Stacked(_Term):
         height, level = int(heights.max()), ragged_range(heights)
         self.stack = np.zeros((len(members), height, members.shape[1]))
         self.stack[owner, level[line], place] = entries.data
-        first, second = _later_pairs(heights[own] - level)
+        later = heights[own] - level
+        first, second = np.arange(len(later)).repeat(later), _partners(later)
         source = (own[first] * height + level[first]) * height + level[second]
         self.pairs = [Pairs(rows[first], rows[second], source, np.ones(len(first)))]
         self.count = len(members) * height**2
@@ -283,18 +289,17 @@ class Schur:
 
     def _assemble(self, A: Matrix) -> None:
         """The values are 1, the border's diagonal, and then each term's."""
-        kept = np.zeros(0, dtype=int) if self.border is None else self.border
-        edge, own = sp.coo_array(A[:, kept]), np.arange(len(kept))
-        pairs = [
-            Pairs(edge.row, self.m + edge.col, np.zeros(edge.nnz, dtype=int), edge.data),
-            Pairs(self.m + own, self.m + own, 1 + own, np.ones(len(own))),
-        ]
-        offset = 1 + len(own)
+        pairs, offset = [], 1
+        if self.border is not None:
+            edge, own = Entries.of(A[:, self.border]), np.arange(len(self.border))
+            pairs.append(Pairs(edge.row, self.m + edge.column, np.zeros_like(edge.row), edge.value))
+            pairs.append(Pairs(self.m + own, self.m + own, 1 + own, np.ones(len(own))))
+            offset += len(own)
         for term in self.terms:
             pairs += [each._replace(source=each.source + offset) for each in term.pairs]
             offset += term.count
             term.pairs.clear()
-        joined = Pairs(*map(np.concatenate, zip(*pairs)))
+        joined = Pairs.joined(pairs)
         self.assembly = Assembly(self.size, joined, sum(term.entries for term in self.terms))
 
     def __call__(self, scaling: ProductScaling, weights: Array, single: bool = False) -> Matrix:
