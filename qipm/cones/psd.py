@@ -13,7 +13,7 @@ from qipm.errors import InputError
 from qipm.utils import arguments
 from qipm.utils.linalg import Array
 
-LARGE_ORDER = 120  # from here on, Lanczos and sparse products beat their dense counterparts
+LARGE_ORDER = 90  # from here on, Lanczos and sparse products beat their dense counterparts
 
 
 class Triangle(NamedTuple):

@@ -9,6 +9,8 @@ from qipm.cones.base import NotInterior
 from qipm.utils import extended
 from qipm.utils.linalg import Array, least
 
+BISECTED_ORDER = 15  # from here on, one eigenvalue costs less than all of them
+
 
 class Kernels:
     """In double precision. A single matrix goes straight to LAPACK, which saves numpy's checks."""
@@ -46,7 +48,12 @@ class Kernels:
         return np.linalg.eigvalsh(M)
 
     def least_eigenvalue(self, M: Array) -> float:
-        return least(np.linalg.eigvalsh(M) if len(M) > 1 else lapack.dsyev(M[0].T, compute_v=0)[0])
+        if len(M) > 1:
+            return least(np.linalg.eigvalsh(M))
+        if M.shape[-1] < BISECTED_ORDER:
+            return least(lapack.dsyev(M[0].T, compute_v=0)[0])
+        values, _, found, _, failed = lapack.dsyevx(M[0].T, compute_v=0, range="I", il=1, iu=1)
+        return values.item(0) if found and not failed else math.nan
 
 
 class Stack(np.ndarray):

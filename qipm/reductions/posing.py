@@ -11,10 +11,12 @@ from qipm.reductions import cost
 from qipm.reductions.balancing import Balancing, Heads, heads_of
 from qipm.reductions.base import Chain, Reduction
 from qipm.reductions.elimination import eliminate
+from qipm.reductions.facial import reduce_face
 from qipm.reductions.padding import pad
 from qipm.reductions.presolve import Presolve, presolve
 from qipm.reductions.presolve.draft import Settled
 from qipm.reductions.rescaling import evened
+from qipm.reductions.splitting import split
 from qipm.reductions.standard_form import Form, StandardForm
 from qipm.utils.linalg import Array, density
 
@@ -129,7 +131,7 @@ class Posing:
         model, home = self._outer.problem, self._home
         own = model is home.model and dualised == home.dualised
         form = home if own else StandardForm(model, dualised)
-        steps = [eliminate, pad] if self._recipe.presolve else [pad]
+        steps = [eliminate, split, reduce_face, pad] if self._recipe.presolve else [pad]
         return Posed(home, self._outer, form, Chain(form.problem, steps))
 
     def _cheaper(self) -> Posed:

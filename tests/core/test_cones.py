@@ -91,3 +91,13 @@ def test_problem_refuses_bad_data(change, cause):
     data = {"A": [[1, 1]], "b": [1], "c": [1, 2], "blocks": [("nonneg", 2)]}
     with pytest.raises(qipm.InputError, match=cause):
         qipm.Problem(**data | change)
+
+
+@pytest.mark.parametrize("order", [5, 40, 100])
+def test_the_step_to_the_boundary_of_a_block_is_that_of_its_eigenvalues(order):
+    cone, rng = cone_of([("psd", order)]), np.random.default_rng(0)
+    x, s = (cone.compose(np.geomspace(1e-6, 1, order), cone.random_frame(rng)) for _ in "xs")
+    d = rng.standard_normal(cone.dim)
+    for v, step in zip((x, s), cone.scaling(x, s, "hkm").max_steps(d, d)):
+        assert cone.eigenvalues(v + 0.9999 * step * d).min() > 0
+        assert cone.eigenvalues(v + 1.01 * step * d).min() < 0
