@@ -87,6 +87,8 @@ class Tuning:
     exact_gain: float = 0.5  # a round of refinement that leaves more of the error is idle
     inexact_gain: float = 0.98  # the same for backends that are expected to be slow
     idle_rounds: int = 6  # in a row end the refinement
+    spare_idle_rounds: int = 1  # do so if the method already has the accuracy that it needs
+    rounding_excess: float = 3  # a residual this far above the one foreseen is all rounding
 
     # The incomplete Cholesky factor, of a matrix with unit diagonal.
     incomplete_drop: float = 1e-4  # ten times more takes five times the steps
@@ -94,15 +96,18 @@ class Tuning:
     incomplete_shift: float = 1e-5  # keeps the pivots positive after dropping
 
     # Termination.
-    promising_ray: float = (
-        1e-4  # an iterate whose image is this small, for its size, is tried as one
-    )
+    promising_ray: float = 1e-4  # an iterate with so small an image, for its size, is tried as one
+    hopeless_ray: float = 0.5  # an error so large says that it is none
     least_ray_error: float = 1e-20  # below it, a falling error of a ray is no progress
     inaccurate: float = 1e-4  # a stalled run whose errors are all below this is `inaccurate`
     misses: int = 3  # iterations in a row on which a backend may miss the accuracy asked for
     patience: int = 10  # iterations without progress that end a run
     patience_divisor: int = 20  # slow rules get their iteration limit over this, if that is more
     nearly_there: float = 30  # within this multiple of the tolerance, patience is halved
+    settled_patience: int = (
+        3  # replaces it once x·s is within the tolerance, as steps then do little
+    )
+    relapse: float = 100  # errors this far above the best ones mean that accuracy has broken down
     clear_progress: float = 0.5  # a fall of the largest error that needs no closer look
     brisk_progress: float = 0.9  # what counts near the end, or while another attempt waits
     slow_progress: float = 0.999  # otherwise: a slow start is a result worth having

@@ -5,6 +5,7 @@ violation. The size of a row is that of its bound and of its terms |a_ij·x_j|, 
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from qipm.model import Model, ModelPoint
 from qipm.reductions.rescaling import units_of
 from qipm.truth.outside import Cones
-from qipm.utils.linalg import EPS, TINY, Array, Matrix
+from qipm.utils.linalg import EPS, TINY, Array, Matrix, multiplier
 
 NOISE = 1e-13  # a datum this far below the typical one counts as zero
 OWN_FLOOR = 1e2  # otherwise the floor is at most this multiple of it, so that it cannot be ignored
@@ -58,6 +59,14 @@ class Judge:
         return abs(self.model.A)
 
     @cached_property
+    def transposed(self) -> Callable[[Array], Array]:
+        return multiplier(self.model.A.T)
+
+    @cached_property
+    def transposed_magnitudes(self) -> Callable[[Array], Array]:
+        return multiplier(self.magnitudes.T)
+
+    @cached_property
     def units(self) -> Array:
         return units_of(self.model)
 
@@ -85,11 +94,10 @@ class Judge:
         return max(error, cones.outside(v - model.lower, self._bound_sizes[0] + terms)), strict
 
     def _dual(self, point: ModelPoint, w: Array, stray: Array) -> float:
-        model, n = self.model, self.n
-        terms = np.concatenate([self.magnitudes.T @ np.abs(point.y), np.abs(point.y)])
+        terms = np.concatenate([self.transposed_magnitudes(np.abs(point.y)), np.abs(point.y)])
         sizes = self._cost_sizes + terms
         misses = np.abs(stray)
-        misses[:n] += np.abs(self.cost - model.A.T @ point.y - point.z)
+        misses[: self.n] += np.abs(self.cost - self.transposed(point.y) - point.z)
         error = (misses / self.cones.shared(sizes)).max(initial=0)
         return max(error, self.cones.outside(w, sizes))
 

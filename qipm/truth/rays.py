@@ -10,11 +10,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
 
 from qipm.model import ModelPoint
 from qipm.problem import Status
+from qipm.reductions.rescaling import scaled_matrix
 from qipm.truth.judge import Judge, share
-from qipm.utils.linalg import EPS, Array, norm
+from qipm.utils.linalg import EPS, Array, Matrix, dense, multiplier, norm
 
 PROOF = 1e-14  # the largest error of a ray that counts as a proof
 CLEAR_GAIN = 1e-11  # of the terms of its gain, which must be more than their errors
@@ -22,6 +25,7 @@ CLEAR_GAIN = 1e-11  # of the terms of its gain, which must be more than their er
 CURVED_GAIN, INSIDE = 10, 1e-9
 NEARLY_ZERO = 1e-6  # of its terms; such a product is zero in the ray that the iterates tend to
 POLISH_GAIN, POLISH_STEPS = 1e-10, 500  # of the least-squares solve that makes it so
+DIRECT_WORK = 4e6  # multiplications, up to which that solve is a factorisation
 CUTS = (0, 1e-13, 1e-10, 1e-7, 1e-4)  # entries below these shares of the largest are tried as zero
 
 
@@ -47,10 +51,10 @@ def _error(error: float, depths: Array, data: Array, ray: Array) -> float:
 
 def _infeasibility(judge: Judge, y: Array) -> Ray:
     """z = −Aᵀy, where y and z belong to bounds whose weighted sum is positive."""
-    model, n = judge.model, judge.n
+    n = judge.n
     y = np.where(np.isinf(judge.bounds_of(np.concatenate([np.zeros(n), y]))[n:]), 0, y)
-    w = np.concatenate([-(model.A.T @ y), y])
-    sizes = np.concatenate([judge.magnitudes.T @ np.abs(y), np.abs(y)])
+    w = np.concatenate([-judge.transposed(y), y])
+    sizes = np.concatenate([judge.transposed_magnitudes(np.abs(y)), np.abs(y)])
     bounds = judge.bounds_of(w)
     stray = np.isinf(bounds) | (judge.cones.scalar & (np.abs(w) <= PROOF * sizes))
     error = share(np.abs(w[stray]), sizes[stray])
@@ -89,25 +93,30 @@ def _trimmed(v: Array, units: Array) -> Iterator[Array]:
             yield np.where(kept, v, 0)
 
 
-def _polished(judge: Judge, status: Status, v: Array) -> Array:
-    """The least relative change of v that makes those products zero that nearly are."""
+def _least_norm(G: Matrix, rhs: Array) -> Array:
+    if math.prod(G.shape) * min(G.shape) <= DIRECT_WORK:
+        return la.lstsq(dense(G), rhs, POLISH_GAIN, lapack_driver="gelsy", check_finite=False)[0]
     from scipy.sparse.linalg import LinearOperator, lsmr
 
+    operator = LinearOperator(G.shape, multiplier(G), multiplier(G.T), dtype=float)
+    return lsmr(operator, rhs, atol=0, btol=POLISH_GAIN, conlim=0, maxiter=POLISH_STEPS)[0]
+
+
+def _polished(judge: Judge, status: Status, v: Array) -> Array:
+    """The least relative change of v that makes those products zero that nearly are."""
     model, n = judge.model, judge.n
     G, magnitudes, own, other = model.A, judge.magnitudes, slice(n), slice(n, None)
     if status == Status.PRIMAL_INFEASIBLE:
         G, magnitudes, own, other = G.T, magnitudes.T, other, own
-    sizes, whole = magnitudes @ np.abs(v), np.zeros(len(model.lower))
-    nearly = judge.cones.scalar[other] & (np.abs(G @ v) < NEARLY_ZERO * sizes)
-    weights, whole[own] = np.where(nearly, 1 / np.where(nearly, sizes, 1), 0), np.abs(v)
-    scale, transposed = judge.cones.shared(whole)[own], G.T
-    operator = LinearOperator(
-        G.shape,
-        lambda u: weights * (G @ (scale * u)),
-        lambda r: scale * (transposed @ (weights * r)),
-    )
-    limits = {"atol": 0, "btol": POLISH_GAIN, "conlim": 0, "maxiter": POLISH_STEPS}
-    return v - scale * lsmr(operator, weights * (G @ v), **limits)[0]
+    products, sizes, whole = G @ v, magnitudes @ np.abs(v), np.zeros(len(model.lower))
+    rows = np.flatnonzero(judge.cones.scalar[other] & (np.abs(products) < NEARLY_ZERO * sizes))
+    whole[own] = np.abs(v)
+    columns = np.flatnonzero(scale := judge.cones.shared(whole)[own])
+    polished, G = v.copy(), G[rows][:, columns]
+    if len(rows):
+        G = scaled_matrix(G.tocsr() if sp.issparse(G) else G, 1 / sizes[rows], scale[columns])
+        polished[columns] -= scale[columns] * _least_norm(G, products[rows] / sizes[rows])
+    return polished
 
 
 def best_ray(judge: Judge, status: Status, near: ModelPoint, *, polish: bool = False) -> Ray:

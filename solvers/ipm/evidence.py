@@ -28,6 +28,7 @@ class Evidence:
     def __init__(self, posed: Posed, judge: Judge, space: Workspace) -> None:
         self._posed, self._judge, self._space = posed, judge, space
         self.ray_error = math.inf
+        self._hopeless: dict[Status, float] = {}  # the nearness from which to try again
 
     @cached_property
     def _sizes(self) -> list[float]:
@@ -56,19 +57,26 @@ class Evidence:
             norm(state.Ax) / A * c / fall if fall > 0 else math.inf,
         )
 
-    def ray(self, state: State) -> tuple[Status, ModelPoint] | None:
-        """A ray that the iterate has run off along, with the model's status that it proves."""
+    def ray(self, state: State, nearness: tuple[float, float]) -> tuple[Status, ModelPoint] | None:
+        """A ray that the iterate has run off along, with the model's status that it proves.
+
+        After a try that came to nothing, the next one waits until the iterates are nearer.
+        """
         space, point, posed = state.space, state.inner, self._posed
         promising = space.tuning.promising_ray * self._sizes[0]
-        for status, image, v in (
-            (Status.PRIMAL_INFEASIBLE, state.ATy_s, point.y),
-            (Status.DUAL_INFEASIBLE, state.Ax, point.x),
+        for status, image, v, distance in (
+            (Status.PRIMAL_INFEASIBLE, state.ATy_s, point.y, nearness[0]),
+            (Status.DUAL_INFEASIBLE, state.Ax, point.x, nearness[1]),
         ):
+            if status in self._hopeless and not distance < self._hopeless[status]:
+                continue
             if norm(image) < promising * norm(v):
                 near = posed.to_model(space.restore(point, ray=True), ray=True)
-                status = posed.form.status(status)
-                found = best_ray(self._judge, status, near, polish=True)
+                found = best_ray(self._judge, posed.form.status(status), near, polish=True)
                 self.ray_error = min(self.ray_error, found.error)
                 if found.error <= PROOF:
-                    return status, found.point
+                    return posed.form.status(status), found.point
+                self._hopeless.pop(status, None)
+                if found.error >= space.tuning.hopeless_ray:
+                    self._hopeless[status] = space.tuning.brisk_progress * distance
         return None

@@ -15,6 +15,7 @@ def refine(
     residual: Array,
     *,
     allowed: float,
+    needed: float,
     rounds: int,
     exact: bool,
 ) -> tuple[Point, float]:
@@ -22,12 +23,15 @@ def refine(
 
     An `exact` backend's corrections are also kept conjugate (GCR), which undoes a shift quickly.
     Other backends get no such help: it would be a Krylov solver doing their work.
+
+    It aims for the error `allowed`, but soon gives up on that once it has the one that is `needed`.
     """
     tuning, error, idle = equations.space.tuning, norm(residual), 0
     gain = tuning.exact_gain if exact else tuning.inexact_gain
     earlier: list[tuple[Point, Array]] = []
     for _ in range(rounds):
-        if error <= allowed or idle >= tuning.idle_rounds:
+        patience = tuning.idle_rounds if error > needed else tuning.spare_idle_rounds
+        if error <= allowed or idle >= patience:
             break
         e = solve(*equations.correction(residual), max(allowed / error, tuning.finest_request))
         image = -equations.residual(e, Target())
@@ -39,10 +43,12 @@ def refine(
         if exact:
             earlier.append((e, image))
         length = image @ residual / (image @ image)
-        better = d.moved(e, length)
+        better, expected = d.moved(e, length), residual - length * image
         # Single precision takes many rounds, all far above rounding, so they save this product.
-        left = residual - length * image if equations.single else equations.residual(better, target)
+        left = expected if equations.single else equations.residual(better, target)
         idle = 0 if norm(left) < gain * error else idle + 1
         if norm(left) < error:
             d, residual, error = better, left, norm(left)
+        if exact and norm(left) > tuning.rounding_excess * norm(expected):
+            break
     return d, error

@@ -1,6 +1,7 @@
 """Newton systems, preconditioners and classical backends."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,10 @@ from numpy.testing import assert_allclose
 import qipm
 from qipm.cones import cone_of
 from qipm.solvers.backends import direct
+from qipm.solvers.kkt.refinement import refine
+from qipm.solvers.kkt.systems import Target
 from qipm.solvers.kkt.systems.schur import Schur
+from qipm.solvers.tuning import TUNING
 from qipm.utils.linalg import dense, symmetric
 
 CLASSICAL = ["cholesky", "ldl", "lu", "cg", "minres", "lsqr", "noisy"]
@@ -205,3 +209,29 @@ def test_a_factor_that_would_take_hours_is_refused(monkeypatch):
     assert (refused.status, refused.iterations) == ("backend_limit", 0)
     assert "backend='cg'" in refused.message
     assert qipm.solve(instance, backend_options={"patient": True}).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("fault", "needed", "solves"), [("rounding", 0, 1), ("weak", 0, 6), ("weak", 10, 1)]
+)
+def test_refinement_gives_up_at_rounding_and_on_digits_that_are_not_needed(fault, needed, solves):
+    rng, calls, rhs = np.random.default_rng(0), [], np.ones(50)
+
+    def residual(d, target):  # of x = rhs
+        noise = 1e-12 * rng.standard_normal(50) * (fault == "rounding")
+        return -d.x if target.primal is None else target.primal - d.x + noise
+
+    def solve(r, target, tol):
+        calls.append(tol)
+        x = r if fault == "rounding" else r * (np.arange(50) == len(calls))
+        return qipm.Point(x, x, x)
+
+    equations = SimpleNamespace(
+        space=SimpleNamespace(tuning=TUNING),
+        single=False,
+        residual=residual,
+        correction=lambda r: (r, Target(r)),
+    )
+    limits = {"allowed": 1e-20, "needed": needed, "rounds": 20, "exact": True}
+    _, error = refine(equations, solve, Target(rhs), qipm.Point(*[0 * rhs] * 3), rhs, **limits)
+    assert len(calls) == solves and error < (1e-10 if fault == "rounding" else 50**0.5)
