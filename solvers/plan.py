@@ -1,7 +1,6 @@
 """From the options of `solve` to the parts and settings of its attempts. Nothing is solved here."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import scipy.sparse as sp
@@ -78,9 +77,7 @@ class Plan:
         quantum = self._traits is not None and self._traits.quantum
         method = _or(options.method, "long-step" if quantum else "mehrotra")
         self._method, self._rule = make_rule(method, options.method_options)
-        self._own_correctors = method == "mehrotra" and not (
-            isinstance(options.method_options, Mapping) and "correctors" in options.method_options
-        )
+        self._our_mehrotra = method == "mehrotra"
         self.callback = options.callback
         if self.callback is not None:
             self.callback = function_from("callback", self.callback)
@@ -149,20 +146,28 @@ class Plan:
             self._backends[name] = backend
         return self._backends[name]
 
-    def _rule_for(self, problem: Problem, traits: Traits) -> Rule:
-        """Gondzio's correctors pay where a sparse factorisation costs much more than a solve."""
-        large = sp.issparse(problem.A) and problem.m >= TUNING.corrector_rows
-        if self._own_correctors and large and traits.exact and problem.cone.polyhedral:
-            given = {"correctors": TUNING.correctors, **(self.options.method_options or {})}
-            return make_rule("mehrotra", given)[1]
-        return self._rule
+    def _rule_for(self, problem: Problem, beginning: Beginning, traits: Traits) -> Rule:
+        """Mehrotra's options that the user has left open, for a sparse problem and a factorisation.
+
+        Gondzio's correctors pay where that costs much more than a solve, and bold steps from a
+        start that is large and central.
+        """
+        if not (self._our_mehrotra and sp.issparse(problem.A) and traits.exact):
+            return self._rule
+        ours: dict[str, Any] = {}
+        if problem.cone.polyhedral:
+            if problem.m >= TUNING.corrector_rows:
+                ours["correctors"] = TUNING.correctors
+        elif self._own_start and beginning[:2] == ("infeasible", "identity"):
+            ours["bold"] = True
+        return make_rule("mehrotra", {**ours, **(self.options.method_options or {})})[1]
 
     def setup(self, problem: Problem, beginning: Beginning, *, dualised: bool = False) -> Setup:
         options = self.options
         algebra = linear_algebra(problem, self._traits, options, self._interior_known)
         backend = self._backend(algebra.backend)
         traits = Traits.of(backend)
-        rule = self._rule_for(problem, traits)
+        rule = self._rule_for(problem, beginning, traits)
         if options.regularize and not traits.exact:
             raise InputError(
                 f"regularize=True is for factorisations, and {traits.name!r} is not one"

@@ -54,6 +54,8 @@ class Tuning:
     margin_slope: float = 0.09  # which leaves 0.01 after a full predictor
     orthant_closeness: float = 10  # LO recovers from going this many times nearer the boundary
     orthant_reach: float = 1.00001  # its margin shrinks with the predictor's shortfall from this
+    bold_gap: float = 1e-4  # above it, there is time to recover the centrality that bold steps cost
+    bold_margin: float = 1e-3  # what those leave after a full predictor
     jam: float = 0.05  # a corrected step this short means that the iterate has lost its centring
     rescue_sigma: float = 0.5  # enough centring to leave a jam
     rescue_gain: float = 2  # a rescue gives up progress, so it must be much longer
@@ -82,6 +84,7 @@ class Tuning:
     basis_share: float = 1e-6  # of that error, for the well-conditioned systems in a basis
     subspace_share: float = 1e-10  # and for `oss`
     single_residual: float = 1e-11  # in single precision each further digit costs a round
+    single_share: float = 1e-3  # of the error that counts as μ, if feasibility can wait
     single_rounds: int = 2  # of refinement that single precision always repays,
     rows_per_round: int = 150  # plus one for this many rows
     exact_gain: float = 0.5  # a round of refinement that leaves more of the error is idle

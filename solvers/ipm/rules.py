@@ -160,7 +160,8 @@ class Mehrotra:
     Each of Gondzio's `correctors` pushes the products at a longer trial step into [σμ/10, 10σμ],
     and is kept if the step grows. Primal and dual lengths differ, except in the homogeneous
     variant. Unless fixed, `power` is 3 for LO and falls towards 1 after a short predictor on other
-    cones, and the `fraction` of the way to the boundary grows with the predictor's length.
+    cones, and the `fraction` of the way to the boundary grows with the predictor's length: on
+    those cones to 0.99 or, if `bold` and while the gap is large, to 0.999.
 
     Two safeguards. If the corrected step from a feasible point is tiny, a plain one with σ ≥ ½ is
     taken where that is much longer. And on cones other than the orthant, residuals fall by 1 − σ,
@@ -171,10 +172,12 @@ class Mehrotra:
     power: float | None = None
     fraction: float | None = None
     correctors: int = 0
+    bold: bool = False
 
     def __post_init__(self) -> None:
         _check_fractions(self, "fraction")
         arguments.integer("correctors", self.correctors)
+        arguments.flag("bold", self.bold)
         if self.power is not None:
             arguments.number("power", self.power)
 
@@ -222,6 +225,8 @@ class Mehrotra:
             margin = min(margin, tuning.orthant_reach - reach) / tuning.orthant_closeness
         else:
             power = max(1, power * reach**2)
+            if self.bold and newton.errors.gap > tuning.bold_gap:
+                margin = max(tuning.widest_margin * (1 - reach), tuning.bold_margin)
         fall = max(tuning.least_prediction, predicted / newton.mu)
         return min(1.0, fall ** (self.power or power)), self.fraction or 1 - margin
 

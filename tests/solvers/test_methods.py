@@ -194,3 +194,13 @@ def test_limits():
 def test_bad_arguments(options, message):
     with pytest.raises(qipm.InputError, match=message):
         qipm.solve(small("lo"), **options)
+
+
+def test_bold_steps_are_for_sparse_sdo_from_our_own_start_and_save_iterations():
+    cuts = [qipm.family("max-cut", seed=seed).problem for seed in range(4)]
+    own = [qipm.solve(each) for each in cuts]
+    timid = [qipm.solve(each, method_options={"bold": False}) for each in cuts]
+    assert all(result.status == "optimal" for result in own + timid)
+    assert sum(r.iterations for r in own) < sum(r.iterations for r in timid)
+    others = timid[0], qipm.solve(cuts[0], start="identity"), qipm.solve(small("sdo").problem)
+    assert [r.settings["method_options"]["bold"] for r in (own[0], *others)] == [True] + [False] * 3
