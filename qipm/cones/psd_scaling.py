@@ -1,6 +1,7 @@
 """The NT and HKM scalings of semidefinite blocks, from Cholesky factors."""
 
 from abc import abstractmethod
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +12,7 @@ from qipm.cones.psd import LARGE_ORDER, Semidefinite, triangle
 from qipm.utils.linalg import Array, Matrix, least, norm
 
 SPARSE_SHARE = 0.05  # of the entries, up to which a sparse product is faster
+PACKED_ORDER = 25  # from which transforming all rows together is faster
 LANCZOS_STEPS = 60  # the most; the error bound covers what is left
 LANCZOS_FIRST, LANCZOS_EVERY = 10, 5  # the steps after which convergence is tested
 LANCZOS_ERROR = 5e-3  # a step length needs no more digits
@@ -21,14 +23,13 @@ def _sparse(cone: Semidefinite, v: Array) -> Matrix | None:
     """One large matrix in sparse form, if that pays. Δs is a combination of the data, so often."""
     if v.ndim > 1 or cone.count > 1 or not cone.large:
         return None
-    present = v != 0
-    if np.count_nonzero(present) > SPARSE_SHARE * len(v):
+    if np.count_nonzero(present := v != 0) > SPARSE_SHARE * len(v):
         return None
-    layout, where = triangle(cone.order), np.flatnonzero(present)
+    layout, where = triangle(cone.order), present.nonzero()[0]
     r, c, values = layout.row[where], layout.column[where], v[where] / layout.weight[where]
-    off = r != c
-    places = np.concatenate([r, c[off]]), np.concatenate([c, r[off]])
-    return sp.csr_array((np.concatenate([values, values[off]]), places), shape=(cone.order,) * 2)
+    values[r == c] /= 2
+    places = np.concatenate([r, c], dtype=np.int32), np.concatenate([c, r], dtype=np.int32)
+    return sp.coo_array((np.concatenate([values, values]), places), shape=(cone.order,) * 2)
 
 
 def _times(M: Array, L: Array, *, left: bool = False, transpose: bool = False) -> Array:
@@ -39,25 +40,51 @@ def _times(M: Array, L: Array, *, left: bool = False, transpose: bool = False) -
     return L @ M if left else M @ L
 
 
+def _congruent(rows: Array, R: Array) -> Array:
+    """svec(RMRᵀ) for each row svec(M), with R upper triangular.
+
+    With the rows as the last axis, neither the zeros of R nor the other triangle cost anything.
+    """
+    order, layout = len(R), triangle(len(R))
+    weight = layout.weight.astype(rows.dtype)[:, None]
+    packed = np.divide(rows.T, weight, order="C")
+    stack = packed.take(layout.position, axis=0)
+    trmm = blas.get_blas_funcs("trmm", [stack])
+    half = trmm(1.0, R.T, stack.reshape(order, -1).T, side=1, lower=1, overwrite_b=1)
+    half = half.T.reshape(stack.shape)
+    for i, start in enumerate(layout.position.diagonal().tolist()):
+        np.matmul(R[i:, i:], half[i, i:], out=packed[start : start + order - i])
+    packed *= weight
+    return packed.T
+
+
+@lru_cache(maxsize=8)
+def _lanczos_start(order: int) -> Array:
+    start = np.random.default_rng(0).standard_normal(order)
+    return start / norm(start)
+
+
 def _lanczos_bound(L: Array, D: Array) -> float:
-    """The smallest eigenvalue of L⁻¹DL⁻ᵀ, less the error bound of the Lanczos estimate."""
-    steps, U = LANCZOS_STEPS, L.T
-    basis, alpha, beta = np.empty((steps + 1, len(D))), np.empty(steps), np.empty(steps)
-    start = np.random.default_rng(0).standard_normal(len(D))
-    basis[0] = start / norm(start)
-    for k in range(steps):
-        v = blas.dtrsv(U, blas.dsymv(1.0, D.T, blas.dtrsv(U, basis[k])), trans=1)
-        weights = basis[: k + 1] @ v
-        v -= weights @ basis[: k + 1]
-        v -= (basis[: k + 1] @ v) @ basis[: k + 1]
-        alpha[k], beta[k] = weights[k], norm(v)
-        exhausted = beta[k] <= LANCZOS_BREAKDOWN * np.abs(alpha[: k + 1]).max()
+    """The smallest eigenvalue of L⁻¹DL⁻ᵀ, less the error bound of the Lanczos estimate.
+
+    Orthogonality is lost only to eigenvalues that have converged, which does this one no harm.
+    """
+    U, D, size = L.T, D.T, 0.0
+    alpha, beta = np.empty(LANCZOS_STEPS), np.zeros(LANCZOS_STEPS)
+    q = before = _lanczos_start(len(D))
+    for k in range(LANCZOS_STEPS):
+        v = blas.dtrsv(U, blas.dsymv(1.0, D, blas.dtrsv(U, q)), trans=1, overwrite_x=1)
+        v = blas.daxpy(before, v, a=-beta[k - 1])
+        alpha[k] = along = blas.ddot(q, v)
+        v = blas.daxpy(q, v, a=-along)
+        beta[k], size = (length := norm(v)), max(size, abs(along))
+        exhausted = length <= LANCZOS_BREAKDOWN * size
         if exhausted or (k + 1 >= LANCZOS_FIRST and (k + 1) % LANCZOS_EVERY == 0):
             values, vectors, _ = lapack.dstev(alpha[: k + 1], beta[: max(k, 1)])
-            error = beta[k] * abs(vectors[k, 0])
+            error = length * abs(vectors[k, 0])
             if exhausted or error <= LANCZOS_ERROR * max(1, abs(values[0])):
                 break
-        basis[k + 1] = v / beta[k]
+        before, q = q, blas.dscal(1 / length, v)
     return float(values[0] - error)
 
 
@@ -130,7 +157,14 @@ class NTScaling(CongruenceScaling):
         return self.cone.vector(self.G @ inner @ self.G.mT)
 
     def root(self, rows: Array) -> Array:
-        return self.transform(rows, transpose=True)
+        if self.cone.order < PACKED_ORDER or self.cone.count > 1 or rows.dtype == object:
+            return self.transform(rows, transpose=True)
+        return _congruent(rows, self._triangular.astype(rows.dtype))
+
+    @cached_property
+    def _triangular(self) -> Array:
+        """R with RᵀR = GGᵀ."""
+        return np.triu(lapack.dgeqrf(self.G[0].T)[0])
 
 
 class HKMScaling(CongruenceScaling):

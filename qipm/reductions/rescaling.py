@@ -35,19 +35,21 @@ def ruiz(A: Matrix, group: Array, row_group: Array | None = None) -> tuple[Array
     if sp.issparse(A):
         entries = Entries.of(A)
         i, j, size = row_group[entries.row], group[entries.column], np.abs(entries.value)
+    else:
+        scaled = np.abs(A)
     for _ in range(RUIZ_PASSES):
         if sp.issparse(A):
             scaled = size * rows[i] * columns[j]
             by_row, by_column = _largest(m, i, scaled), _largest(n, j, scaled)
         else:
-            scaled = A * columns[group]
-            np.abs(scaled, out=scaled)
-            scaled *= rows[row_group, None]
             by_row = _largest(m, row_group, scaled.max(1, initial=0))
             by_column = _largest(n, group, scaled.max(0, initial=0))
         rows, columns = rows / np.sqrt(by_row), columns / np.sqrt(by_column)
         if np.abs(np.log2(np.concatenate([by_row, by_column]))).max(initial=0) < RUIZ_BALANCED:
             break
+        if not sp.issparse(A):
+            scaled *= by_row[row_group, None] ** -0.5
+            scaled *= by_column[group] ** -0.5
     return power_of_two(rows[row_group]), power_of_two(columns[group])
 
 

@@ -88,10 +88,12 @@ class Newton:
             return Target(centring=centring)
         primal, dual = self._state.residuals
         if reduce != 1:
-            primal, dual = reduce * primal, reduce * dual
+            primal = reduce * primal
         if self.errors.dual_residual <= self.tuning.rounding:  # which saves a product with H
             return Target(primal, None, centring)
-        return Target(primal, dual, centring)
+        if reduce == 1:
+            return Target(primal, dual, centring)
+        return Target(primal, reduce * dual, centring, dual_is=(reduce, dual))
 
     def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
         state, target = self._state, self.target(reduce, centring)

@@ -108,7 +108,8 @@ class KKTSolver:
         if not settings.inexact:
             allowed = min(needed, equations.sufficient(target, allowance))
         if equations.single:
-            allowed = max(allowed, min(needed, tuning.single_residual))
+            spare = 0 if settings.variant == "feasible" else tuning.single_share * allowance
+            allowed = max(allowed, min(needed, max(spare, tuning.single_residual)))
         return needed, allowed
 
     def _measured(self, rhs: Array, target: Target) -> Point:

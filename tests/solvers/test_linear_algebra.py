@@ -235,3 +235,30 @@ def test_refinement_gives_up_at_rounding_and_on_digits_that_are_not_needed(fault
     limits = {"allowed": 1e-20, "needed": needed, "rounds": 20, "exact": True}
     _, error = refine(equations, solve, Target(rhs), qipm.Point(*[0 * rhs] * 3), rhs, **limits)
     assert len(calls) == solves and error < (1e-10 if fault == "rounding" else 50**0.5)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("m", [70, 230])
+def test_many_dense_rows_of_a_block_are_transformed_together(m, kind):
+    cone, rng = cone_of([("psd", 50)]), np.random.default_rng(0)
+    x, s = (cone.compose(np.geomspace(0.01, 1, 50), cone.random_frame(rng)) for _ in "xs")
+    A, scaling = rng.standard_normal((m, cone.dim)), cone.scaling(x, s, "nt")
+    M = Schur(A, cone, "nt", None)(scaling, np.zeros(0), single=kind is np.float32)
+    exact = A @ scaling.H(A).T
+    assert M.dtype == kind
+    assert np.abs(symmetric(M) - exact).max() < 50 * np.finfo(kind).eps * exact.max()
+
+
+def test_single_precision_leaves_out_only_columns_that_it_could_not_show():
+    cone, rng = cone_of([("nonneg", 80)]), np.random.default_rng(0)
+    A, x = rng.standard_normal((30, 80)), np.geomspace(1e-16, 1, 80)
+    scaling, schur = cone.scaling(x, np.ones(80), "nt"), Schur(A, cone, "nt", None)
+    for single, error in ((True, 1e-6), (False, 1e-14)):
+        assert (
+            np.abs(symmetric(schur(scaling, np.zeros(0), single)) - A * x @ A.T).max() < 9 * error
+        )
+
+
+def test_a_feasible_run_stays_feasible_in_single_precision():
+    result = qipm.solve(qipm.generate("lo", 330, 500, seed=0))
+    assert result.cost["single_precision"] > 3 and result.trace["primal_residual"].max() < 1e-10

@@ -21,6 +21,7 @@ class Target(NamedTuple):
     dual: Array | None = None
     centring: Array | None = None
     gap: float = 0.0  # of the embedding's last equation, for a system that holds it
+    dual_is: tuple[float, Array] | None = None  # a multiple of a vector that other targets share
 
 
 class Position(Protocol):

@@ -144,11 +144,12 @@ class NormalEquations(Equations):
         return None
 
     def rhs(self, target: Target) -> Array:
-        system, (primal, dual, v, _) = self.system, target
-        if dual is not None:
+        system, primal, v = self.system, target.primal, target.centring
+        if target.dual is not None:
+            share, dual = target.dual_is or (1, target.dual)
             if dual is not self._last[0]:
                 self._last = dual, self.H(dual)
-            v = less(v, self._last[1])
+            v = less(v, self._last[1] if share == 1 else share * self._last[1])
         if not system.bordered:
             return less(primal, np.zeros(system.m) if v is None else self.space.times(v))
         rhs = np.zeros(system.schur.size)

@@ -17,6 +17,7 @@ from qipm.cones.soc import HyperbolicScaling
 from qipm.solvers.kkt.systems.assembly import Assembly, Pairs, Panel
 from qipm.solvers.kkt.systems.schur_psd import SparseBlock
 from qipm.utils import extended
+from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix, dense, ragged_range, sorting
 
@@ -29,7 +30,9 @@ FULL_ROW = 0.2  # the share of entries from which a row goes through BLAS,
 FEW_FULL_ROWS = 4  # if there are at least this many
 FULL_MATRIX = 0.3  # the share from which all of A does,
 SMALL_MATRIX = 10_000  # as it does with fewer entries than this
+LOST = 1e-9  # of the mean weight; in single precision, a lighter column is far below the rounding
 CHUNK = 100_000  # numbers in a batch of rows, so that temporaries stay in the cache
+CHUNK_ROWS, LARGE_CHUNK = 100, 1_000_000  # but BLAS wants these rows, up to this many numbers
 
 
 def members_of(cone: Algebra) -> Array:
@@ -57,29 +60,34 @@ def _H_blocks(scaling: Any) -> Array:
 
 
 def _in_chunks(function: Callable[[Array], Any], rows: Array) -> Any:
-    step = max(1, CHUNK // rows.shape[1])
+    step = max(1, CHUNK // rows.shape[1], min(CHUNK_ROWS, LARGE_CHUNK // rows.shape[1]))
     if step >= len(rows):
         return function(rows)
     if (first := function(rows[:step])) is None:
         return None
-    result = np.empty((len(rows), first.shape[1]), first.dtype)
+    result = np.empty_like(first, shape=(len(rows), first.shape[1]))
     result[:step] = first
     for start in range(step, len(rows), step):
         result[start : start + step] = function(rows[start : start + step])
     return result
 
 
-def gram(rows: Array, scaling: Any, single: bool = False) -> Array:
+def gram(rows: Array, scaling: Any) -> Array:
     """rows·H·rowsᵀ for dense rows. Where H has a root, a rank-k update gives the upper triangle."""
-    if single:
-        root = _in_chunks(lambda some: scaling.root(some.astype(np.float32)), rows)
-    else:
-        root = _in_chunks(scaling.root, rows)
+    diagonal = isinstance(scaling, DiagonalScaling)
+    if diagonal and rows.dtype == np.float32:
+        kept = scaling.h > LOST * scaling.h.mean()
+        if not kept.all():
+            rows, scaling = rows.compress(kept, axis=1), _Weights(scaling.h[kept])
+    root = scaling.root(rows) if diagonal else _in_chunks(scaling.root, rows)
     if rows.dtype == object:
         return extended.product(*((rows, scaling.H(rows).T) if root is None else (root, root.T)))
     if root is None:
         return rows @ _in_chunks(scaling.H, rows).T
-    return (blas.dsyrk if root.dtype == np.float64 else blas.ssyrk)(1.0, root.T, trans=1, lower=1).T
+    syrk = blas.dsyrk if root.dtype == np.float64 else blas.ssyrk
+    if root.flags.c_contiguous:
+        return syrk(1.0, root.T, trans=1, lower=1).T
+    return syrk(1.0, root, lower=1).T
 
 
 class _Weights(DiagonalScaling):
@@ -302,13 +310,18 @@ class Schur:
         joined = Pairs.joined(pairs)
         self.assembly = Assembly(self.size, joined, sum(term.entries for term in self.terms))
 
+    @cached_property
+    def _single_pieces(self) -> list[Array]:
+        return [each.astype(np.float32) for each in self.pieces or ()]
+
     def __call__(self, scaling: ProductScaling, weights: Array, single: bool = False) -> Matrix:
         """`weights` is H on the border's columns or, with no border, on the free variables."""
         scalings = [*scaling.parts, _Weights(weights)] if len(weights) else scaling.parts
         if self.pieces is not None:
-            if len(self.pieces) == 1 and self.symmetric:
-                return gram(self.pieces[0], scalings[0], single)
-            terms = (gram(rows, part, single) for rows, part in zip(self.pieces, scalings))
+            pieces = self._single_pieces if single else self.pieces
+            if len(pieces) == 1 and self.symmetric:
+                return gram(pieces[0], scalings[0])
+            terms = (gram(rows, part) for rows, part in zip(pieces, scalings))
             if not self.symmetric:  # then both triangles count
                 terms = (rows @ part.H(rows).T for rows, part in zip(self.pieces, scalings))
             return reduce(iadd, terms)

@@ -150,4 +150,4 @@ class SparseBlock:
             block = self.heavy_part.against(self.entries, P, Q)
             yield Panel(self.rows, self.heavy, block)
             if len(self.light):
-                yield Panel(self.heavy, self.light, block[np.isin(self.rows, self.light)].T)
+                yield Panel(self.heavy, self.light, block[np.searchsorted(self.rows, self.light)].T)
