@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 from qipm.cones import Cone
@@ -16,6 +15,7 @@ from qipm.truth.face import MAX_ENTRIES, Face
 from qipm.truth.partition import Partition
 from qipm.truth.pathologies import Reformulation
 from qipm.truth.verification import Verification, verify
+from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
 
 

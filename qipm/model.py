@@ -1,13 +1,13 @@
 """A problem in a file's or a modelling tool's own terms, and points in those terms."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qipm.cones import block_dimension
 from qipm.problem import Problem
+from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
 from qipm.utils.linalg import Array, Matrix, ragged_range
 
@@ -77,15 +77,17 @@ class Model:
             for (kind, size), start, scalar in zip(problem.blocks, cone.starts, cone.scalar)
             if kind != "free" and not scalar
         ]
-        upper = np.r_[np.full(problem.n, np.inf), problem.b]
-        return cls(problem.A, problem.c, np.r_[lower, problem.b], upper, cones)
+        upper = np.concatenate([np.full(problem.n, np.inf), problem.b])
+        return cls(problem.A, problem.c, np.concatenate([lower, problem.b]), upper, cones)
 
     @cached_property
     def cone_of(self) -> Array:
         """For each entry of v, the number of its cone, or −1."""
+        owner = np.full(len(self.lower), -1)
+        if not self.cones:
+            return owner
         dims = np.array([block_dimension(kind, size) for kind, size, _ in self.cones], dtype=int)
         starts = np.array([start for _, _, start in self.cones], dtype=int)
-        owner = np.full(len(self.lower), -1)
         owner[np.repeat(starts, dims) + ragged_range(dims)] = np.repeat(np.arange(len(dims)), dims)
         return owner
 

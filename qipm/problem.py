@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import scipy.sparse as sp
 from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, smat
 from qipm.errors import InputError
 from qipm.utils import arguments
+from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
 from qipm.utils.extended import digits_of, working_digits
 from qipm.utils.linalg import Array, Matrix, dense, density, norm

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qipm.errors import InputError
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, root, scalar
 
 

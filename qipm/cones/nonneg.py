@@ -1,11 +1,11 @@
 """The nonnegative orthant."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, least
 
 

@@ -180,6 +180,12 @@ class Cone(Product):
     def polyhedral(self) -> bool:
         return all(isinstance(part.cone, Nonnegative) for part in self.parts)
 
+    def psd_blocks(self, least_order: int) -> list[int]:
+        """The numbers of those that are at least so large."""
+        if self.polyhedral:
+            return []
+        return np.flatnonzero((self.kinds == "psd") & (self.sizes >= least_order)).tolist()
+
     @cached_property
     def owner(self) -> Array:
         """The block of each eigenvalue."""
@@ -216,8 +222,8 @@ class Cone(Product):
 
     def violation(self, x: Array, *, dual: bool = False) -> float:
         """The distance of x from the cone, or from the dual cone, which is zero where x is free."""
-        outside = np.r_[np.minimum(self.eigenvalues(x), 0), x[self.free] if dual else []]
-        return float(norm(outside))
+        outside = np.minimum(self.eigenvalues(x), 0)
+        return float(norm(np.concatenate([outside, x[self.free]]) if dual else outside))
 
 
 def _spans(starts: Array, lengths: Array, chosen: Array) -> Array:

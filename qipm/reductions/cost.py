@@ -59,8 +59,8 @@ def iteration_cost(problem: Problem) -> Cost:
 def free_variables(model: Model, dualised: bool) -> int:
     """Of that form, before any are eliminated."""
     if dualised:
-        return int(np.sum(model.lower == model.upper))
-    return int(np.sum(np.isinf(model.lower) & np.isinf(model.upper)))
+        return int(np.count_nonzero(model.lower == model.upper))
+    return int(np.count_nonzero(np.isinf(model.lower) & np.isinf(model.upper)))
 
 
 def least_cost(model: Model, dualised: bool) -> float:

@@ -119,8 +119,7 @@ def _suspects(problem: Problem, number: int) -> Array:
 def reduce_face(problem: Problem) -> FaceReduction | None:
     """By the first such constraint that leaves the others sparse."""
     A, cone = problem.A, problem.cone
-    large = np.flatnonzero((cone.kinds == "psd") & (cone.sizes >= LEAST_ORDER))
-    for number in large.tolist() if sp.issparse(A) and problem.m > 1 else ():
+    for number in cone.psd_blocks(LEAST_ORDER) if sp.issparse(A) and problem.m > 1 else ():
         block, order = (
             slice(cone.starts[number], cone.starts[number] + cone.dims[number]),
             int(cone.sizes[number]),

@@ -21,7 +21,8 @@ def power_of_two(v: Array | float) -> Array:
 def _largest(size: int, owner: Array, values: Array) -> Array:
     largest = np.zeros(size)
     np.maximum.at(largest, owner, values)
-    return np.where(largest > 0, largest, 1.0)
+    largest[largest == 0] = 1
+    return largest
 
 
 def ruiz(A: Matrix, group: Array, row_group: Array | None = None) -> tuple[Array, Array]:

@@ -51,13 +51,12 @@ class Splitting:
 
 
 def split(problem: Problem) -> Splitting | None:
-    cone = problem.cone
-    large = np.flatnonzero((cone.kinds == "psd") & (cone.sizes > BATCH_ORDER))
-    if not (len(large) and sp.issparse(problem.A)):
+    cone, large = problem.cone, problem.cone.psd_blocks(BATCH_ORDER)
+    if not (large and sp.issparse(problem.A)):
         return None
     used, parts = problem.c != 0, {}
     used[problem.A.indices] = True
-    for number in large.tolist():
+    for number in large:
         own = used[cone.starts[number] :][: cone.dims[number]]
         if (found := _parts(own, int(cone.sizes[number]))) is not None:
             parts[number] = found

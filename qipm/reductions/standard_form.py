@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +9,7 @@ import scipy.sparse as sp
 from qipm.model import FAR, Model, ModelPoint
 from qipm.problem import Point, Problem, Status
 from qipm.utils import rational
+from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix
 

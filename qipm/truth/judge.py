@@ -6,7 +6,6 @@ violation. The size of a row is that of its bound and of its terms |a_ij·x_j|, 
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from qipm.model import Model, ModelPoint
 from qipm.reductions.rescaling import units_of
 from qipm.truth.outside import Cones
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import EPS, TINY, Array, Matrix, multiplier
 
 NOISE = 1e-13  # a datum this far below the typical one counts as zero

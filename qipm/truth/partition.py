@@ -43,7 +43,7 @@ def members(cone: Cone) -> tuple[Array, Array]:
     position = np.arange(cone.rank)
     whole = cone.kinds[cone.owner] == "soc"
     first = position[~whole | (position == cone.rank_starts[cone.owner])]
-    return first, np.r_[first[1:], cone.rank] - 1
+    return first, np.append(first[1:], cone.rank) - 1
 
 
 def sort_labels(cone: Cone, labels: Array) -> Array:

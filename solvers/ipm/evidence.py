@@ -1,7 +1,6 @@
 """What an iterate proves about the model, in the model's own terms."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from qipm.solvers.workspace import Workspace
 from qipm.truth.extended import errors_by_row
 from qipm.truth.judge import Judge, ModelErrors
 from qipm.truth.rays import PROOF, best_ray
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, largest_entry, norm, scalar
 
 
