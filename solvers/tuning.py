@@ -23,7 +23,7 @@ class Tuning:
     exact_refinements: int = 20  # a shifted factorisation needs several; more never helped
     inexact_refinements: int = 40  # a quantum read-out gains only a digit or two a call
     corrector_rows: int = 1000  # from here on, a sparse factorisation costs many solves
-    correctors: int = 2  # a third saves fewer iterations than it costs
+    correctors: int = 1  # a second saves no more than it costs
     single_precision_work: float = 5e7  # m²n from which single precision repays its refinement
     measured_rows: int = 3000  # up to which measuring may factor a system that the run did not
     slow_runs: int = 4  # times the usual iterations, with restarts or with errors left in

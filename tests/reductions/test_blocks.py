@@ -27,7 +27,9 @@ def symmetric(order, rng):
 def assert_optimal(result, problem, value):
     assert result.status == "optimal" and result.record.attempts == 1
     assert result.objective == pytest.approx(value, rel=1e-7)
-    assert max(problem.errors(result.point)) < 2e-8
+    gap, primal, dual = problem.errors(result.point)
+    rounding = 10 * np.finfo(float).eps * np.linalg.norm(result.point.s)  # S can be huge
+    assert max(gap, primal) < 2e-8 and dual < 1e-8 + rounding / (1 + np.linalg.norm(problem.c))
     for v in (result.point.x, result.point.s):
         assert problem.cone.violation(v) <= 1e-14 * np.linalg.norm(v)
 
