@@ -72,7 +72,7 @@ class Tuning:
     largest_shift: float = 1.0  # beyond it, the factor says nothing of the matrix
     shift_growth: float = 30  # few failed factorisations, yet little overshoot
     shift_decay: float = 10  # at each new iterate, since the next matrix may need less
-    free_weight: float = 1e2  # larger is more exact but worse conditioned; refinement pays for it
+    free_weight: float = 1e3  # larger is more exact but worse conditioned; refinement pays for it
 
     # The accuracy of a direction.
     rounding: float = 1e-15  # a relative residual that no refinement can lower
@@ -90,7 +90,6 @@ class Tuning:
     exact_gain: float = 0.5  # a round of refinement that leaves more of the error is idle
     inexact_gain: float = 0.98  # the same for backends that are expected to be slow
     idle_rounds: int = 6  # in a row end the refinement
-    spare_idle_rounds: int = 1  # do so if the method already has the accuracy that it needs
     rounding_excess: float = 3  # a residual this far above the one foreseen is all rounding
 
     # The incomplete Cholesky factor, of a matrix with unit diagonal.
@@ -100,7 +99,7 @@ class Tuning:
 
     # Termination.
     promising_ray: float = 1e-4  # an iterate with so small an image, for its size, is tried as one
-    hopeless_ray: float = 0.5  # an error so large says that it is none
+    hopeless_ray: float = 1e-4  # a larger error will not turn into a proof within a short step
     least_ray_error: float = 1e-20  # below it, a falling error of a ray is no progress
     inaccurate: float = 1e-4  # a stalled run whose errors are all below this is `inaccurate`
     misses: int = 3  # iterations in a row on which a backend may miss the accuracy asked for

@@ -56,11 +56,13 @@ class Ours(Solver):
 
     def warm_up(self) -> None:
         import qdldl  # noqa: F401
+        import scipy.sparse.csgraph
         import scipy.sparse.linalg  # noqa: F401
 
         backend = self.table.get("backend")
         quantum = backend in ("hhl", "qsvt", "reflection")
         solve(generate("lo", 1, 2, seed=0), backend=backend if quantum else None, max_iter=1)
+        solve(generate("lo", 70, 140, density=0.03, seed=0).problem, max_iter=1)
 
     def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
         limit = clock.limit if clock.limit < math.inf else None

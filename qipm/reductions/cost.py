@@ -6,11 +6,11 @@ It only has to tell the primal form from the dual one where they differ severalf
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from qipm.cones import block_dimension
 from qipm.model import Model
 from qipm.problem import Problem
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array
 
 # In multiplications of a dense kernel:
@@ -24,11 +24,15 @@ DENSE_ROOTS, ROWS_PER_DENSE = 2, 5  # columns with over 2√m entries go there t
 
 def _cliques(problem: Problem) -> tuple[Array, Array]:
     """Which rows each cone or variable touches. Those rows are all coupled in AHAᵀ."""
-    cone, entries = problem.cone, sp.coo_array(problem.A)
+    cone, entries = problem.cone, Entries.of(problem.A)
+    if cone.polyhedral:
+        return entries.row, entries.column
     whole = (cone.kinds == "psd") | ((cone.kinds == "soc") & (cone.sizes <= LOOSE_SOC))
     coupled = np.repeat(whole, cone.dims)
     group = np.where(coupled, np.repeat(cone.starts, cone.dims), np.arange(problem.n))
-    touches = sp.csr_array((np.ones(entries.nnz), (entries.row, group[entries.col])), entries.shape)
+    touches = Entries(entries.row, group[entries.column], abs(entries.value)).matrix(
+        *problem.A.shape
+    )
     return np.repeat(np.arange(problem.m), np.diff(touches.indptr)), touches.indices
 
 

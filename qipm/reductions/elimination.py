@@ -86,7 +86,7 @@ class _Round(NamedTuple):
         by_row[pivots.row] = by_column[pivots.column] = np.arange(len(pivots.row))
         i, j = by_row[A.row], by_column[A.column]
         across = A._replace(row=i).where((i >= 0) & (j < 0))
-        across = across.where(np.argsort(across.row, kind="stable"))
+        across = across.where(sorting(across.row))
         down = A._replace(column=j).where((i < 0) & (j >= 0))
         lengths = np.bincount(across.row, minlength=len(pivots.row))
         counts = lengths[down.column]
@@ -95,7 +95,9 @@ class _Round(NamedTuple):
         fill = Entries(
             left.row, right.column, -left.value / pivots.value[left.column] * right.value
         )
-        rest = _summed(Entries.joined(A.where((i < 0) & (j < 0)), fill), len(c))
+        stays, filled = (i < 0) & (j < 0), np.bincount(down.row, minlength=len(b))[A.row] > 0
+        changed = _summed(Entries.joined(A.where(stays & filled), fill), len(c))
+        rest = Entries.joined(A.where(stays & ~filled), changed)
         return cls(pivots, across, down, b[pivots.row], c[pivots.column]), rest
 
     def undo(self, x: Array, y: Array, ray: bool) -> None:

@@ -3,12 +3,12 @@
 They are left out, and come back only if the answer runs into them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qipm.model import FAR, Model, ModelPoint
-from qipm.reductions.rescaling import units_of
 from qipm.utils.linalg import Array
 
 RAW_GAP = 1e3  # between the largest bound below FAR and one that is left out
@@ -56,7 +56,9 @@ def _above_gap(sizes: Array) -> float:
     return float(above[0]) if len(above) else np.inf
 
 
-def hide_far_bounds(model: Model, *, even_forcing: bool = False) -> FarBounds | None:
+def hide_far_bounds(
+    model: Model, units: Callable[[], Array], *, even_forcing: bool = False
+) -> FarBounds | None:
     """Only bounds that zero satisfies are hidden, unless `even_forcing`."""
     room = np.array([-model.lower, model.upper])
     sizes = np.abs(room)
@@ -66,7 +68,7 @@ def hide_far_bounds(model: Model, *, even_forcing: bool = False) -> FarBounds | 
         return None
     ordinary = sizes[present & (sizes < FAR)].max(initial=0)
     far = sizes >= max(FAR, RAW_GAP * ordinary)
-    scaled = sizes / units_of(model)
+    scaled = sizes / units()
     forced = scaled[present & (room < 0)].max(initial=0)  # the solution is at least this large
     far |= scaled >= max(_above_gap(scaled[present]), RAW_GAP * forced)
     return FarBounds(model, hidden) if (hidden := far & candidates).any() else None

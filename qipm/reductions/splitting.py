@@ -5,7 +5,6 @@ The entries of X between the parts enter no constraint, so they may be zero, and
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from qipm.cones.psd import triangle
 from qipm.problem import Point, Problem
@@ -17,6 +16,8 @@ LEAST_GAIN = 0.1  # the share of a block's work that splitting it must save
 
 def _parts(used: Array, order: int) -> list[Array] | None:
     """The rows of each part, from the stored entries that the data use, if splitting pays."""
+    from scipy.sparse.csgraph import connected_components
+
     layout = triangle(order)
     links = sp.coo_array((used[used], (layout.row[used], layout.column[used])), (order, order))
     _, labels = connected_components(links, directed=False)

@@ -6,6 +6,7 @@ violation. The size of a row is that of its bound and of its terms |a_ij·x_j|, 
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,9 @@ def floors(data: Array, units: Array) -> Array:
 
 
 class Judge:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, units: Callable[[], Array] | None = None) -> None:
+        """Models with the same matrix and cones can share their `units`."""
+        self._units = units or partial(units_of, model)
         self.model, self.n = model, len(model.c)
         self.cost = model.sense * model.c
 
@@ -68,7 +71,7 @@ class Judge:
 
     @cached_property
     def units(self) -> Array:
-        return units_of(self.model)
+        return self._units()
 
     @cached_property
     def cones(self) -> Cones:

@@ -78,5 +78,5 @@ class Evidence:
                     return posed.form.status(status), found.point
                 self._hopeless.pop(status, None)
                 if found.error >= space.tuning.hopeless_ray:
-                    self._hopeless[status] = space.tuning.brisk_progress * distance
+                    self._hopeless[status] = space.tuning.clear_progress * distance
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from qipm.reductions.base import Chain
 from qipm.reductions.far_bounds import FarBounds, hide_far_bounds
 from qipm.reductions.orthonormal import Orthonormal
 from qipm.reductions.posing import Posed, Posing
+from qipm.reductions.rescaling import units_of
 from qipm.reductions.standard_form import Form, OwnForm
 from qipm.solvers.ipm.attempts import UNMEASURED, Attempt, Attempts
 from qipm.solvers.ipm.termination import Ending
@@ -39,6 +41,7 @@ class Strategy:
 
     def __init__(self, home: Form, plan: Plan, attempts: Attempts) -> None:
         self._home, self._plan, self._attempts = home, plan, attempts
+        self._units = cache(lambda: units_of(home.model))
         self.hidden = 0
 
     def conclusion(self) -> Attempt:
@@ -73,7 +76,7 @@ class Strategy:
         recipe = self._plan.recipe
         if not (recipe.balance and recipe.free_allowed) or isinstance(self._home, OwnForm):
             return None
-        return hide_far_bounds(model, even_forcing=even_forcing)
+        return hide_far_bounds(model, self._units, even_forcing=even_forcing)
 
     def _within_bounds(self, model: Model, far: FarBounds | None) -> Attempt:
         """Far bounds come back as the answers run into them, and all at once if that goes on."""
@@ -93,7 +96,7 @@ class Strategy:
         return self._solve(model)
 
     def _solve(self, model: Model) -> Attempt:
-        judge, posing = Judge(model), Posing(self._home, model, self._plan.recipe)
+        judge, posing = Judge(model, self._units), Posing(self._home, model, self._plan.recipe)
         if posing.settled is not None or posing.nothing_left:
             if (attempt := self._by_presolve(judge, posing)) is not None:
                 return attempt

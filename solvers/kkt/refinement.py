@@ -15,7 +15,6 @@ def refine(
     residual: Array,
     *,
     allowed: float,
-    needed: float,
     rounds: int,
     exact: bool,
 ) -> tuple[Point, float]:
@@ -24,14 +23,14 @@ def refine(
     An `exact` backend's corrections are also kept conjugate (GCR), which undoes a shift quickly.
     Other backends get no such help: it would be a Krylov solver doing their work.
 
-    It aims for the error `allowed`, but soon gives up on that once it has the one that is `needed`.
+    Slow rounds are borne with, since on an ill-conditioned system the gain comes after several. But
+    it ends once the residual is no longer the one that the correction should have left.
     """
     tuning, error, idle = equations.space.tuning, norm(residual), 0
     gain = tuning.exact_gain if exact else tuning.inexact_gain
     earlier: list[tuple[Point, Array]] = []
     for _ in range(rounds):
-        patience = tuning.idle_rounds if error > needed else tuning.spare_idle_rounds
-        if error <= allowed or idle >= patience:
+        if error <= allowed or idle >= tuning.idle_rounds:
             break
         e = solve(*equations.correction(residual), max(allowed / error, tuning.finest_request))
         image = -equations.residual(e, Target())

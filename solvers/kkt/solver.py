@@ -125,7 +125,7 @@ class KKTSolver:
         report.cost["backend_error"] = max(float(error / size), report.cost.get("backend_error", 0))
 
         if error > allowed:
-            d, error = self._refined(d, residual, target, allowed, needed)
+            d, error = self._refined(d, residual, target, allowed)
             if self._safeguard.single and error > allowed:
                 self._begin(self._state, self._safeguard.in_double())
                 return self._measured(rhs, target)
@@ -139,20 +139,12 @@ class KKTSolver:
         return d
 
     def _refined(
-        self, d: Point, residual: Array, target: Target, allowed: float, needed: float
+        self, d: Point, residual: Array, target: Target, allowed: float
     ) -> tuple[Point, float]:
         tuning, cost, equations = self._tuning, self._report.cost, self._system.equations
         before, rounds, exact = cost["solves"], self._settings.linear_refinement, self._traits.exact
         found = refine(
-            equations,
-            self._once,
-            target,
-            d,
-            residual,
-            allowed=allowed,
-            needed=needed,
-            rounds=rounds,
-            exact=exact,
+            equations, self._once, target, d, residual, allowed=allowed, rounds=rounds, exact=exact
         )
         # Refining may now cost what single precision saves; after a shift, it soon will.
         affordable = tuning.single_rounds + len(d.y) / tuning.rows_per_round

@@ -211,10 +211,8 @@ def test_a_factor_that_would_take_hours_is_refused(monkeypatch):
     assert qipm.solve(instance, backend_options={"patient": True}).status == "optimal"
 
 
-@pytest.mark.parametrize(
-    ("fault", "needed", "solves"), [("rounding", 0, 1), ("weak", 0, 6), ("weak", 10, 1)]
-)
-def test_refinement_gives_up_at_rounding_and_on_digits_that_are_not_needed(fault, needed, solves):
+@pytest.mark.parametrize(("fault", "solves"), [("rounding", 1), ("weak", 6)])
+def test_refinement_gives_up_at_once_at_rounding_but_bears_with_slow_rounds(fault, solves):
     rng, calls, rhs = np.random.default_rng(0), [], np.ones(50)
 
     def residual(d, target):  # of x = rhs
@@ -232,7 +230,7 @@ def test_refinement_gives_up_at_rounding_and_on_digits_that_are_not_needed(fault
         residual=residual,
         correction=lambda r: (r, Target(r)),
     )
-    limits = {"allowed": 1e-20, "needed": needed, "rounds": 20, "exact": True}
+    limits = {"allowed": 1e-20, "rounds": 20, "exact": True}
     _, error = refine(equations, solve, Target(rhs), qipm.Point(*[0 * rhs] * 3), rhs, **limits)
     assert len(calls) == solves and error < (1e-10 if fault == "rounding" else 50**0.5)
 

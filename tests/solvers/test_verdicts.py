@@ -127,3 +127,28 @@ def test_the_second_attempt_goes_on_from_the_first_and_only_where_allowed():
     assert second < 0.1 * first
     for options in ({"method": "mehrotra"}, {"equilibrate": False}, {"backend": "cg"}):
         assert "attempt" not in qipm.solve(instance, **options).trace
+
+
+def test_an_attempt_that_has_nothing_more_to_gain_ends_soon_if_another_waits():
+    problem = qipm.generate("lo", 20, 40, seed=0).problem
+    alone = qipm.solve(problem, tol=1e-17, variant="infeasible")
+    first = qipm.solve(problem, tol=1e-17).trace.query("attempt == 1")
+    assert len(first) < len(alone.trace)
+    assert first["gap"].min() < 1e-14
+
+
+def test_a_large_but_bounded_iterate_is_not_tried_as_a_ray_at_every_step(monkeypatch):
+    from qipm.solvers.ipm import evidence
+
+    tries, best_ray = [], evidence.best_ray
+    monkeypatch.setattr(evidence, "best_ray", lambda *a, **k: tries.append(1) or best_ray(*a, **k))
+    A = np.array([[1.0, -1, 1, 0], [0, 0, 1, 1]])  # x₀ = x₁ can grow at no cost, and starts large
+    problem = qipm.Problem(A, [1, 1], [0, 0, 1, 2], [("nonneg", 4)])
+    start = qipm.Point([1e6, 1e6, 1, 1], [0, 0], [1e-6, 1e-6, 1, 1])
+    result = qipm.solve(problem, start=start, method="long-step")
+    assert result.status == "optimal" and 0 < len(tries) < result.iterations / 3
+
+
+def test_refinement_alone_carries_most_runs_through_a_condition_number_of_1e8():
+    instances = [qipm.generate("lo", 20, 40, cond=1e8, seed=seed) for seed in range(10)]
+    assert sum(qipm.solve(each, method="mehrotra").status == "optimal" for each in instances) >= 6
