@@ -108,7 +108,9 @@ class KKTSolver:
         if not settings.inexact:
             allowed = min(needed, equations.sufficient(target, allowance))
         if equations.single:
-            spare = 0 if settings.variant == "feasible" else tuning.single_share * allowance
+            spare = 0.0
+            if settings.variant != "feasible":  # the allowance alone stays large if s goes to 0
+                spare = tuning.single_share * min(allowance, equations.mu)
             allowed = max(allowed, min(needed, max(spare, tuning.single_residual)))
         return needed, allowed
 

@@ -260,3 +260,10 @@ def test_single_precision_leaves_out_only_columns_that_it_could_not_show():
 def test_a_feasible_run_stays_feasible_in_single_precision():
     result = qipm.solve(qipm.generate("lo", 330, 500, seed=0))
     assert result.cost["single_precision"] > 3 and result.trace["primal_residual"].max() < 1e-10
+
+
+def test_single_precision_does_not_hold_up_a_problem_with_no_cost():
+    problem = qipm.generate("lo", 330, 500, seed=0).problem
+    idle = qipm.Problem(problem.A, problem.b, 0 * problem.c, problem.blocks)
+    mixed, double = (qipm.solve(idle, mixed_precision=flag) for flag in (True, False))
+    assert mixed.status == "optimal" and mixed.iterations <= double.iterations + 1
