@@ -106,10 +106,6 @@ class Tuning:
     patience: int = 10  # iterations without progress that end a run
     patience_divisor: int = 20  # slow rules get their iteration limit over this, if that is more
     nearly_there: float = 30  # within this multiple of the tolerance, patience is halved
-    settled_patience: int = (
-        3  # replaces it once x·s is within the tolerance, as steps then do little
-    )
-    relapse: float = 100  # errors this far above the best ones mean that accuracy has broken down
     clear_progress: float = 0.5  # a fall of the largest error that needs no closer look
     brisk_progress: float = 0.9  # what counts near the end, or while another attempt waits
     slow_progress: float = 0.999  # otherwise: a slow start is a result worth having

@@ -166,9 +166,8 @@ class Termination:
             self._last_merit, self._idle = merit, 0
             return True
         size = max(1, min(abs(state.value), abs(state.value + state.space.offset)))
-        settled = tuning.settled_product * tol * size
         watched = {
-            "complementarity": max(state.complementarity, settled),
+            "complementarity": max(state.complementarity, tuning.settled_product * tol * size),
             "merit": merit if self.best is not None and self.best.flaw else math.inf,
             "gap": max(errors.gap, tol),
             "primal residual": max(errors.primal_residual, self._feasibility),
@@ -182,10 +181,6 @@ class Termination:
         for name, value in watched.items():
             if value < gain * self._records.get(name, math.inf):
                 self._records[name], self._idle = value, 0
-        assert self.best is not None
-        patience = self._patience / 2 if self.best.merit <= tuning.nearly_there else self._patience
-        nearly = max(self.best.errors) <= tuning.inaccurate
-        relapsed = merit > tuning.relapse * self.best.merit
-        if self._limits.impatient and nearly and (relapsed or state.complementarity <= settled):
-            patience = tuning.settled_patience
+        close = self.best is not None and self.best.merit <= tuning.nearly_there
+        patience = self._patience / 2 if close else self._patience
         return self._idle < patience and finite(merit)

@@ -129,14 +129,6 @@ def test_the_second_attempt_goes_on_from_the_first_and_only_where_allowed():
         assert "attempt" not in qipm.solve(instance, **options).trace
 
 
-def test_an_attempt_that_has_nothing_more_to_gain_ends_soon_if_another_waits():
-    problem = qipm.generate("lo", 20, 40, seed=0).problem
-    alone = qipm.solve(problem, tol=1e-17, variant="infeasible")
-    first = qipm.solve(problem, tol=1e-17).trace.query("attempt == 1")
-    assert len(first) < len(alone.trace)
-    assert first["gap"].min() < 1e-14
-
-
 def test_a_large_but_bounded_iterate_is_not_tried_as_a_ray_at_every_step(monkeypatch):
     from qipm.solvers.ipm import evidence
 
