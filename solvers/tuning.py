@@ -56,6 +56,7 @@ class Tuning:
     orthant_reach: float = 1.00001  # its margin shrinks with the predictor's shortfall from this
     bold_gap: float = 1e-4  # above it, there is time to recover the centrality that bold steps cost
     bold_margin: float = 1e-3  # what those leave after a full predictor
+    dual_ahead: float = 1e-4  # of the gap; a smaller dual residual makes LO's residuals wait for μ
     jam: float = 0.05  # a corrected step this short means that the iterate has lost its centring
     rescue_sigma: float = 0.5  # enough centring to leave a jam
     rescue_gain: float = 2  # a rescue gives up progress, so it must be much longer

@@ -166,7 +166,8 @@ class Mehrotra:
     Two safeguards. If the corrected step from a feasible point is tiny, a plain one with σ ≥ ½ is
     taken where that is much longer. And on cones other than the orthant, residuals fall by 1 − σ,
     in step with μ, unless they lag behind the gap: removing them sooner sends y to infinity on
-    problems that have no interior point.
+    problems that have no interior point. On the orthant they do so once the dual residual is far
+    ahead of the gap without having vanished, which is how x runs off along an unbounded face.
     """
 
     power: float | None = None
@@ -189,10 +190,8 @@ class Mehrotra:
         predictor = newton.direction(0.0, rough=True)
         sigma, fraction = self._after(newton, predictor)
 
-        gap, residual = newton.errors.gap, max(newton.errors[1:])
-        residuals_lag = gap < min(1, residual)
-        in_step = newton.variant == "infeasible" and not newton.polyhedral and not residuals_lag
-        reduce, correction = 1 - sigma if in_step else None, newton.second_order(predictor)
+        residual = max(newton.errors[1:])
+        reduce, correction = 1 - sigma if _in_step(newton) else None, newton.second_order(predictor)
         d = newton.direction(sigma, reduce=reduce, correction=correction)
         steps = _lengths(newton, d, fraction)
 
@@ -229,6 +228,14 @@ class Mehrotra:
                 margin = max(tuning.widest_margin * (1 - reach), tuning.bold_margin)
         fall = max(tuning.least_prediction, predicted / newton.mu)
         return min(1.0, fall ** (self.power or power)), self.fraction or 1 - margin
+
+
+def _in_step(newton: Newton) -> bool:
+    """Whether the residuals should fall only as fast as μ."""
+    tuning, (gap, primal, dual) = newton.tuning, newton.errors
+    if newton.variant != "infeasible" or gap < min(1, max(primal, dual)):
+        return False
+    return not newton.polyhedral or tuning.finest_request < dual < tuning.dual_ahead * min(1, gap)
 
 
 def _lengths(newton: Newton, d: Point, fraction: float) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from qipm.utils.linalg import Array, Matrix
 
 ROOT = -1
 WIDEST = 128  # columns; a product with so many is at full speed, and the diagonal block is cheap
-ZERO_SHARE, FEW_ZEROS = 0.1, 4  # that a supernode may store, in order to be wider
+ZERO_SHARE, FEW_ZEROS = 0.2, 4  # that a supernode may store, in order to be wider
 
 
 class Graph(NamedTuple):

@@ -1,5 +1,6 @@
 """The normal equations AHAᵀΔy = r_p − A(r_c − H·r_d), plain or with a border."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, l
 from qipm.solvers.kkt.systems.schur import SMALL_PSD, SMALL_SOC, Schur
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import Array, Matrix, dense
+from qipm.utils.linalg import Array, Matrix, dense, multiplier
 
 BORDER_ROWS = 300  # with fewer, a dense factorisation is as fast as any sparse one
 # A column is dense if its entries exceed all of: a count, a multiple of √m, and one of the median.
@@ -67,6 +68,11 @@ class Normal(System):
     def squares(self) -> Matrix:
         return self.A**2
 
+    @cached_property
+    def kept_squares(self) -> Callable[[Array], Array]:
+        """h ↦ the diagonal that the border's columns would add to AHAᵀ."""
+        return multiplier(self.A[:, self.kept] ** 2)
+
     def at(self, state: Position) -> Equations:
         return NormalEquations(self, state)
 
@@ -106,12 +112,11 @@ class NormalEquations(Equations):
     def shift(self) -> Array:
         m, M = self.system.m, self.matrix
         diagonal = np.abs(M.diagonal() if isinstance(M, np.ndarray) else M.data[M.indptr[1:] - 1])
-        diagonal[m : m + len(self.kept)] *= -1
-        diagonal[m + len(self.kept) :: 2] *= -1
+        if self.system.bordered:
+            diagonal[m : m + len(self.kept)] *= -1
+            diagonal[m + len(self.kept) :: 2] *= -1
         if len(self.kept):
-            h = np.zeros(self.system.n)
-            h[self.kept] = self.border
-            diagonal[:m] += self.system.squares @ h
+            diagonal[:m] += self.system.kept_squares(self.border)
         diagonal[diagonal == 0] = 1
         return diagonal
 
