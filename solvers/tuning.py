@@ -88,6 +88,7 @@ class Tuning:
     single_share: float = 1e-3  # of the error that counts as μ, if feasibility can wait
     single_rounds: int = 2  # of refinement that single precision always repays,
     rows_per_round: int = 150  # plus one for this many rows
+    single_gain: float = 0.02  # if its rounds leave more, on curved cones the next matrix fails
     exact_gain: float = 0.5  # a round of refinement that leaves more of the error is idle
     inexact_gain: float = 0.98  # the same for backends that are expected to be slow
     idle_rounds: int = 6  # in a row end the refinement

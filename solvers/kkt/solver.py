@@ -148,9 +148,12 @@ class KKTSolver:
         found = refine(
             equations, self._once, target, d, residual, allowed=allowed, rounds=rounds, exact=exact
         )
-        # Refining may now cost what single precision saves; after a shift, it soon will.
+        # Refining may now cost what single precision saves. After a shift it soon will, and so it
+        # will once it is slow on a curved cone, where the condition number grows as μ falls.
+        spent, left = cost["solves"] - before, found[1] / norm(residual)
         affordable = tuning.single_rounds + len(d.y) / tuning.rows_per_round
-        if cost["solves"] - before > affordable or self._safeguard.shift:
+        fading = not equations.space.cone.polyhedral and left > tuning.single_gain**spent
+        if spent > affordable or self._safeguard.shift or fading:
             self._single_pays = False
         return found
 

@@ -267,3 +267,13 @@ def test_single_precision_does_not_hold_up_a_problem_with_no_cost():
     idle = qipm.Problem(problem.A, problem.b, 0 * problem.c, problem.blocks)
     mixed, double = (qipm.solve(idle, mixed_precision=flag) for flag in (True, False))
     assert mixed.status == "optimal" and mixed.iterations <= double.iterations + 1
+
+
+def test_single_precision_is_given_up_before_it_fails_on_a_curved_cone(monkeypatch):
+    from qipm.solvers.kkt.solver import KKTSolver
+
+    formed, factorise = [], KKTSolver._factorise
+    monkeypatch.setattr(KKTSolver, "_factorise", lambda kkt: formed.append(1) or factorise(kkt))
+    results = [qipm.solve(qipm.generate("sdo", 300, 60, seed=seed).problem) for seed in range(4)]
+    assert all(r.status == "optimal" and r.cost["single_precision"] >= 3 for r in results)
+    assert len(formed) <= sum(r.iterations + 1 for r in results) + 1  # one is for the start
