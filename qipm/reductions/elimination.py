@@ -8,7 +8,8 @@ from qipm.model import FAR
 from qipm.problem import Point, Problem
 from qipm.reductions.presolve.draft import ROUNDING
 from qipm.utils.entries import Entries, best_of_each
-from qipm.utils.linalg import Array, changes, ragged_range, sorting
+from qipm.utils.keys import changes, sorting
+from qipm.utils.linalg import Array, ragged_range
 
 SHORT_ROW = 3  # entries; such a row defines its variable as a slack, or as in |x| ≤ t
 SHORT_COLUMN = 2  # entries; eliminating it merges two rows

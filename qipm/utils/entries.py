@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.utils.linalg import Array, Matrix, changes
+from qipm.utils.keys import changes
+from qipm.utils.linalg import Array, Matrix
 
 
 class Entries(NamedTuple):

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qipm.utils import linalg
+from qipm.utils.keys import distinct, sorting
 
 
 @pytest.mark.parametrize("kind", ["csr", "csc", "coo", "lil", "dense", "no kernels"])
@@ -33,8 +34,8 @@ def test_new_values_leave_the_pattern_alone():
 @pytest.mark.parametrize("count", [0, 1, 256])
 def test_sorting_and_distinct_keys(bound, count):
     keys = np.random.default_rng(0).integers(bound, size=count).repeat(2)
-    assert_array_equal(linalg.sorting(keys), np.argsort(keys, kind="stable"))
-    for ours, theirs in zip(linalg.distinct(keys, bound), np.unique(keys, return_inverse=True)):
+    assert_array_equal(sorting(keys), np.argsort(keys, kind="stable"))
+    for ours, theirs in zip(distinct(keys, bound), np.unique(keys, return_inverse=True)):
         assert_array_equal(ours, theirs)
 
 

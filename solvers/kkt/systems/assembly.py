@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.utils.linalg import Array, Matrix, distinct, multiplier, require_memory, with_values
+from qipm.utils.keys import distinct
+from qipm.utils.linalg import Array, Matrix, multiplier, require_memory, with_values
 
 ALWAYS_DENSE = 60  # up to this size, sparse bookkeeping costs more than it saves
 DENSE_SHARE = 0.1  # of the entries; a fuller matrix has a dense factor anyway

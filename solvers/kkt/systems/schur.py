@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas
 
 from qipm.cones import Cone, Nonnegative, ProductScaling, SecondOrder, Semidefinite
 from qipm.cones.base import Algebra
 from qipm.cones.nonneg import DiagonalScaling
 from qipm.cones.soc import HyperbolicScaling
 from qipm.solvers.kkt.systems.assembly import Assembly, Pairs, Panel
+from qipm.solvers.kkt.systems.schur_dense import Weights, gram
 from qipm.solvers.kkt.systems.schur_psd import SparseBlock
-from qipm.utils import extended
 from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, Matrix, dense, ragged_range, sorting
+from qipm.utils.keys import sorting
+from qipm.utils.linalg import Array, Matrix, dense, ragged_range
 
 SMALL_SOC = 30  # up to this size, and this order, a cone's part of H is written out
 SMALL_PSD = 12
@@ -30,9 +30,6 @@ FULL_ROW = 0.2  # the share of entries from which a row goes through BLAS,
 FEW_FULL_ROWS = 4  # if there are at least this many
 FULL_MATRIX = 0.3  # the share from which all of A does,
 SMALL_MATRIX = 10_000  # as it does with fewer entries than this
-LOST = 1e-9  # of the mean weight; in single precision, a lighter column is far below the rounding
-CHUNK = 100_000  # numbers in a batch of rows, so that temporaries stay in the cache
-CHUNK_ROWS, LARGE_CHUNK = 100, 1_000_000  # but BLAS wants these rows, up to this many numbers
 
 
 def members_of(cone: Algebra) -> Array:
@@ -57,44 +54,6 @@ def _H_blocks(scaling: Any) -> Array:
     if isinstance(scaling, HyperbolicScaling):
         return scaling.blocks().transpose(2, 0, 1)
     return blocks_of(scaling.cone, scaling.H)
-
-
-def _in_chunks(function: Callable[[Array], Any], rows: Array) -> Any:
-    step = max(1, CHUNK // rows.shape[1], min(CHUNK_ROWS, LARGE_CHUNK // rows.shape[1]))
-    if step >= len(rows):
-        return function(rows)
-    if (first := function(rows[:step])) is None:
-        return None
-    result = np.empty_like(first, shape=(len(rows), first.shape[1]))
-    result[:step] = first
-    for start in range(step, len(rows), step):
-        result[start : start + step] = function(rows[start : start + step])
-    return result
-
-
-def gram(rows: Array, scaling: Any) -> Array:
-    """rows·H·rowsᵀ for dense rows. Where H has a root, a rank-k update gives the upper triangle."""
-    diagonal = isinstance(scaling, DiagonalScaling)
-    if diagonal and rows.dtype == np.float32:
-        kept = scaling.h > LOST * scaling.h.mean()
-        if not kept.all():
-            rows, scaling = rows.compress(kept, axis=1), _Weights(scaling.h[kept])
-    root = scaling.root(rows) if diagonal else _in_chunks(scaling.root, rows)
-    if rows.dtype == object:
-        return extended.product(*((rows, scaling.H(rows).T) if root is None else (root, root.T)))
-    if root is None:
-        return rows @ _in_chunks(scaling.H, rows).T
-    syrk = blas.dsyrk if root.dtype == np.float64 else blas.ssyrk
-    if root.flags.c_contiguous:
-        return syrk(1.0, root.T, trans=1, lower=1).T
-    return syrk(1.0, root, lower=1).T
-
-
-class _Weights(DiagonalScaling):
-    """A given diagonal H, for the free variables."""
-
-    def __init__(self, h: Array) -> None:
-        self.h, self.cone = h, Nonnegative(len(h))
 
 
 def _touched(A: Matrix) -> Array:
@@ -218,8 +177,8 @@ class _LargeCones(_Term):
         self.entries = self.diagonal.entries
         self.entries += sum(len(rows) ** 2 / 2 for rows, _ in self.cones) if start is None else 0
 
-    def _weights(self, scaling: HyperbolicScaling) -> _Weights:
-        return _Weights(np.tile(scaling.eta[0] ** 2, scaling.cone.size))
+    def _weights(self, scaling: HyperbolicScaling) -> Weights:
+        return Weights(np.tile(scaling.eta[0] ** 2, scaling.cone.size))
 
     def values(self, scaling: Any) -> Array:
         return self.diagonal.values(self._weights(scaling))
@@ -316,7 +275,7 @@ class Schur:
 
     def __call__(self, scaling: ProductScaling, weights: Array, single: bool = False) -> Matrix:
         """`weights` is H on the border's columns or, with no border, on the free variables."""
-        scalings = [*scaling.parts, _Weights(weights)] if len(weights) else scaling.parts
+        scalings = [*scaling.parts, Weights(weights)] if len(weights) else scaling.parts
         if self.pieces is not None:
             pieces = self._single_pieces if single else self.pieces
             if len(pieces) == 1 and self.symmetric:
