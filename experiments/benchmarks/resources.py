@@ -91,9 +91,11 @@ def _large_face() -> float:
     return best_of(1, result.record.columns) / result.seconds
 
 
-def _large_by_cg() -> float:
+def _large_by_cg() -> list[float]:
+    """Seconds by CG, and until the default backend has said that it will not start."""
     instance = generate("lo", 100_000, 200_000, density=10 / 200_000, seed=0)
-    return _solved(instance, backend="cg", tol=1e-6).seconds
+    seconds, refused = _solved(instance, backend="cg", tol=1e-6).seconds, solve(instance)
+    return [seconds, refused.seconds if refused.status == "backend_limit" else np.inf]
 
 
 def scaling() -> Iterator[Figure]:
@@ -126,9 +128,10 @@ def scaling() -> Iterator[Figure]:
         yield at_most(f"{name}: basic trace", 100 * recording, 5, "%", detail)
     work = "SDO of order 70, m = 30, B = 60: comparing with the truth, over the solve"
     yield at_most(work, isolated(_large_face)[0], 1)
-    seconds, peak = isolated(_large_by_cg)
+    (seconds, refusal), peak = isolated(_large_by_cg)
     yield at_most("sparse LO 100,000 × 200,000 by CG, to 1e-6", seconds, 120, " s")
     yield at_most("the same: peak memory", peak, 2, " GB")
+    yield at_most("the same: refused by the default backend in", refusal, 10, " s")
     yield at_most("import qipm", command_seconds("import qipm"), 1, " s")
     yield at_most(
         "qipm --help", command_seconds("from qipm.cli import main; main(['--help'])"), 1, " s"

@@ -30,9 +30,8 @@ def _cliques(problem: Problem) -> tuple[Array, Array]:
     whole = (cone.kinds == "psd") | ((cone.kinds == "soc") & (cone.sizes <= LOOSE_SOC))
     coupled = np.repeat(whole, cone.dims)
     group = np.where(coupled, np.repeat(cone.starts, cone.dims), np.arange(problem.n))
-    touches = Entries(entries.row, group[entries.column], abs(entries.value)).matrix(
-        *problem.A.shape
-    )
+    joined = Entries(entries.row, group[entries.column], abs(entries.value))
+    touches = joined.matrix(problem.m, problem.n)
     return np.repeat(np.arange(problem.m), np.diff(touches.indptr)), touches.indices
 
 

@@ -5,6 +5,8 @@ The problem in Z has a smaller block and one constraint fewer. The multiplier of
 found last: it is whatever makes S positive semidefinite.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
@@ -23,19 +25,11 @@ MARGIN = 2  # times the least multiplier that will do, so that S stays inside th
 
 def _congruence(v: Array, pivot: int) -> Matrix:
     """svec(Z) ↦ svec(VZVᵀ), where v is the pivot's row of V."""
-    whole, part, others = (
-        triangle(len(v) + 1),
-        triangle(len(v)),
-        np.delete(np.arange(len(v) + 1), pivot),
-    )
+    whole, part = triangle(len(v) + 1), triangle(len(v))
     own, r, c = np.arange(len(part.row)), part.row, part.column
-    beside = whole.position[pivot, others]
-    places = [
-        whole.position[others[r], others[c]],
-        beside[r],
-        beside[c],
-        np.full(len(own), whole.position[pivot, pivot]),
-    ]
+    others = np.delete(np.arange(len(v) + 1), pivot)
+    beside, corner = whole.position[pivot, others], whole.position[pivot, pivot]
+    places = [whole.position[others[r], others[c]], beside[r], beside[c], np.full_like(own, corner)]
     share = part.weight / np.sqrt(2)
     values = [np.ones(len(own)), share * v[c], share * v[r], part.weight * v[r] * v[c]]
     entries = np.concatenate(values), (np.concatenate(places), np.tile(own, 4))
@@ -49,18 +43,11 @@ class FaceReduction:
         self, problem: Problem, row: int, number: int, sign: float, a: Array, pivot: int
     ) -> None:
         start, dim = problem.cone.starts[number], problem.cone.dims[number]
-        self._original, self._row, self._pivot, self._corner = (
-            problem,
-            row,
-            pivot,
-            sign * a[pivot] ** 2,
-        )
-        self._v = -np.delete(a, pivot) / a[pivot]
+        self._original, self._row, self._pivot = problem, row, pivot
+        self._corner, self._v = sign * a[pivot] ** 2, -np.delete(a, pivot) / a[pivot]
         self._block, self._reduced = slice(start, start + dim), slice(start, start + dim - len(a))
-        outside = sp.eye_array(start), sp.eye_array(problem.n - start - dim)
-        self._map = sp.block_diag(
-            [outside[0], _congruence(self._v, pivot), outside[1]], format="csr"
-        )
+        before, after = sp.eye_array(start), sp.eye_array(problem.n - start - dim)
+        self._map = sp.block_diag([before, _congruence(self._v, pivot), after], format="csr")
         rows, blocks = np.delete(np.arange(problem.m), row), list(problem.blocks)
         blocks[number] = "psd", len(a) - 1
         self.summary = {"reduced faces": 1}
@@ -91,48 +78,40 @@ class FaceReduction:
         return Point(self._map @ point.x, y, s)
 
 
-def _root(M: Array) -> tuple[float, Array] | None:
-    """The sign and a for which M = sign·aaᵀ, if there are any."""
-    k = int(np.abs(M.diagonal()).argmax())
-    if not M[k, k]:
-        return None
-    sign, a = float(np.sign(M[k, k])), M[k] / np.sqrt(abs(M[k, k]))
-    return (sign, a) if (np.abs(sign * np.outer(a, a) - M) <= ROUNDING * np.abs(M)).all() else None
-
-
-def _suspects(problem: Problem, number: int) -> Array:
-    """Rows with b = 0 that lie within this block, and whose pattern is that of some aaᵀ."""
-    A, cone = problem.A, problem.cone
-    start, dim = cone.starts[number], cone.dims[number]
-    rows = np.flatnonzero((problem.b == 0) & (np.diff(A.indptr) > 0))
-    rows = rows[
-        (A.indices[A.indptr[rows]] >= start) & (A.indices[A.indptr[rows + 1] - 1] < start + dim)
-    ]
-    if not len(rows):
-        return rows
-    support = np.diff(
-        A[rows][:, start + triangle(int(cone.sizes[number])).position.diagonal()].indptr
-    )
-    return rows[support * (support + 1) // 2 == np.diff(A.indptr)[rows]]
+def _rank_one_rows(problem: Problem, number: int) -> Iterator[tuple[int, float, Array]]:
+    """The rows with b = 0 that are sign·aaᵀ on this block, with that sign and a."""
+    A, order = problem.A, int(problem.cone.sizes[number])
+    start, layout = problem.cone.starts[number], triangle(order)
+    lengths, diagonal = np.diff(A.indptr), start + layout.position.diagonal()
+    supports = np.diff(A[:, diagonal].indptr)
+    suspects = (problem.b == 0) & (lengths > 0) & (lengths == supports * (supports + 1) // 2)
+    for row in np.flatnonzero(suspects).tolist():
+        stored = slice(A.indptr[row], A.indptr[row + 1])
+        support = np.flatnonzero(np.isin(diagonal, A.indices[stored]))
+        column, line = np.triu_indices(len(support))
+        if (A.indices[stored] != start + layout.position[support[line], support[column]]).any():
+            continue
+        M, a = smat(A.data[stored]), np.zeros(order)
+        sign, a[support] = float(np.sign(M[0, 0])), M[0] / np.sqrt(abs(M[0, 0]))
+        if (np.abs(sign * np.outer(a[support], a[support]) - M) <= ROUNDING * np.abs(M)).all():
+            yield row, sign, a
 
 
 def reduce_face(problem: Problem) -> FaceReduction | None:
-    """By the first such constraint that leaves the others sparse."""
+    """By the first such constraint of a block, if that leaves the others sparse."""
     A, cone = problem.A, problem.cone
-    for number in cone.psd_blocks(LEAST_ORDER) if sp.issparse(A) and problem.m > 1 else ():
-        block, order = (
-            slice(cone.starts[number], cone.starts[number] + cone.dims[number]),
-            int(cone.sizes[number]),
-        )
-        for row in _suspects(problem, number).tolist():
-            if (found := _root(smat(A[[row], block].toarray()[0]))) is None:
-                continue
-            sign, a = found
-            # An entry in the pivot's row spreads over a, and one on its diagonal over aaᵀ.
-            uses = np.bincount(A.indices, minlength=problem.n) - (A[[row]].toarray()[0] != 0)
-            uses, support = uses[block][triangle(order).position], np.count_nonzero(a)
-            fill = support * uses.sum(axis=1) + support**2 / 2 * uses.diagonal()
-            fill[np.abs(a) < STABLE * np.abs(a).max()] = np.inf
-            if fill.min() <= (GROWTH - 1) * A.nnz:
-                return FaceReduction(problem, row, number, sign, a, int(fill.argmin()))
+    if not (sp.issparse(A) and problem.m > 1 and (problem.b == 0).any()):
+        return None
+    for number in cone.psd_blocks(LEAST_ORDER):
+        if (found := next(_rank_one_rows(problem, number), None)) is None:
+            continue
+        row, sign, a = found
+        uses = np.bincount(A.indices, minlength=problem.n)
+        uses[A[[row]].indices] -= 1
+        uses, support = uses[cone.starts[number] + triangle(len(a)).position], np.count_nonzero(a)
+        # An entry in the pivot's row spreads over a, and one on its diagonal over aaᵀ.
+        fill = support * uses.sum(axis=1) + support**2 / 2 * uses.diagonal()
+        fill[np.abs(a) < STABLE * np.abs(a).max()] = np.inf
+        if fill.min() <= (GROWTH - 1) * A.nnz:
+            return FaceReduction(problem, row, number, sign, a, int(fill.argmin()))
     return None

@@ -136,3 +136,22 @@ for m in (200, 1500):
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["False", "False", "True", "True"]
+
+
+def test_the_order_is_the_same_however_often_the_elements_are_compacted(monkeypatch):
+    from qipm.solvers.backends.supernodal import ordering
+
+    rng = np.random.default_rng(0)
+    upper = sp.csc_array(sp.triu(matrix(pattern("random", rng), rng)))
+    eliminate, orders, used = ordering._eliminate, [], []
+    for times in (1, 50):
+
+        def with_pool(nodes, links, pool, *rest, times=times):
+            pool = np.full(times * len(pool), 2**31, pool.dtype)
+            done = eliminate(nodes, links, pool, *rest)
+            used.append(np.count_nonzero(pool != 2**31))
+            return done
+
+        monkeypatch.setattr(ordering, "_eliminate", with_pool)
+        orders.append(supernodal.analyse(upper, 600).order)
+    assert used[0] < used[1] and np.array_equal(*orders)

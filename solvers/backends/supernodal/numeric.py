@@ -1,5 +1,7 @@
 """LDLᵀ without pivoting, supernode by supernode. Each one first collects its updates."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.linalg import LinAlgError
 
@@ -14,6 +16,26 @@ NARROW = 12  # columns, up to which plain loops solve with the diagonal block as
 _dgemm, _dtrsm = blas_routine("dgemm", 13), blas_routine("dtrsm", 11)
 # BLAS takes every argument by its address.
 _LETTERS, _NUMBERS = np.frombuffer(b"NTRLU", np.uint8), np.array([0.0, 1.0, -1.0])
+
+
+class Panel(NamedTuple):
+    """The columns of one supernode, one after another."""
+
+    values: Array
+    height: int
+    pivots: Array
+
+
+class Room(NamedTuple):
+    """Scratch space. The kernels allocate none of their own."""
+
+    waiting: Array  # for each supernode: the first of those that wait to update it,
+    following: Array  # the next that waits with it,
+    next_row: Array  # and its first row that has yet to be used
+    place_of: Array  # for each row, in the panel that is being updated
+    places: Array
+    work: Array
+    sizes: Array  # for BLAS
 
 
 @compiled
@@ -60,36 +82,28 @@ def _eliminate(panel: Array, height: int, pivots: Array, sizes: Array) -> None:
 
 
 @compiled
-def _update(
-    panel: Array,
-    own_height: int,
-    places: Array,
-    count: int,
-    source: Array,
-    height: int,
-    pivots: Array,
-    work: Array,
-    sizes: Array,
-) -> None:
-    """Subtract LDLᵀ from a panel, where the columns of L are `height` apart in `source`.
+def _update(panel: Panel, places: Array, count: int, source: Panel, room: Room) -> None:
+    """Subtract LDLᵀ from a panel, where L is the last rows of the `source`.
 
     `places` has the panel's row for each row of L, and the first `count` are its columns too.
     """
-    width, length = len(pivots), len(places)
+    (own, own_height, _), (values, height, pivots) = panel, source
+    width, length, work, sizes = len(pivots), len(places), room.work, room.sizes
+    L = values[height - length :]
     if width == 1:
         for j in range(count):
-            column, multiple = panel[places[j] * own_height :], source[j] * pivots[0]
+            column, multiple = own[places[j] * own_height :], L[j] * pivots[0]
             for i in range(np.uint64(j), np.uint64(length)):
-                column[places[i]] -= multiple * source[i]
+                column[places[i]] -= multiple * L[i]
         return
     top, product = work[: count * width], work[count * width :]
     for k in range(width):
         for j in range(count):
-            top[k * count + j] = source[k * height + j] * pivots[k]
+            top[k * count + j] = L[k * height + j] * pivots[k]
     if width * count * length >= BLAS_WORK:
         sizes[0], sizes[1], sizes[2] = length, count, width
         in_place = length == own_height
-        _multiply(sizes, source, height, top, panel if in_place else product, in_place)
+        _multiply(sizes, L, height, top, own if in_place else product, in_place)
         if in_place:
             return
     else:
@@ -98,69 +112,52 @@ def _update(
             for i in range(len(column)):
                 column[i] = 0
             for k in range(width):
-                part, multiple = source[k * height + j :], top[k * count + j]
+                part, multiple = L[k * height + j :], top[k * count + j]
                 for i in range(len(column)):
                     column[i] += multiple * part[i]
     for j in range(count):
-        column, part = panel[places[j] * own_height :], product[j * length :]
+        column, part = own[places[j] * own_height :], product[j * length :]
         for i in range(np.uint64(j), np.uint64(length)):
             column[places[i]] -= part[i]
 
 
 @compiled
-def _factor(
-    nodes: Supernodes,
-    data: Array,
-    values: Array,
-    pivots: Array,
-    work: Array,
-    lists: Array,
-    maps: Array,
-    sizes: Array,
-) -> None:
-    """A finished supernode waits in the list of the next one that it updates."""
-    _, owner, first, row_starts, rows, offsets, entry_places = nodes
-    waiting, following, progress, place_of, places = lists[0], lists[1], lists[2], maps[0], maps[1]
+def _panel(nodes: Supernodes, values: Array, pivots: Array, node: int) -> Panel:
+    height = nodes.row_starts[node + 1] - nodes.row_starts[node]
+    own_pivots = pivots[nodes.first[node] : nodes.first[node + 1]]
+    return Panel(values[nodes.offsets[node] :], height, own_pivots)
+
+
+@compiled
+def _wait(nodes: Supernodes, room: Room, node: int, at: int) -> None:
+    """A finished supernode waits for the one that owns its row `at`, which it updates next."""
+    if at < nodes.row_starts[node + 1]:
+        target, room.next_row[node] = nodes.owner[nodes.rows[at]], at
+        room.following[node], room.waiting[target] = room.waiting[target], node
+
+
+@compiled
+def _factor(nodes: Supernodes, data: Array, values: Array, pivots: Array, room: Room) -> None:
+    _, _, first, row_starts, rows, _, entry_places = nodes
     for at in range(len(data)):
         values[entry_places[at]] += data[at]
     for node in range(len(first) - 1):
-        panel, own_rows = values[offsets[node] :], rows[row_starts[node] : row_starts[node + 1]]
-        for i in range(len(own_rows)):
-            place_of[own_rows[i]] = i
-        # The supernode itself comes last, and is then passed on like the others.
-        other, following[node], progress[node] = waiting[node], NONE, 0
-        while True:
-            other = node if other == NONE else other
-            rest = rows[row_starts[other] + progress[other] : row_starts[other + 1]]
-            height, count = row_starts[other + 1] - row_starts[other], 0
-            while count < len(rest) and rest[count] < first[node + 1]:
-                count += 1
-            source, its_pivots = (
-                values[offsets[other] + progress[other] :],
-                pivots[first[other] : first[other + 1]],
+        panel, other = _panel(nodes, values, pivots, node), room.waiting[node]
+        for i in range(panel.height):
+            room.place_of[rows[row_starts[node] + i]] = i
+        while other != NONE:
+            at, after = room.next_row[other], room.following[other]
+            rest, count = rows[at : row_starts[other + 1]], 0
+            for i in range(len(rest)):
+                room.places[i] = room.place_of[rest[i]]
+                count += rest[i] < first[node + 1]
+            _update(
+                panel, room.places[: len(rest)], count, _panel(nodes, values, pivots, other), room
             )
-            if other == node:
-                _eliminate(panel, height, its_pivots, sizes)
-            else:
-                for i in range(len(rest)):
-                    places[i] = place_of[rest[i]]
-                _update(
-                    panel,
-                    len(own_rows),
-                    places[: len(rest)],
-                    count,
-                    source,
-                    height,
-                    its_pivots,
-                    work,
-                    sizes,
-                )
-            progress[other], after = progress[other] + count, following[other]
-            if count < len(rest):
-                following[other], waiting[owner[rest[count]]] = waiting[owner[rest[count]]], other
-            if other == node:
-                break
+            _wait(nodes, room, other, at + count)
             other = after
+        _eliminate(panel.values, panel.height, panel.pivots, room.sizes)
+        _wait(nodes, room, node, row_starts[node] + len(panel.pivots))
 
 
 @compiled
@@ -210,22 +207,19 @@ class Factor:
     def __init__(self, nodes: Supernodes) -> None:
         self._nodes, n, tallest = nodes, len(nodes.order), int(np.diff(nodes.row_starts).max())
         self._values, self._pivots = np.empty(nodes.offsets[-1]), np.empty(n)
-        self._work = np.empty(max(2 * n, WIDEST * (WIDEST + tallest)))
-        self._lists, self._maps = (
-            np.empty((3, len(nodes.first)), np.int64),
-            np.empty((2, n), np.uint32),
-        )
+        lists, maps = np.empty((3, len(nodes.first)), np.int64), np.empty((2, n), np.uint32)
+        work = np.empty(max(2 * n, WIDEST * (WIDEST + tallest)))
+        self._room = Room._make([*lists, *maps, work, np.empty(4, np.int32)])
 
     def update(self, data: Array) -> None:
         """From the stored entries of the upper triangle."""
         self._values.fill(0)
-        self._lists.fill(NONE)
-        scratch = self._work, self._lists, self._maps, np.empty(4, np.int32)
-        _factor(self._nodes, data, self._values, self._pivots, *scratch)
+        self._room.waiting.fill(NONE)
+        _factor(self._nodes, data, self._values, self._pivots, self._room)
         if not (self._pivots.all() and np.isfinite(self._pivots).all()):
             raise LinAlgError("a pivot is zero: the matrix is not quasidefinite")
 
     def solve(self, rhs: Array) -> Array:
         rhs, x = np.ascontiguousarray(rhs, float).reshape(len(self._pivots)), np.empty(len(rhs))
-        _solve(self._nodes, self._values, self._pivots, rhs, x, self._work)
+        _solve(self._nodes, self._values, self._pivots, rhs, x, self._room.work)
         return x
