@@ -117,15 +117,19 @@ class Instance(Tabular):
         """Measure every claim that the instance makes."""
         return verify(self)
 
+    @property
+    def has_face(self) -> bool:
+        """Whether the partition is proved, and the size allows working out the optimal face."""
+        if self.partition is None or not self.partition.proved:
+            return False
+        # Uneven columns would pass for a loss of rank.
+        return (
+            self.problem.m * self.problem.n <= MAX_ENTRIES and "column_scale" not in self.arguments
+        )
+
     @cached_property
     def face(self) -> Face | None:
-        """The optimal face, if the partition is proved and the size allows."""
-        if self.partition is None or not self.partition.proved:
-            return None
-        # Uneven columns would pass for a loss of rank.
-        if self.problem.m * self.problem.n > MAX_ENTRIES or "column_scale" in self.arguments:
-            return None
-        return Face(self.problem, self.partition)
+        return Face(self.problem, self.partition) if self.has_face and self.partition else None
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         title, rows = self.problem.tabulate()

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg as la
 
+from qipm.cones import Cone
 from qipm.problem import Problem
 from qipm.truth.partition import Partition
 from qipm.utils import extended
@@ -59,6 +60,13 @@ def _left_null_space(M: Array, rank: int) -> Array:
     return la.svd(M, full_matrices=M.shape[1] < len(M))[0][:, rank:]
 
 
+def within(cone: Cone, e: Array, v: Array) -> Array:
+    """The projection onto the free variables and the span of the face that has the unit e."""
+    inside = cone.quadratic(e, v)
+    inside[..., cone.free] = v[..., cone.free]
+    return inside
+
+
 class Face:
     """The directions in which the optimal x and s can move, and how many there are of each.
 
@@ -77,7 +85,7 @@ class Face:
             self._inside[cone.free] = True
             on_B = beyond_N = A[:, self._inside]
         else:
-            on_B, beyond_N = self._within_B(A), A - cone.quadratic(partition.e_N, A)
+            on_B, beyond_N = within(cone, self._e_B, A), A - cone.quadratic(partition.e_N, A)
         if ranks is None:
             rank = _rank(on_B, noise)
             reach = rank if cone.polyhedral else _rank(beyond_N, noise)
@@ -89,12 +97,6 @@ class Face:
         if reach < whole:  # with dependent rows, some of these moves are zero
             self._dual_moves = _row_basis(_left_null_space(beyond_N, reach).T @ A, whole - reach)
         self.dual_dimension = len(self._dual_moves)
-
-    def _within_B(self, v: Array) -> Array:
-        """The projection onto the span of B and the free variables."""
-        inside = self._cone.quadratic(self._e_B, v)
-        inside[..., self._cone.free] = v[..., self._cone.free]
-        return inside
 
     @property
     def unique(self) -> bool:
@@ -110,7 +112,7 @@ class Face:
             dx = dx.copy()
             dx[..., self._inside] = dx[..., self._inside] @ self._pinned.T @ self._pinned
         elif self.primal_dimension:
-            dx = dx - self._within_B(dx) + dx @ self._pinned.T @ self._pinned
+            dx = dx - within(self._cone, self._e_B, dx) + dx @ self._pinned.T @ self._pinned
         if self.dual_dimension:
             ds = ds - ds @ self._dual_moves.T @ self._dual_moves
         return dx, ds

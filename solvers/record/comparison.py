@@ -4,6 +4,7 @@ This is the only part of the solvers that reads the known optimum.
 """
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,18 +13,37 @@ from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.reductions.posing import Posed
 from qipm.solvers.record import identification
+from qipm.solvers.record.offsets import Offsets, Unsettled
 from qipm.truth.extended import Widened
+from qipm.truth.face import Face
 from qipm.truth.partition import B, N
 from qipm.utils.linalg import Array, lengths, norm
+
+SMALL_FACE = 2e6  # m²n up to which singular values cost less than setting up anything else
+_OFFSETS: WeakKeyDictionary[Instance, Offsets | None] = WeakKeyDictionary()
+
+
+def _face(instance: Instance | Widened) -> Face | Offsets | None:
+    """The cheaper of the two, where it can be had."""
+    problem, partition = instance.problem, instance.partition
+    large = problem.m**2 * problem.n > SMALL_FACE
+    if not (large and isinstance(instance, Instance) and instance.has_face and partition):
+        return instance.face
+    if instance not in _OFFSETS:
+        try:
+            _OFFSETS[instance] = Offsets(problem, partition)
+        except Unsettled:
+            _OFFSETS[instance] = None
+    return _OFFSETS[instance] or instance.face
 
 
 def distance_kind(instance: Instance) -> str | None:
     """What `distance_to_optimum` is the distance to."""
     if instance.optimal is None:
         return None
-    if instance.face is None:
+    if (face := _face(instance)) is None:
         return "a known optimum"
-    return "the unique optimum" if instance.face.unique else "the optimal face"
+    return "the unique optimum" if face.unique else "the optimal face"
 
 
 def distances(instance: Instance | Widened, optimal: Point, x: Array, s: Array) -> dict[str, Array]:
@@ -32,7 +52,7 @@ def distances(instance: Instance | Widened, optimal: Point, x: Array, s: Array) 
     Each is over the norm of its part of the known optimum, or over 1 if that is more.
     """
     dx, ds = x - optimal.x, s - optimal.s
-    if (face := instance.face) is not None:
+    if (face := _face(instance)) is not None:
         dx, ds = face.across(dx, ds)
     primal, dual = (lengths(np.atleast_2d(each)).astype(float) for each in (dx, ds))
     x_size, s_size = float(norm(optimal.x)), float(norm(optimal.s))
