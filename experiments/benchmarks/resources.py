@@ -86,8 +86,17 @@ def _trace_share(kind: str, m: int, n: int) -> list[float]:
     ]
 
 
-def _large_face() -> float:
-    result = _solved(generate("sdo", 30, 70, partition={"B": 60}, seed=0))
+FACES: dict[str, dict[str, Any]] = {
+    "SDO of order 70, m = 30, B = 60": {"kind": "sdo", "m": 30, "n": 70, "partition": {"B": 60}},
+    "degenerate LO 500 × 1,000": {"kind": "lo", "m": 500, "n": 1000, "degeneracy": "both"},
+    "degenerate sparse LO 3,000 × 6,000": (
+        {"kind": "lo", "m": 3000, "n": 6000, "density": 10 / 6000, "degeneracy": "primal"}
+    ),
+}
+
+
+def _large_face(name: str) -> float:
+    result = _solved(generate(**FACES[name], seed=0))
     return best_of(1, result.record.columns) / result.seconds
 
 
@@ -126,8 +135,9 @@ def scaling() -> Iterator[Figure]:
         (recording, reading), _ = isolated(_trace_share, *sizes)
         detail = f"{100 * reading:.2g}% more when it is read"
         yield at_most(f"{name}: basic trace", 100 * recording, 5, "%", detail)
-    work = "SDO of order 70, m = 30, B = 60: comparing with the truth, over the solve"
-    yield at_most(work, isolated(_large_face)[0], 1)
+    for name in FACES:
+        work = f"{name}: comparing with the truth, over the solve"
+        yield at_most(work, isolated(_large_face, name)[0], 1)
     (seconds, refusal), peak = isolated(_large_by_cg)
     yield at_most("sparse LO 100,000 × 200,000 by CG, to 1e-6", seconds, 120, " s")
     yield at_most("the same: peak memory", peak, 2, " GB")

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from qipm.cones import block_dimension, smat
+from qipm.cones.psd_kernels import Kernels
 from qipm.model import Model
 from qipm.utils.linalg import Array
 
@@ -30,7 +31,9 @@ def _semidefinite(v: Array, sizes: Array) -> Array:
     sizes = smat(sizes)
     roots = np.sqrt(np.diagonal(sizes, axis1=1, axis2=2))
     scale = roots[:, :, None] * roots[:, None, :]
-    return -np.linalg.eigvalsh(smat(v) / scale)[:, 0] / (sizes / scale).max(axis=(1, 2))
+    M = smat(v) / scale
+    least = Kernels().least_eigenvalue(M) if len(M) == 1 else np.linalg.eigvalsh(M)[:, 0]
+    return -least / (sizes / scale).max(axis=(1, 2))
 
 
 MEASURES = {"soc": _second_order, "rsoc": _rotated, "psd": _semidefinite}
