@@ -19,7 +19,7 @@ from qipm.truth.face import Face
 from qipm.truth.partition import B, N
 from qipm.utils.linalg import Array, lengths, norm
 
-SMALL_FACE = 2e6  # m²n up to which singular values cost less than setting up anything else
+SMALL_FACE = 1e5  # m²n up to which singular values cost less than setting up anything else
 _OFFSETS: WeakKeyDictionary[Instance, Offsets | None] = WeakKeyDictionary()
 
 
