@@ -160,6 +160,8 @@ class Plan:
                 ours["correctors"] = TUNING.correctors
         elif self._own_start and beginning[:2] == ("infeasible", "identity"):
             ours["bold"] = True
+        if not ours:
+            return self._rule
         return make_rule("mehrotra", {**ours, **(self.options.method_options or {})})[1]
 
     def setup(self, problem: Problem, beginning: Beginning, *, dualised: bool = False) -> Setup:

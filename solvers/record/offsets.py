@@ -16,15 +16,16 @@ import scipy.sparse as sp
 from qipm.cones import Cone
 from qipm.problem import Problem
 from qipm.solvers.backends.direct import Cholesky
+from qipm.solvers.kkt.systems.augmented import assembled
 from qipm.solvers.kkt.systems.schur import blocks_of, members_of
 from qipm.truth.face import within
 from qipm.truth.partition import Partition
-from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix, dense, norm
 
 SHIFT = 4e-15  # of normal equations whose rows have length 1; it lets dependent ones through
 SLACK = 1e-10  # the weight of the distance, beside the constraints that keep s on its face
 ROUNDS = 16  # each gains several digits, unless some singular value is neither large nor zero
+QUICK_ROUNDS = 3  # that show whether s can move at all, before a second matrix is factored
 SETTLED, VIOLATED = 1e-12, 1e-13  # of the vector's length: the last change, and the constraints
 WIDEST_BLOCK = 100  # coordinates of a cone, up to which projecting sparse rows keeps them sparse
 
@@ -45,11 +46,8 @@ def _projected(A: Matrix, cone: Cone, e: Array) -> Matrix:
     for (own, place, _), each in zip(cone.parts, members):
         at = np.arange(cone.dim)[place][each]
         blocks = blocks_of(own, partial(own.quadratic, e[place]))
-        pieces.append(
-            Entries(*map(np.ravel, np.broadcast_arrays(at[..., None], at[:, None], blocks)))
-        )
-    entries = Entries.joined(*pieces)
-    return A @ entries.where(entries.value != 0).matrix(cone.dim, cone.dim)
+        pieces.append((at[..., None], at[:, None], blocks))
+    return A @ assembled(pieces, cone.dim, like=A)
 
 
 def _gram(M: Matrix) -> Matrix:
@@ -132,7 +130,7 @@ class Offsets:
         if not cone.polyhedral:
             inverse = _inverse(gram := _gram(beyond_N))
         y = rng.standard_normal((problem.m, 1))
-        for _ in range(3):  # what is left has Kᵀy = 0
+        for _ in range(QUICK_ROUNDS):  # what is left has Kᵀy = 0
             y = y - inverse(beyond_N @ (beyond_N.T @ y))
         rigid = norm(y.ravel()) <= SETTLED
         self._dual = None if rigid else _tried(_slacks(A, beyond_N, gram), probe)
