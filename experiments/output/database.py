@@ -5,49 +5,51 @@ while it runs, and folds the log in when it ends. So readers share a finished st
 way, and take a private copy of one that is running or was killed.
 """
 
-import shutil
 import sqlite3
+import subprocess
+import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from qipm.errors import FormatError
+from qipm.experiments.output import snapshot
 
 WRITER_WAIT, READER_WAIT = 1, 60  # seconds to wait for a lock that a writer, or a reader, holds
-COPIES = 20  # tries at a copy during which the log does not start afresh
-LOG_HEADER = 32  # bytes, which change each time that it does
-MODE_BYTE, LOGGING = 18, b"\x02"  # in the header of a file that logs ahead
+
+_WRITING: list[Path] = []  # by this process
+_OPENING = threading.Lock()  # no writer starts while a reader has a file open outside SQLite
 
 
-def _head(path: Path, count: int) -> bytes:
+def _copied(path: Path, copy: Path) -> bool:
+    """Whether the file needed copying. Closing it would drop every lock that this process holds
+    on it, so if we are its writer, another process makes the copy.
+    """
+    with _OPENING:
+        if any(each.exists() and each.samefile(path) for each in _WRITING):
+            command = [sys.executable, "-I", "-S", snapshot.__file__, str(path), str(copy)]
+            done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+            if done.returncode:
+                raise FormatError(f"cannot read {path}: {done.stderr.strip()}")
+        else:
+            try:
+                snapshot.take(path, copy)
+            except OSError as error:
+                raise FormatError(f"cannot read {path}: {error}") from None
+    return copy.exists()
+
+
+@contextmanager
+def _announced(path: Path) -> Iterator[None]:
+    with _OPENING:
+        _WRITING.append(path)
     try:
-        with path.open("rb") as stream:
-            return stream.read(count)
-    except FileNotFoundError:
-        return b""
-
-
-def _logging(path: Path) -> bool:
-    return _head(path, MODE_BYTE + 1)[MODE_BYTE:] == LOGGING
-
-
-def _log(path: Path) -> Path:
-    return path.with_name(f"{path.name}-wal")
-
-
-def _copy(path: Path, copy: Path) -> None:
-    """The file and then its log, which holds every page that changed in between."""
-    for _ in range(COPIES):
-        before = _head(_log(path), LOG_HEADER), path.stat().st_mtime_ns
-        shutil.copyfile(path, copy)
-        _log(copy).unlink(missing_ok=True)
-        with suppress(FileNotFoundError):
-            shutil.copyfile(_log(path), _log(copy))
-        after = _head(_log(path), LOG_HEADER), path.stat().st_mtime_ns
-        if before[0] == after[0] and (before[0] or before == after):
-            return
-    raise FormatError(f"cannot read {path}: its study writes too fast to be copied; try again")
+        yield
+    finally:
+        with _OPENING:
+            _WRITING.remove(path)
 
 
 @contextmanager
@@ -65,17 +67,21 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise FormatError(f"cannot use {path}: there is no such file")
     with _explained(path), tempfile.TemporaryDirectory(prefix="qipm-") as private:
-        if _logging(path):
-            _copy(path, path := Path(private) / path.name)
-        with closing(sqlite3.connect(path, timeout=WRITER_WAIT)) as connection:
+        copy = Path(private) / path.name
+        readable = copy if _copied(path, copy) else path
+        with closing(sqlite3.connect(readable, timeout=WRITER_WAIT)) as connection:
             connection.execute("BEGIN")
             yield connection
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[sqlite3.Connection]:
-    wait = WRITER_WAIT if _log(path).exists() else READER_WAIT
-    with _explained(path), closing(sqlite3.connect(path, timeout=wait)) as connection:
+    wait = WRITER_WAIT if snapshot.log_of(path).exists() else READER_WAIT
+    with (
+        _announced(path.absolute()),
+        _explained(path),
+        closing(sqlite3.connect(path, timeout=wait)) as connection,
+    ):
         connection.executescript(
             "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; "
             "PRAGMA synchronous = NORMAL"

@@ -241,6 +241,21 @@ def test_a_reader_sees_the_log_and_changes_nothing(tmp_path):
     assert {path: path.read_bytes() for path in killed.iterdir()} == before
 
 
+@pytest.mark.parametrize("name", ["out", "link"])
+def test_reading_in_the_writers_process_keeps_a_second_writer_out(tmp_path, name):
+    study = Study.open({"instances": LO, "seeds": 2})
+    (tmp_path / "link").symlink_to(tmp_path / "out", target_is_directory=True)
+    second = f"import qipm; qipm.run_study({{'instances': {LO}}}, 'out', report=False)"
+    with store.open_store(tmp_path / "out", writing=True) as writer:
+        writer.begin(study, study.runs(), 1)
+        seen = qipm.load_study(name)
+        assert seen.planned == 2 and seen.traces.empty
+        with pytest.raises(qipm.FormatError, match="in use by a running study"):
+            run({})
+        done = subprocess.run([sys.executable, "-c", second], capture_output=True, text=True)
+    assert "in use by a running study" in done.stderr
+
+
 def test_the_store_is_opened_by_plain_paths(tmp_path, monkeypatch):
     """SQLite refuses the URI of a Windows share, file://server/share."""
     connect = sqlite3.connect
