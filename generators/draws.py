@@ -8,7 +8,8 @@ from scipy.linalg import lapack
 
 from qipm.errors import InputError
 from qipm.utils import arguments
-from qipm.utils.linalg import Array, require_memory
+from qipm.utils.linalg import Array
+from qipm.utils.memory import require_memory
 
 PSD_METHODS = ("gram", "cholesky", "spectral", "ldl")
 # Singular values from 1 down to 1/cond, as functions of t = 0 … 1.

@@ -11,7 +11,7 @@ from qipm.generators.draws import DISTRIBUTIONS, PSD_METHODS, SPECTRA
 from qipm.truth.face import DEGENERACIES
 from qipm.truth.pathologies import PATHOLOGIES
 from qipm.utils import arguments
-from qipm.utils.linalg import require_memory
+from qipm.utils.memory import require_memory
 
 
 class Recipe(NamedTuple):

@@ -9,7 +9,7 @@ from qipm.problem import Problem
 from qipm.solvers.options import DIGITS, Options
 from qipm.solvers.tuning import TUNING
 from qipm.utils import arguments
-from qipm.utils.linalg import require_memory
+from qipm.utils.memory import require_memory
 
 DOUBLE = 16  # digits
 SUPPORTED: dict[str, tuple[Any, ...]] = {

@@ -10,7 +10,8 @@ from qipm.cones import Blocks, svec
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
 from qipm.utils import arguments
-from qipm.utils.linalg import Array, Matrix, norm, require_memory
+from qipm.utils.linalg import Array, Matrix, norm
+from qipm.utils.memory import require_memory
 
 FACTORS = 3  # that all returns share
 DRIFT, VOLATILITY = 1e-3, 2e-2  # of a daily return

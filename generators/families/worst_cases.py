@@ -17,7 +17,8 @@ from qipm.truth.partition import B, N, Partition
 from qipm.utils import arguments, rational
 from qipm.utils.completion import complete
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, require_memory
+from qipm.utils.linalg import Array
+from qipm.utils.memory import require_memory
 
 FLOAT_RANGE = 1e300
 MOST_LEVELS = 1000

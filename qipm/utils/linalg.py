@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,8 +10,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.linalg import blas
 
-from qipm.errors import InputError
 from qipm.utils import extended
+from qipm.utils.memory import require_memory
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a two-dimensional array, dense or scipy-sparse
@@ -142,23 +141,3 @@ def ragged_range(lengths: Array) -> Array:
     """The ranges 0 … k − 1 for each k in `lengths`, joined."""
     starts = (lengths.cumsum() - lengths).repeat(lengths)
     return np.arange(len(starts)) - starts
-
-
-@cache
-def _memory() -> int:
-    import psutil
-
-    return psutil.virtual_memory().total
-
-
-def fits_in_memory(numbers: float) -> bool:
-    return 8 * numbers <= _memory()
-
-
-def require_memory(numbers: float, what: str, advice: str = "use a smaller size") -> None:
-    """Refuse work that needs more doubles than the machine can hold."""
-    if not fits_in_memory(numbers):
-        raise InputError(
-            f"{what} needs about {8 * numbers / 1e9:,.0f} GB of memory and this machine has "
-            f"{_memory() / 1e9:,.0f} GB; {advice}"
-        )

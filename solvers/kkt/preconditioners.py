@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from qipm.errors import InputError
 from qipm.solvers.kkt.systems import Equations
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import EPS, TINY, Array, Matrix, dense, require_memory, symmetric
+from qipm.utils.linalg import EPS, TINY, Array, Matrix, dense, symmetric
+from qipm.utils.memory import require_memory
 
 INDEFINITE = 1e-8  # a negative eigenvalue below this share of the largest is not rounding
 

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.utils.keys import distinct
-from qipm.utils.linalg import Array, Matrix, multiplier, require_memory, with_values
+from qipm.utils.linalg import Array, Matrix, multiplier, with_values
+from qipm.utils.memory import require_memory
 
 ALWAYS_DENSE = 60  # up to this size, sparse bookkeeping costs more than it saves
 DENSE_SHARE = 0.1  # of the entries; a fuller matrix has a dense factor anyway

@@ -14,7 +14,8 @@ from qipm.solvers.kkt.systems.schur import blocks_of, members_of
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, Matrix, require_memory
+from qipm.utils.linalg import Array, Matrix
+from qipm.utils.memory import require_memory
 
 
 def block_entries(

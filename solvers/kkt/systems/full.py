@@ -16,7 +16,8 @@ from qipm.solvers.kkt.systems.schur import members_of
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, Matrix, norm, require_memory
+from qipm.utils.linalg import Array, Matrix, norm
+from qipm.utils.memory import require_memory
 
 
 class Full(System):

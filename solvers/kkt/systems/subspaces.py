@@ -14,7 +14,8 @@ from qipm.solvers.kkt.systems.basis import Basis, FullRank
 from qipm.solvers.workspace import Workspace
 from qipm.utils import extended
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import Array, norm, require_memory
+from qipm.utils.linalg import Array, norm
+from qipm.utils.memory import require_memory
 
 
 class OrthogonalSubspaces(FullRank):
