@@ -4,6 +4,7 @@ from typing import Any
 
 from qipm.solvers.backends.base import Solve
 from qipm.solvers.backends.direct import factor
+from qipm.solvers.backends.waiting import Interrupt, never
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix, norm
 
@@ -13,17 +14,24 @@ class Noisy:
 
     name, takes = "noisy", "sparse"
 
-    def __init__(self, *, error: float = 1e-2, on: str = "residual", seed: Any = None) -> None:
+    def __init__(
+        self,
+        *,
+        error: float = 1e-2,
+        on: str = "residual",
+        seed: Any = None,
+        interrupt: Interrupt = never,
+    ) -> None:
         self.error = arguments.number("error", error, closed=True)
         self.on = arguments.choice("place of the error", on, ("residual", "solution"))
-        self._rng = arguments.generator(seed)
+        self._rng, self._interrupt = arguments.generator(seed), interrupt
 
     def _perturbed(self, v: Array) -> Array:
         noise = self._rng.standard_normal(len(v))
         return v + noise * (self.error * norm(v) / norm(noise))
 
     def prepare(self, matrix: Matrix) -> Solve:
-        inverse = factor(matrix)
+        inverse = factor(matrix, self._interrupt)
         if self.on == "residual":
             return lambda rhs, tol: inverse(self._perturbed(rhs))
         return lambda rhs, tol: self._perturbed(inverse(rhs))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from qipm.solvers.backends.base import LinearSolution
+from qipm.solvers.backends.waiting import Interrupt, never
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix, norm
 
@@ -25,9 +26,7 @@ class _Found(NamedTuple):
 class _Krylov(ABC):
     takes = "operator"
 
-    def __init__(
-        self, *, max_iter: int | None = None, interrupt: Callable[[], None] = lambda: None
-    ) -> None:
+    def __init__(self, *, max_iter: int | None = None, interrupt: Interrupt = never) -> None:
         """`max_iter` limits one call; the default is 20 times the size, plus 100."""
         self.max_iter = None if max_iter is None else arguments.integer("max_iter", max_iter, 1)
         self._interrupt = interrupt

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import qipm
 from qipm.cones import cone_of
-from qipm.solvers.backends import direct
+from qipm.solvers.backends import direct, sparse
 from qipm.solvers.kkt.refinement import refine
 from qipm.solvers.kkt.systems import Target
 from qipm.solvers.kkt.systems.schur import Schur
@@ -156,7 +156,7 @@ def test_sparse_kernels_refactor(kernel, monkeypatch):
     rng = np.random.default_rng(0)
     A = sp.random_array((400, 900), density=0.006, rng=rng)
     backend = direct.Cholesky(cholmod=True) if kernel == "cholmod" else direct.LDL()
-    monkeypatch.setattr(direct, "SUPERNODES_FROM", 0 if kernel == "supernodal" else np.inf)
+    monkeypatch.setattr(sparse, "LARGE", 0 if kernel == "supernodal" else np.inf)
     for _ in range(3):
         M = A @ sp.diags_array(rng.uniform(1, 9, 900)) @ A.T + sp.eye_array(400)
         x = backend.prepare(sp.csc_array(sp.triu(M)))(np.ones(400), 0)
@@ -204,7 +204,7 @@ def test_single_precision_is_recorded_can_be_switched_off_and_stays_inside_the_r
 def test_a_factor_that_would_take_hours_is_refused(monkeypatch):
     instance = qipm.generate("lo", 1500, 3000, density=10 / 3000, seed=0)
     assert qipm.solve(instance).status == "optimal"
-    monkeypatch.setattr("qipm.solvers.backends.direct.LONGEST", 1e-4)
+    monkeypatch.setattr("qipm.solvers.backends.sparse.LONGEST", 1e-4)
     refused = qipm.solve(instance)
     assert (refused.status, refused.iterations) == ("backend_limit", 0)
     assert "backend='cg'" in refused.message

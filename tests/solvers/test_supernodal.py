@@ -9,7 +9,7 @@ import qdldl
 import scipy.sparse as sp
 
 import qipm
-from qipm.solvers.backends import direct, supernodal
+from qipm.solvers.backends import sparse, supernodal
 
 
 def grid(side):
@@ -20,7 +20,7 @@ def grid(side):
 def pattern(name, rng):
     if name == "grid":
         return grid(24)
-    if name == "dense":  # every variable is crowded, and there are several panels
+    if name == "dense":  # every variable is crowded, and there are several slabs
         return sp.csr_array(np.ones((300, 300)))
     if name == "diagonal":
         return sp.csr_array((50, 50))
@@ -109,7 +109,7 @@ def test_input_that_the_kernels_cannot_take_is_refused():
 
 def test_a_factor_that_would_not_fit_is_refused(monkeypatch):
     instance = qipm.generate("lo", 1500, 3000, density=10 / 3000, seed=0)
-    monkeypatch.setattr(direct, "fits_in_memory", lambda numbers: False)
+    monkeypatch.setattr(sparse, "fits_in_memory", lambda numbers: False)
     refused = qipm.solve(instance)
     assert refused.status == "backend_limit" and "GB; use backend='cg'" in refused.message
 

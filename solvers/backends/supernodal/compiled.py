@@ -8,6 +8,9 @@ from llvmlite import binding
 from numba.core.options import DefaultOptions
 from numba.extending import get_cython_function_address
 
+if numba.config.DISABLE_JIT:  # the kernels pass addresses to BLAS, so Python cannot run them
+    raise ImportError("NUMBA_DISABLE_JIT is set")
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 

@@ -7,10 +7,12 @@ from numpy.linalg import LinAlgError
 
 from qipm.solvers.backends.supernodal.compiled import blas_routine, compiled
 from qipm.solvers.backends.supernodal.structure import WIDEST, Supernodes
+from qipm.solvers.backends.waiting import Interrupt, never
 from qipm.utils.linalg import Array
 
 NONE = -1
 BLAS_WORK = 1000  # multiplications from which a call of BLAS repays its overhead
+STRETCH = 2e8  # multiplications between two looks at the clock and at Ctrl-C
 NARROW = 12  # columns, up to which plain loops solve with the diagonal block as fast
 
 _dgemm, _dtrsm = blas_routine("dgemm", 13), blas_routine("dtrsm", 11)
@@ -18,7 +20,7 @@ _dgemm, _dtrsm = blas_routine("dgemm", 13), blas_routine("dtrsm", 11)
 _LETTERS, _NUMBERS = np.frombuffer(b"NTRLU", np.uint8), np.array([0.0, 1.0, -1.0])
 
 
-class Panel(NamedTuple):
+class Slab(NamedTuple):
     """The columns of one supernode, one after another."""
 
     values: Array
@@ -32,7 +34,7 @@ class Room(NamedTuple):
     waiting: Array  # for each supernode: the first of those that wait to update it,
     following: Array  # the next that waits with it,
     next_row: Array  # and its first row that has yet to be used
-    place_of: Array  # for each row, in the panel that is being updated
+    place_of: Array  # for each row, in the slab that is being updated
     places: Array
     work: Array
     sizes: Array  # for BLAS
@@ -49,24 +51,24 @@ def _multiply(sizes: Array, A: Array, height: int, B: Array, C: Array, subtract:
 
 
 @compiled
-def _divide(sizes: Array, panel: Array, height: int, width: int) -> None:
+def _divide(sizes: Array, slab: Array, height: int, width: int) -> None:
     """The rows below the diagonal block L are multiplied by L⁻ᵀ."""
     sizes[0], sizes[1], sizes[2] = height - width, width, height
-    m, N, L = sizes.ctypes.data, _LETTERS.ctypes.data, panel.ctypes.data
+    m, N, L = sizes.ctypes.data, _LETTERS.ctypes.data, slab.ctypes.data
     n, ld, transposed, right, lower, unit = m + 4, m + 8, N + 1, N + 2, N + 3, N + 4
     one = _NUMBERS.ctypes.data + 8
     _dtrsm(right, lower, transposed, unit, m, n, one, L, ld, L + 8 * width, ld)
 
 
 @compiled
-def _eliminate(panel: Array, height: int, pivots: Array, sizes: Array) -> None:
-    """Turn a panel that has had all of its updates into columns of L, and find its pivots."""
+def _eliminate(slab: Array, height: int, pivots: Array, sizes: Array) -> None:
+    """Turn a slab that has had all of its updates into columns of L, and find its pivots."""
     width = len(pivots)
     reach = height if width <= NARROW else width
     for j in range(width):
-        column = panel[j * height + j : j * height + reach]
+        column = slab[j * height + j : j * height + reach]
         for k in range(j):
-            earlier = panel[k * height + j : k * height + reach]
+            earlier = slab[k * height + j : k * height + reach]
             multiple = earlier[0] * pivots[k]
             for i in range(len(column)):
                 column[i] -= multiple * earlier[i]
@@ -74,20 +76,20 @@ def _eliminate(panel: Array, height: int, pivots: Array, sizes: Array) -> None:
         for i in range(len(column)):
             column[i] /= pivot
     if reach < height:
-        _divide(sizes, panel, height, width)
+        _divide(sizes, slab, height, width)
         for j in range(width):
-            column, pivot = panel[j * height + width : (j + 1) * height], pivots[j]
+            column, pivot = slab[j * height + width : (j + 1) * height], pivots[j]
             for i in range(len(column)):
                 column[i] /= pivot
 
 
 @compiled
-def _update(panel: Panel, places: Array, count: int, source: Panel, room: Room) -> None:
-    """Subtract LDLᵀ from a panel, where L is the last rows of the `source`.
+def _update(slab: Slab, places: Array, count: int, source: Slab, room: Room) -> None:
+    """Subtract LDLᵀ from a slab, where L is the last rows of the `source`.
 
-    `places` has the panel's row for each row of L, and the first `count` are its columns too.
+    `places` has the slab's row for each row of L, and the first `count` are its columns too.
     """
-    (own, own_height, _), (values, height, pivots) = panel, source
+    (own, own_height, _), (values, height, pivots) = slab, source
     width, length, work, sizes = len(pivots), len(places), room.work, room.sizes
     L = values[height - length :]
     if width == 1:
@@ -122,10 +124,10 @@ def _update(panel: Panel, places: Array, count: int, source: Panel, room: Room) 
 
 
 @compiled
-def _panel(nodes: Supernodes, values: Array, pivots: Array, node: int) -> Panel:
+def _slab(nodes: Supernodes, values: Array, pivots: Array, node: int) -> Slab:
     height = nodes.row_starts[node + 1] - nodes.row_starts[node]
     own_pivots = pivots[nodes.first[node] : nodes.first[node + 1]]
-    return Panel(values[nodes.offsets[node] :], height, own_pivots)
+    return Slab(values[nodes.offsets[node] :], height, own_pivots)
 
 
 @compiled
@@ -137,13 +139,22 @@ def _wait(nodes: Supernodes, room: Room, node: int, at: int) -> None:
 
 
 @compiled
-def _factor(nodes: Supernodes, data: Array, values: Array, pivots: Array, room: Room) -> None:
-    _, _, first, row_starts, rows, _, entry_places = nodes
+def _enter(data: Array, places: Array, values: Array) -> None:
     for at in range(len(data)):
-        values[entry_places[at]] += data[at]
-    for node in range(len(first) - 1):
-        panel, other = _panel(nodes, values, pivots, node), room.waiting[node]
-        for i in range(panel.height):
+        values[places[at]] += data[at]
+
+
+@compiled
+def _factor(
+    nodes: Supernodes, values: Array, pivots: Array, room: Room, start: int, budget: float
+) -> int:
+    """From supernode `start`, until about `budget` multiplications are spent. Gives the next."""
+    first, row_starts, rows = nodes.first, nodes.row_starts, nodes.rows
+    for node in range(start, len(first) - 1):
+        if budget < 0:
+            return node
+        slab, other = _slab(nodes, values, pivots, node), room.waiting[node]
+        for i in range(slab.height):
             room.place_of[rows[row_starts[node] + i]] = i
         while other != NONE:
             at, after = room.next_row[other], room.following[other]
@@ -152,12 +163,15 @@ def _factor(nodes: Supernodes, data: Array, values: Array, pivots: Array, room: 
                 room.places[i] = room.place_of[rest[i]]
                 count += rest[i] < first[node + 1]
             _update(
-                panel, room.places[: len(rest)], count, _panel(nodes, values, pivots, other), room
+                slab, room.places[: len(rest)], count, _slab(nodes, values, pivots, other), room
             )
+            budget -= len(rest) * count * (first[other + 1] - first[other])
             _wait(nodes, room, other, at + count)
             other = after
-        _eliminate(panel.values, panel.height, panel.pivots, room.sizes)
-        _wait(nodes, room, node, row_starts[node] + len(panel.pivots))
+        _eliminate(slab.values, slab.height, slab.pivots, room.sizes)
+        _wait(nodes, room, node, row_starts[node] + len(slab.pivots))
+        budget -= slab.height * len(slab.pivots) ** 2
+    return len(first) - 1
 
 
 @compiled
@@ -211,15 +225,19 @@ class Factor:
         work = np.empty(max(2 * n, WIDEST * (WIDEST + tallest)))
         self._room = Room._make([*lists, *maps, work, np.empty(4, np.int32)])
 
-    def update(self, data: Array) -> None:
+    def update(self, data: Array, interrupt: Interrupt = never) -> None:
         """From the stored entries of the upper triangle."""
         self._values.fill(0)
         self._room.waiting.fill(NONE)
-        _factor(self._nodes, data, self._values, self._pivots, self._room)
+        _enter(np.require(data, float, ["C", "W"]), self._nodes.places, self._values)
+        node = 0
+        while node < len(self._nodes.first) - 1:
+            interrupt()
+            node = _factor(self._nodes, self._values, self._pivots, self._room, node, STRETCH)
         if not (self._pivots.all() and np.isfinite(self._pivots).all()):
             raise LinAlgError("a pivot is zero: the matrix is not quasidefinite")
 
     def solve(self, rhs: Array) -> Array:
-        rhs, x = np.ascontiguousarray(rhs, float).reshape(len(self._pivots)), np.empty(len(rhs))
+        rhs, x = np.require(rhs, float, ["C", "W"]).reshape(len(self._pivots)), np.empty(len(rhs))
         _solve(self._nodes, self._values, self._pivots, rhs, x, self._room.work)
         return x

@@ -24,7 +24,7 @@ class Graph(NamedTuple):
 class Supernodes(NamedTuple):
     """Supernode k has the columns from first[k], and the `rows` from row_starts[k], own ones first.
 
-    Its values are a dense panel from offsets[k], column by column.
+    Its values are a dense slab from offsets[k], column by column.
     """
 
     order: Array  # the unknown that each column stands for
@@ -33,7 +33,7 @@ class Supernodes(NamedTuple):
     row_starts: Array
     rows: Array
     offsets: Array
-    places: Array  # in the panels, of each stored entry of the matrix
+    places: Array  # in the slabs, of each stored entry of the matrix
 
     @property
     def work(self) -> float:
