@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import Blocks, Cone, cone_of
+from qipm.cones import Blocks, Cone, cone_of, require_kinds
 from qipm.cones.psd import triangle
 from qipm.errors import InputError
 from qipm.generators import points
@@ -25,6 +25,7 @@ def _enlarged(cone: Cone) -> tuple[Blocks, Array]:
 
     In SOCO it is a cone of its own: appended to the last cone, it could push s out of that cone.
     """
+    require_kinds(cone.names, ("nonneg", "soc", "psd"), "a bordering algorithm")
     *others, (kind, size) = cone.blocks
     places = np.arange(cone.dim)
     if kind == "psd":

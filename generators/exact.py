@@ -123,7 +123,7 @@ def _labels(request: Request, rng: np.random.Generator) -> tuple[Array, int]:
     if (degree := given.get("singularity_degree")) is None:
         require_provable(cone, labels := choose_labels(request, rng))
         return labels, 2 if (labels == T).any() else 1
-    if list(cone.kinds) != ["psd"] or cone.rank <= degree:
+    if not cone.is_one_matrix or cone.rank <= degree:
         raise InputError(f"singularity_degree={degree} needs one PSD block of order above {degree}")
     if degree > 1 or "partition" in given:
         wanted = {"T": degree - 1, **given.get("partition", {"N": 1})}

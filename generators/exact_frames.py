@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qipm.cones import Cone
+from qipm.cones import Cone, require_kinds
 from qipm.cones.psd import triangle
 from qipm.truth.partition import B, N
 from qipm.utils import rational
@@ -34,15 +34,16 @@ class Frames:
     """p_j = q_j = E_jj on a PSD block, and p = 2q = (1, ±1, 0, …) on a second-order cone."""
 
     def __init__(self, cone: Cone, rng: np.random.Generator) -> None:
+        require_kinds(cone.names, ("nonneg", "soc", "psd"), "exact=True")
         self._cone, self._rotations = cone, {}
         for k in np.flatnonzero(~cone.scalar):
-            psd = cone.kinds[k] == "psd"
+            psd = cone.names[k] == "psd"
             self._rotations[k] = _rotation(int(cone.sizes[k]) - (not psd), rng, decimal=psd)
 
     def _place(self, j: int) -> tuple[str, int, int, int]:
         """The kind, start and size of an eigenvalue's block, and its number there."""
         cone, k = self._cone, self._cone.owner[j]
-        kind = "nonneg" if cone.scalar[k] else str(cone.kinds[k])
+        kind = "nonneg" if cone.scalar[k] else str(cone.names[k])
         return kind, int(cone.starts[k]), int(cone.sizes[k]), int(j - cone.rank_starts[k])
 
     def _sum(self, chosen: Any, values: Array | None, share: Any) -> Array:
@@ -84,7 +85,7 @@ class Frames:
         cone, turned = self._cone, np.array(vectors, dtype=object, ndmin=2)
         for k, Q in self._rotations.items():
             own = turned[:, cone.starts[k] : cone.starts[k] + cone.dims[k]]
-            if cone.kinds[k] == "soc":
+            if cone.names[k] == "soc":
                 own[:, 1:] = rational.product(own[:, 1:], Q.T)
                 continue
             layout = triangle(len(Q))

@@ -59,7 +59,7 @@ def column_scale(instance: Instance, ratio: float, rng: Rng) -> Instance:
             columns[part.place] = own**2
     problem = p.with_data(scaled_matrix(p.A, np.ones(p.m), columns), p.b, columns * p.c)
     changed = _mapped(instance, problem, lambda at: Point(at.x / columns, at.y, at.s * columns))
-    if known is None or changed.optimal is None or "psd" not in cone.kinds:
+    if known is None or changed.optimal is None or not cone.largest_order:
         return changed
     x, s = changed.optimal.x, changed.optimal.s
     frame = cone.decompose(x / (norm(x) or 1) - s / (norm(s) or 1))[1]

@@ -51,9 +51,8 @@ def _nondegenerate(cone: Cone, m: int, rng: np.random.Generator) -> Array:
     moved = np.empty(cone.rank, dtype=int)  # how many of its cone went before each
     moved[np.argsort(group[order], kind="stable")] = ragged_range(np.bincount(group))
     block = cone.owner[order]
-    size, scalar, soc = cone.sizes[block], cone.scalar[block], cone.kinds[block] == "soc"
-    gained = np.where(scalar, 1, np.where(soc, np.where(moved, size - 1, 1), moved + 1))
-    lost = np.where(scalar, 1, np.where(soc, np.where(moved, 1, size - 1), size - moved))
+    cross = cone.peirce[block]
+    gained, lost = 1 + cross * moved, 1 + cross * (cone.ranks[block] - 1 - moved)
     fewest, most = np.searchsorted(np.cumsum(lost), m) + 1, np.sum(np.cumsum(gained) <= m)
     labels = np.full(cone.rank, N)
     labels[order[: (fewest + most) // 2]] = B
@@ -66,7 +65,7 @@ def _requested(cone: Cone, wanted: object, rng: np.random.Generator) -> Array:
     names = (*CLASSES[cone.kind], *["T"] * (cone.kind == "lo"))
     wanted = arguments.keywords("partition class", names, wanted)
     first, last = members(cone)
-    whole, size = cone.kinds[cone.owner[first]] == "soc", cone.sizes[cone.owner[first]]
+    whole, size = cone.one_member[cone.owner[first]], cone.sizes[cone.owner[first]]
     fits = {"B": size > 0, "N": size > 0, "T": ~whole, "T1": whole}
     fits |= dict.fromkeys(("R", "T2", "T3"), whole & (size > 1))
     if all(isinstance(value, Real) for value in wanted.values()):
@@ -113,7 +112,7 @@ def _deal(
     classes, order = np.full(len(block), "", dtype="U2"), rng.permutation(len(block))
     largest = order[np.argsort(-cone.sizes[block[order]], kind="stable")]
     # One link between B and N is put in place first, since a proof of T needs it.
-    matrices = largest[(cone.kinds[block[largest]] == "psd") & ~cone.scalar[block[largest]]]
+    matrices = largest[(cone.curved & ~cone.one_member)[block[largest]]]
     if counts.get("R") and fits["R"].any():
         classes[largest[fits["R"][largest]][0]] = "R"
     room = fits["T"].sum() - counts.get("T", 0) >= 2

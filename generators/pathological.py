@@ -39,7 +39,7 @@ def _unimodular(size: int, rng: np.random.Generator) -> tuple[Array, Array]:
 def build(request: Request, rng: np.random.Generator) -> Instance:
     status, m, n = request.given["status"], request.m, request.cone.rank
     (leading, reserved), least = FORMS[status], 2 + (status == "duality_gap")
-    if list(request.cone.kinds) != ["psd"] or n < least:
+    if not request.cone.is_one_matrix or n < least:
         raise InputError(f"{status=} needs kind='sdo' with one block of order {least} or more")
     places = [(i, j) for i in range(n) for j in range(i + 1) if (i, j) not in reserved]
     if not len(leading) <= m <= len(leading) + len(places):

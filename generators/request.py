@@ -175,7 +175,7 @@ def _check_supplied(request: Request) -> None:
     for name in filter(request.has, SUPPLIED):
         value = arguments.array(name, given[name])
         square = (int(cone.sizes[0]),) * 2
-        if list(cone.kinds) == ["psd"] and value.shape == (*[m][: name == "A"], *square):
+        if cone.is_one_matrix and value.shape == (*[m][: name == "A"], *square):
             if not np.allclose(value, value.mT, rtol=1e-12, atol=0):
                 raise InputError(f"{name} must be symmetric")
             value = svec(value)
@@ -227,7 +227,7 @@ def _check_combinations(request: Request) -> None:
         refuse(("shared_frame",), "this request", "it is for SOCO and SDO with known='both'")
     if not polyhedral:
         refuse(("degeneracy",), "cones other than the orthant", "set the partition instead")
-    if "psd" not in request.cone.kinds:
+    if not request.cone.largest_order:
         refuse(("psd_method",), "this cone", "it has no PSD block")
     if request.bordered:
         other = f"algorithm {given['algorithm']}"

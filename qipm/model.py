@@ -74,8 +74,8 @@ class Model:
         lower[cone.free] = -np.inf
         cones = [
             (kind, size, int(start))
-            for (kind, size), start, scalar in zip(problem.blocks, cone.starts, cone.scalar)
-            if kind != "free" and not scalar
+            for (kind, size), start, curved in zip(problem.blocks, cone.starts, cone.curved)
+            if curved
         ]
         upper = np.concatenate([np.full(problem.n, np.inf), problem.b])
         return cls(problem.A, problem.c, np.concatenate([lower, problem.b]), upper, cones)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, smat
+from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, kind_of
 from qipm.errors import InputError
 from qipm.utils import arguments
 from qipm.utils.caching import cached_property
@@ -148,7 +148,7 @@ class Problem(Tabular):
     def unpack(self, v: Array) -> list[Array]:
         """A vector such as x, s, c or a row of A, block by block, with PSD blocks as matrices."""
         pieces = np.split(arguments.vector("the vector", v, self.n), self.cone.starts[1:])
-        return [smat(p) if kind == "psd" else p for (kind, _), p in zip(self.blocks, pieces)]
+        return [kind_of(kind).unpack(p) for (kind, _), p in zip(self.blocks, pieces)]
 
     def errors(self, point: Point) -> Errors:
         """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c − Aᵀy − s‖ / (1 + ‖c‖)."""
@@ -168,11 +168,13 @@ class Problem(Tabular):
         return Point(*(arguments.vector(f"{name}.{k}", getattr(point, k), sizes[k]) for k in sizes))
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
-        counts = Counter(f"{kind}({size})" for kind, size in self.blocks if kind in ("soc", "psd"))
+        counts = Counter(
+            f"{kind}({size})" for kind, size in self.blocks if not kind_of(kind).separable
+        )
         words = [
-            f"{kind}({total})"
-            for kind in ("free", "nonneg")
-            if (total := sum(size for each, size in self.blocks if each == kind))
+            f"{kind.name}({self.cone.sizes[self.cone.names == kind.name].sum()})"
+            for kind in self.cone.kinds
+            if kind.separable
         ]
         words += [word if count == 1 else f"{count} × {word}" for word, count in counts.items()]
         storage = f"sparse, density {density(self.A):.3g}" if sp.issparse(self.A) else "dense"

@@ -38,7 +38,7 @@ class _Search:
 
     def __init__(self, problem: Problem, data: Data, first: Result) -> None:
         self.problem, self.data, self.digits = problem, data, first.settings["digits"]
-        self.free = np.repeat(problem.cone.kinds == "free", problem.cone.dims)
+        self.free = problem.cone.is_free
         self.point = _exact(first.point)
         self.zoom = 1.0
         self._suggest(first)

@@ -35,7 +35,7 @@ def require_tractable(problem: Problem, options: Options) -> None:
     if not problem.rank:
         raise InputError("digits needs a problem with a cone; this one has only free variables")
     size = {"augmented": m + n, "oss": n, "full": m + 2 * n}.get(options.system or "", m)
-    orders = cone.sizes[cone.kinds == "psd"].astype(float)
+    orders = cone.orders.astype(float)
     work = size**3 / 3 + (size + m) * (m * n / 10 + (orders**3).sum()) + 200 * (orders**3).sum()
     iterations = 10 - math.log10(options.tol)
     seconds = work * iterations * TUNING.operation_seconds * max(1, digits / 200) ** 1.5

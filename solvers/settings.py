@@ -162,7 +162,7 @@ def linear_algebra(
 def own_beginnings(problem: Problem, method: str, options: Options) -> list[Beginning]:
     """The infeasible variant goes first, as it is faster, and the homogeneous one follows."""
     # Sparse SDO often lacks an interior, and then does better from a large identity.
-    sparse_sdo = "psd" in problem.cone.kinds and sp.issparse(problem.A)
+    sparse_sdo = problem.cone.largest_order > 0 and sp.issparse(problem.A)
     start = "mehrotra" if method == "mehrotra" and not sparse_sdo else "identity"
     infeasible = Beginning("infeasible", start, {})
     homogeneous = Beginning("homogeneous", "identity", {})

@@ -29,6 +29,6 @@ def suitable_threads(problem: Problem) -> AbstractContextManager[Any]:
     work = problem.m**2 * problem.n
     if work < TINY_WORK and problem.n < TINY_SIZE:
         return nullcontext()
-    order = problem.cone.sizes[problem.cone.kinds == "psd"].max(initial=0)
+    order = problem.cone.largest_order
     large = order >= LARGE_ORDER or (work > LARGE_WORK and not sp.issparse(problem.A))
     return nullcontext() if large else _controller().limit(limits=1)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from qipm.errors import InputError
-from qipm.formats.files import Source
+from qipm.formats.files import TextFile
 from qipm.utils import arguments
 
 STATUSES = ("optimal", "primal_infeasible", "dual_infeasible", "unknown")
@@ -20,7 +20,7 @@ def folders(path: Path) -> list[Path]:
     return found
 
 
-def _instance(source: Source, row: dict[str, str]) -> dict[str, Any]:
+def _instance(source: TextFile, row: dict[str, str]) -> dict[str, Any]:
     name, path = row.get("file", ""), source.path.parent / row.get("file", "")
     if not path.is_file():
         source.fail(f"there is no file {name!r} in this folder")
@@ -37,7 +37,7 @@ def _instance(source: Source, row: dict[str, str]) -> dict[str, Any]:
 
 def instances(folder: Path) -> list[dict[str, Any]]:
     """The table's rows, as the instance tables of a study. Commas, semicolons or tabs will do."""
-    source, tables = Source(folder / "optima.csv"), []
+    source, tables = TextFile(folder / "optima.csv"), []
     lines = source.lines()
     header = next(lines, "").lower()
 

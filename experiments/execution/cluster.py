@@ -10,7 +10,7 @@ from typing import Any
 
 from qipm.errors import InputError, import_extra
 from qipm.experiments.execution.local import Outcomes
-from qipm.experiments.execution.serving import Failure, Order
+from qipm.experiments.execution.serving import Assignment, Failure
 from qipm.experiments.execution.task import Outcome, describe
 from qipm.experiments.execution.worker import Worker
 from qipm.experiments.fingerprints import Changed
@@ -26,13 +26,13 @@ _workers: dict[str, dict[int, Worker] | None] = {}
 _lock = threading.Lock()
 
 
-def _perform(study: str, order: Order) -> Outcome | Failure:
+def _perform(study: str, assignment: Assignment) -> Outcome | Failure:
     """In a process of ours, so that limits and pinning are as at home."""
     with _lock:
         if (workers := _workers.setdefault(study, {})) is None:
             return Failure("crashed", "the study was stopped")
         worker = workers.setdefault(threading.get_ident(), Worker())
-    return worker.run(order)
+    return worker.run(assignment)
 
 
 def _release(study: str) -> None:
@@ -72,7 +72,7 @@ def on_dask(runs: Sequence[Run], scheduler: Any) -> Outcomes:
         window = max(LEAST_QUEUED, QUEUED_PER_THREAD * sum(client.nthreads().values()))
         while True:
             for run in islice(waiting, window - len(pending)):
-                future = client.submit(_perform, study, run.order(), pure=False)
+                future = client.submit(_perform, study, run.assignment(), pure=False)
                 pending[future] = run
                 finished.add(future)
             if not pending:

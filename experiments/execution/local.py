@@ -22,7 +22,7 @@ def locally(runs: Sequence[Run], workers: int) -> Outcomes:
 
     def take() -> Any:
         run = None if stopped.is_set() else next(waiting, None)
-        return None if run is None else (run, run.order())
+        return None if run is None else (run, run.assignment())
 
     def drive(worker: Worker) -> None:
         try:

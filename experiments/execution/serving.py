@@ -12,7 +12,7 @@ from qipm.utils.clock import Clock
 from qipm.utils.plugins import search_path
 
 
-class Order(NamedTuple):
+class Assignment(NamedTuple):
     """A task, with what its key stands for. It stays pickled until its code is confirmed."""
 
     task: bytes
@@ -61,22 +61,24 @@ class _Server:
         self._warm: set[str] = set()
         self._instances: dict[tuple[str, int], Instance] = {}  # the last one
 
-    def _task(self, order: Order) -> Task:
-        if order.own != self._own:
+    def _task(self, assignment: Assignment) -> Task:
+        if assignment.own != self._own:
             raise Changed("a worker has another qipm than the study, or its source has changed")
-        for each in (order.source, order.solver):
+        for each in (assignment.source, assignment.solver):
             if each.digest not in self._confirmed:
                 confirm(each)
                 self._confirmed.add(each.digest)
-        return pickle.loads(order.task)
+        return pickle.loads(assignment.task)
 
-    def answer(self, order: Order) -> Outcome:
-        task = self._task(order)
-        if order.solver.digest not in self._warm:
+    def answer(self, assignment: Assignment) -> Outcome:
+        task = self._task(assignment)
+        if assignment.solver.digest not in self._warm:
             task.solver.warm_up()
-            self._warm.add(order.solver.digest)
-        setup, key = Clock(), (order.source.digest, task.seed if task.source.seeded else 0)
-        clock = Clock() if order.limit is None else _WatchedClock(order.limit, self._replies)
+            self._warm.add(assignment.solver.digest)
+        setup, key = Clock(), (assignment.source.digest, task.seed if task.source.seeded else 0)
+        clock = (
+            Clock() if assignment.limit is None else _WatchedClock(assignment.limit, self._replies)
+        )
         if key not in self._instances:
             self._instances.clear()  # freed before the next is made
             with clock.paused(task.source.part):
@@ -95,10 +97,10 @@ def serve() -> None:
     reply: Outcome | Failure | Changed
     try:
         while True:
-            order = pickle.load(requests)
+            assignment = pickle.load(requests)
             try:
-                with search_path(order.folder):
-                    reply = server.answer(order)
+                with search_path(assignment.folder):
+                    reply = server.answer(assignment)
             except Changed as error:
                 reply = error
             except Exception as error:

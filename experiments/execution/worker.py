@@ -18,7 +18,7 @@ from typing import IO, Any
 import psutil
 
 from qipm.experiments.execution import guard, serving
-from qipm.experiments.execution.serving import Failure, Order, Tick, send
+from qipm.experiments.execution.serving import Assignment, Failure, Tick, send
 from qipm.experiments.execution.task import Outcome
 from qipm.experiments.fingerprints import Changed
 
@@ -65,10 +65,10 @@ class _Process:
         )
         relay.start()
 
-    def send(self, order: Order) -> None:
+    def send(self, assignment: Assignment) -> None:
         assert self._worker.stdin is not None
         with suppress(OSError, ValueError):  # a dead worker is noticed when it is waited for
-            send(self._worker.stdin, order)
+            send(self._worker.stdin, assignment)
 
     def receive(self, seconds: float) -> Any:
         """The next message, or None if the worker has died. Raises TimeoutError."""
@@ -113,23 +113,23 @@ class Worker:
 
     def __init__(self) -> None:
         self._process: _Process | None = None
-        self._ahead: Order | None = None
+        self._ahead: Assignment | None = None
         self._lock, self._closed = threading.Lock(), False
 
-    def run(self, order: Order, following: Order | None = None) -> Outcome | Failure:
+    def run(self, assignment: Assignment, following: Assignment | None = None) -> Outcome | Failure:
         """`following` is sent ahead, so that the worker need not wait for us between short runs."""
         with self._lock:
             if self._closed:
                 return Failure("crashed", "the study was stopped")
-            process = self._process = self._process or _Process(order.threads)
-        if order is not self._ahead:
-            process.send(order)
+            process = self._process = self._process or _Process(assignment.threads)
+        if assignment is not self._ahead:
+            process.send(assignment)
         self._ahead = following if len(pickle.dumps(following)) <= PIPE_BYTES else None
         if self._ahead is not None:
             process.send(self._ahead)
         tick = None
         while True:
-            seconds, overdue = _patience(tick, order.limit)
+            seconds, overdue = _patience(tick, assignment.limit)
             try:
                 message = process.receive(seconds)
             except TimeoutError:

@@ -17,7 +17,7 @@ from qipm.utils.linalg import Matrix
 NO_LIMIT = 1e9  # seconds; not every peer takes infinity
 
 
-class Job(NamedTuple):
+class PeerCall(NamedTuple):
     """An adapter runs the `clock` for the peer's own call alone."""
 
     instance: Instance
@@ -40,7 +40,7 @@ class Job(NamedTuple):
 class Adapter(NamedTuple):
     module: str
     package: str
-    solve: Callable[[Job], Answer]
+    solve: Callable[[PeerCall], Answer]
     tolerances: Mapping[str, float]  # the peer's options, with their defaults
     kinds: tuple[str, ...] = ("lo", "soco", "sdo", "mixed")
     dualised: bool | None = None  # the form of a file's model that is native to it

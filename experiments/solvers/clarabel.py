@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from qipm.cones.psd import triangle
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, Job, point_from
+from qipm.experiments.solvers.adapter import Adapter, PeerCall, point_from
 from qipm.formats.sedumi import layout
 from qipm.problem import Status
 
@@ -18,10 +18,10 @@ STATUSES = {
 TOLERANCES = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-8)
 
 
-def _solve(job: Job) -> Answer:
+def _solve(call: PeerCall) -> Answer:
     import clarabel
 
-    problem, settings = job.problem, clarabel.DefaultSettings()
+    problem, settings = call.problem, clarabel.DefaultSettings()
     T, K = layout(problem, full=False)
     order = np.arange(problem.n)  # its triangles go row by row
     starts = K["f"] + K["l"] + sum(K["q"]) + np.cumsum([0, *(k * (k + 1) // 2 for k in K["s"])])
@@ -30,11 +30,16 @@ def _solve(job: Job) -> Answer:
     T = T[order]
     cones = [clarabel.ZeroConeT(K["f"]), clarabel.NonnegativeConeT(K["l"])]
     cones += [*map(clarabel.SecondOrderConeT, K["q"]), *map(clarabel.PSDTriangleConeT, K["s"])]
-    options = {"verbose": False, "time_limit": job.limit, "max_threads": job.threads, **job.options}
+    options = {
+        "verbose": False,
+        "time_limit": call.limit,
+        "max_threads": call.threads,
+        **call.options,
+    }
     for key, value in options.items():
         setattr(settings, key, value)
     P, A = sp.csc_matrix((problem.m, problem.m)), sp.csc_matrix(T @ problem.A.T)
-    with job.clock.running():
+    with call.clock.running():
         found = clarabel.DefaultSolver(P, -problem.b, A, T @ problem.c, cones, settings).solve()
     status = STATUSES.get(words := str(found.status), Status.STALLED)
     if not status.conclusive:  # near the optimum, it reports a limit as AlmostSolved

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, Job, point_from
+from qipm.experiments.solvers.adapter import Adapter, PeerCall, point_from
 from qipm.formats.sedumi import layout
 from qipm.problem import Status
 from qipm.utils.linalg import Array, Matrix
@@ -30,15 +30,15 @@ def _converted(M: Matrix) -> Any:
     return cvxopt.spmatrix(M.data.tolist(), M.row.tolist(), M.col.tolist(), shape)
 
 
-def _solve(job: Job) -> Answer:
+def _solve(call: PeerCall) -> Answer:
     import cvxopt
 
-    problem, (T, K) = job.problem, layout(job.problem)
+    problem, (T, K) = call.problem, layout(call.problem)
     G, h, free = T @ problem.A.T, T @ problem.c, K.pop("f")
     G = sp.csr_array(G) if sp.issparse(G) else G
     c, G, h, A, b = map(_converted, (-problem.b, G[free:], h[free:], G[:free], h[:free]))
-    options = {"show_progress": False, "maxiters": ITERATIONS, **job.options}
-    with job.clock.running():
+    options = {"show_progress": False, "maxiters": ITERATIONS, **call.options}
+    with call.clock.running():
         found = cvxopt.solvers.conelp(c, G, h, K, A, b, options=options)
 
     def part(name: str, size: int) -> Array:  # half of a certificate is None

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, Job
+from qipm.experiments.solvers.adapter import Adapter, PeerCall
 from qipm.model import ModelPoint
 from qipm.problem import Status
 
@@ -18,10 +18,10 @@ STATUSES = {
 }
 
 
-def _solve(job: Job) -> Answer:
+def _solve(call: PeerCall) -> Answer:
     import highspy
 
-    model = job.instance.form.model
+    model = call.instance.form.model
     lp, solver = highspy.HighsLp(), highspy.Highs()
     A, (m, n) = sp.csc_array(model.A), model.A.shape
     lp.num_row_, lp.num_col_, lp.col_cost_ = m, n, model.sense * model.c
@@ -29,13 +29,13 @@ def _solve(job: Job) -> Answer:
     lp.col_upper_, lp.row_upper_ = np.split(model.upper, [n])
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
     options = {"output_flag": False, "solver": "ipm", "run_crossover": "off"}
-    options |= {"threads": job.threads, "time_limit": job.limit, **job.options}
+    options |= {"threads": call.threads, "time_limit": call.limit, **call.options}
     for key, value in options.items():
         if solver.setOptionValue(key, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS does not take the option {key} = {value!r}")
     solver.resetGlobalScheduler(True)  # or it keeps the thread count of an earlier use
     solver.passModel(lp)
-    with job.clock.running():
+    with call.clock.running():
         solver.run()
     ending, found = solver.getModelStatus(), solver.getSolution()
     status, point = STATUSES.get(ending.name, Status.STALLED), None

@@ -10,7 +10,7 @@ from qipm.errors import InputError, import_extra
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
 from qipm.experiments.score import in_model_terms
 from qipm.experiments.solvers import clarabel, cvxopt, highs, qics, scs, sdpa
-from qipm.experiments.solvers.adapter import Adapter, Job
+from qipm.experiments.solvers.adapter import Adapter, PeerCall
 from qipm.experiments.solvers.base import Origin, Reply, Solver, Unsupported
 from qipm.generators import generate
 from qipm.instance import Instance
@@ -74,7 +74,7 @@ class Peer(Solver):
     def warm_up(self) -> None:
         for kind, n in (("lo", 3), ("soco", 4), ("sdo", 3)):
             if kind in self._adapter.kinds:
-                self._adapter.solve(Job(generate(kind, 2, n, seed=0), {}, Clock()))
+                self._adapter.solve(PeerCall(generate(kind, 2, n, seed=0), {}, Clock()))
 
     def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
         name, adapter, model = self.table["peer"], self._adapter, instance.model
@@ -83,7 +83,7 @@ class Peer(Solver):
         with clock.paused():
             if model is not None and adapter.dualised not in (None, model.dualised):
                 instance = Instance.from_model(replace(model, dualised=bool(adapter.dualised)))
-            answer = adapter.solve(Job(instance.without_optimum(), self._options, clock))
+            answer = adapter.solve(PeerCall(instance.without_optimum(), self._options, clock))
             if model is not None:
                 answer = in_model_terms(instance.form, answer)
             seconds = clock.seconds if answer.seconds is None else answer.seconds

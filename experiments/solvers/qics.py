@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, Job, joined, split_free
+from qipm.experiments.solvers.adapter import Adapter, PeerCall, joined, split_free
 from qipm.problem import Status
 
 STATUSES = {
@@ -16,18 +16,18 @@ STATUSES = {
 LIMITS = {"max_iter": Status.ITERATION_LIMIT, "max_time": Status.TIME_LIMIT}
 
 
-def _solve(job: Job) -> Answer:
+def _solve(call: PeerCall) -> Answer:
     import qics
 
-    problem, (T, K) = job.problem, split_free(job.problem)
+    problem, (T, K) = call.problem, split_free(call.problem)
     cones = [qics.cones.NonNegOrthant(K["l"])] if K["l"] else []
     cones += [qics.cones.SecondOrder(k - 1) for k in K["q"]]
     cones += [qics.cones.PosSemidefinite(k) for k in K["s"]]
     A = problem.A @ T.T
     A = sp.csr_matrix(A) if sp.issparse(A) else np.ascontiguousarray(A)
     data = {"c": (T @ problem.c)[:, None], "A": A, "b": problem.b[:, None].copy(), "cones": cones}
-    options = {"verbose": 0, "max_time": job.limit, **job.options}
-    with job.clock.running():
+    options = {"verbose": 0, "max_time": call.limit, **call.options}
+    with call.clock.running():
         found = qics.Solver(qics.Model(**data), **options).solve()
     words, cause = found["sol_status"], found["exit_status"]
     status = LIMITS.get(cause) or STATUSES.get(words, Status.STALLED)

@@ -3,7 +3,7 @@
 import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, Job, point_from
+from qipm.experiments.solvers.adapter import Adapter, PeerCall, point_from
 from qipm.formats.sedumi import layout
 from qipm.problem import Status
 
@@ -17,14 +17,14 @@ STATUSES = {
 LIMITS = {"max_iters": Status.ITERATION_LIMIT, "time_limit": Status.TIME_LIMIT}
 
 
-def _solve(job: Job) -> Answer:
+def _solve(call: PeerCall) -> Answer:
     import scs
 
-    problem, (T, K) = job.problem, layout(job.problem, full=False)
+    problem, (T, K) = call.problem, layout(call.problem, full=False)
     data = {"A": sp.csc_matrix(T @ problem.A.T), "b": T @ problem.c, "c": -problem.b}
-    options = {"verbose": False, "time_limit_secs": job.limit, **job.options}
+    options = {"verbose": False, "time_limit_secs": call.limit, **call.options}
     K["z"] = K.pop("f")
-    with job.clock.running():
+    with call.clock.running():
         found = scs.SCS(data, K, **options).solve()
     info, point = found["info"], point_from(T, found["y"], found["x"], found["s"])
     status = STATUSES.get(info["status_val"], Status.STALLED)

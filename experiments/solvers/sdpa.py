@@ -3,7 +3,7 @@
 import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, Job, joined, split_free
+from qipm.experiments.solvers.adapter import Adapter, PeerCall, joined, split_free
 from qipm.problem import Status
 from qipm.utils.linalg import dense
 
@@ -19,14 +19,14 @@ STATUSES = {
 TOLERANCES = {"epsilonStar": 1e-7, "epsilonDash": 1e-7}
 
 
-def _solve(job: Job) -> Answer:
+def _solve(call: PeerCall) -> Answer:
     import sdpap
     from sdpap.sdpacall.sdpacall import solve_sdpa  # the solver alone, without its conversions
 
-    problem, (T, K) = job.problem, split_free(job.problem)
+    problem, (T, K) = call.problem, split_free(call.problem)
     A, b, c = map(sp.csc_matrix, (problem.A @ T.T, problem.b[:, None], (T @ problem.c)[:, None]))
-    options = sdpap.param({"print": "no", "numThreads": job.threads, **job.options})
-    with job.clock.running():
+    options = sdpap.param({"print": "no", "numThreads": call.threads, **call.options})
+    with call.clock.running():
         x, y, s, info = solve_sdpa(A, b, c, sdpap.SymCone(l=K["l"], s=tuple(K["s"])), options)
     words, point = info["phasevalue"], joined(problem, T, *map(dense, (x, y, s)))
     exhausted = info["iteration"] >= options["maxIteration"]

@@ -15,7 +15,7 @@ import cloudpickle
 import numpy as np
 
 from qipm.errors import InputError, QipmError
-from qipm.experiments.execution.serving import Order
+from qipm.experiments.execution.serving import Assignment
 from qipm.experiments.execution.task import Task
 from qipm.experiments.fingerprints import Fingerprint, digest, own_digest
 from qipm.experiments.solvers import Solver, solver_of
@@ -41,10 +41,10 @@ class Run(NamedTuple):
     cells: dict[str, Any]
     prints: tuple[str, Fingerprint, Fingerprint]  # of qipm, the source and the solver
 
-    def order(self) -> Order:
+    def assignment(self) -> Assignment:
         task = self.task
         folder = str(task.source.folder)
-        return Order(cloudpickle.dumps(task), folder, *self.prints, task.limit, task.threads)
+        return Assignment(cloudpickle.dumps(task), folder, *self.prints, task.limit, task.threads)
 
 
 def bundled() -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,39 @@ class NotInterior(ArithmeticError):
     """A point that should be strictly inside the cone is not."""
 
 
+class Structure(Enum):
+    """The form of H on a batch of cones, which decides how they enter the Schur complement."""
+
+    DIAGONAL = auto()
+    BLOCKS = auto()  # written out, cone by cone; this suits any cone
+    LOW_RANK = auto()  # for the NT direction, η²I + uuᵀ − vvᵀ
+    CONGRUENCE = auto()  # V ↦ sym(PVQ)
+
+
 class Algebra(ABC):
     """A symmetric cone. Vectors may carry leading axes, to treat many at once."""
 
     dim: int
     rank: int
+    count: int  # of the cones in a batch, which are all alike
+    interleaved = False  # they are stored coordinate by coordinate, and not one after another
+    structure = Structure.BLOCKS
     dtype: type = float  # of its numbers
+
+    @property
+    def coordinates_by_cone(self) -> Array:
+        """The places in a batch, with one row for each of its cones."""
+        place = np.arange(self.dim)
+        return (
+            place.reshape(-1, self.count).T if self.interleaved else place.reshape(self.count, -1)
+        )
+
+    def blocks_of(self, operator: Callable[[Array], Array]) -> Array:
+        """The matrix of a linear operator on each cone of a batch."""
+        places = self.coordinates_by_cone
+        units: Array = np.zeros((places.shape[1], self.dim), self.dtype)
+        units[np.arange(places.shape[1]), places] = 1
+        return operator(units)[:, places].transpose(1, 2, 0)
 
     @abstractmethod
     def identity(self) -> Array:
@@ -118,8 +146,11 @@ class Scaling(ABC):
         """Gv, G⁻¹v, Gᵀv or G⁻ᵀv."""
 
     @abstractmethod
-    def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
-        """The largest steps along dx and ds that stay in the cone; they may be infinite."""
+    def max_steps(self, dx: Array, ds: Array, *, rough: bool = False) -> tuple[float, float]:
+        """The largest steps along dx and ds that stay in the cone; they may be infinite.
+
+        `rough` ones may be short by half a percent, where that saves work.
+        """
 
     @cached_property
     def x_scaled(self) -> Array:
@@ -159,6 +190,10 @@ class Scaling(ABC):
         """E⁻¹(Δx̃∘Δs̃), the term that a Newton step leaves out."""
         return self.E_inverse(self.pair(dx, ds))
 
+    def blocks(self) -> Array:
+        """H of each cone of a batch."""
+        return self.cone.blocks_of(self.H)
+
     def root(self, rows: Array) -> Array | None:
         """A matrix B with BBᵀ = rows·H·rowsᵀ, where that is cheap."""
         return None
@@ -192,7 +227,7 @@ class QuadraticScaling(Scaling):
     def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
         return self.cone.quadratic(self.p_inverse if inverse else self.p, v)
 
-    def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
+    def max_steps(self, dx: Array, ds: Array, *, rough: bool = False) -> tuple[float, float]:
         def limit(whitener: Array, d: Array) -> float:
             return step_limit(self.cone.eigenvalues(self.cone.quadratic(whitener, d)).min())
 

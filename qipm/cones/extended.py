@@ -1,12 +1,8 @@
 """The same cones over extended numbers. They must be made and used within `working_digits`."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from qipm.cones.base import Algebra
 from qipm.cones.nonneg import Nonnegative
-from qipm.cones.product import Cone, Part
 from qipm.cones.psd import Semidefinite, triangle
 from qipm.cones.psd_kernels import ExtendedKernels, Stack
 from qipm.cones.soc import SecondOrder
@@ -56,16 +52,3 @@ class ExtendedSemidefinite(Semidefinite):
 
     def vector(self, M: Array, *, symmetric: bool = False) -> Array:
         return super().vector(np.asarray(M), symmetric=symmetric)
-
-
-def _extended(cone: Algebra) -> Algebra:
-    if isinstance(cone, Semidefinite):
-        return ExtendedSemidefinite(cone.order, cone.count)
-    if isinstance(cone, SecondOrder):
-        return ExtendedSecondOrder(cone.size, cone.count)
-    return ExtendedNonnegative(cone.dim)
-
-
-class ExtendedCone(Cone):
-    def batches(self) -> Iterable[Part]:
-        return (part._replace(cone=_extended(part.cone)) for part in super().batches())

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
+from qipm.cones.base import Algebra, NotInterior, Scaling, Structure, step_limit
 from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, least
 
@@ -12,8 +12,10 @@ from qipm.utils.linalg import Array, least
 class Nonnegative(Algebra):
     """`count` nonnegative variables. The frame is the coordinate axes."""
 
+    structure = Structure.DIAGONAL
+
     def __init__(self, count: int) -> None:
-        self.dim = self.rank = count
+        self.dim = self.rank = self.count = count
 
     def identity(self) -> Array:
         return np.ones(self.dim)
@@ -59,7 +61,7 @@ class DiagonalScaling(Scaling):
     def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
         return v / self.d if inverse else v * self.d
 
-    def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
+    def max_steps(self, dx: Array, ds: Array, *, rough: bool = False) -> tuple[float, float]:
         return step_limit(least(dx / self.x)), step_limit(least(ds * self.s_inverse))
 
     def E_inverse(self, v: Array) -> Array:
@@ -73,6 +75,9 @@ class DiagonalScaling(Scaling):
 
     def second_order(self, dx: Array, ds: Array) -> Array:
         return dx * ds * self.s_inverse
+
+    def blocks(self) -> Array:
+        return self.h[:, None, None]
 
     def root(self, rows: Array) -> Array:
         return rows * (self.h.astype(rows.dtype, copy=False) ** 0.5)

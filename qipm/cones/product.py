@@ -7,9 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from qipm.cones.base import Algebra, Scaling
-from qipm.cones.nonneg import Nonnegative
-from qipm.cones.psd import Semidefinite
-from qipm.cones.soc import SecondOrder
+from qipm.cones.kinds import KINDS, Symmetric, kind_of, symmetric_kind
 from qipm.errors import InputError
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, norm, ragged_range
@@ -17,21 +15,20 @@ from qipm.utils.linalg import Array, norm, ragged_range
 Blocks: TypeAlias = Sequence[tuple[str, int]]
 Index: TypeAlias = Array | slice
 
-KINDS = ("free", "nonneg", "soc", "psd")
-
 
 def block_dimension(kind: str, size: int) -> int:
     """How many stored numbers a block has."""
-    return size * (size + 1) // 2 if kind == "psd" else size
+    return kind_of(kind).dimension(size)
 
 
 def check_blocks(blocks: Any) -> list[tuple[str, int]]:
     """A clean list of (kind, size)."""
+    known = [name for name, kind in KINDS.items() if kind.standard == name]
     try:
         pairs = [(kind, size) for kind, size in blocks]
         clean = {
             (kind, size): (
-                arguments.choice("block kind", kind, KINDS),
+                arguments.choice("block kind", kind, known),
                 arguments.integer("a block's size", size, 1),
             )
             for kind, size in set(pairs)
@@ -141,50 +138,79 @@ class Product(Algebra):
 
 
 class Cone(Product):
-    """The cone of a list of blocks. Eigenvalues are listed block by block."""
+    """The cone of a list of blocks. Eigenvalues are listed block by block.
+
+    Its arrays have an entry for each block, and repeat what the block's `Kind` says of it.
+    """
 
     def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
-        self.kinds = kinds = np.array([kind for kind, _ in blocks], dtype=str)
-        self.sizes = sizes = np.array([size for _, size in blocks], dtype=int)
-        self.dims = np.where(kinds == "psd", sizes * (sizes + 1) // 2, sizes)
-        self.ranks = np.where(kinds == "soc", np.minimum(sizes, 2), sizes) * (kinds != "free")
+        self.names = np.array([name for name, _ in blocks], dtype=str)
+        self.sizes = np.array([size for _, size in blocks], dtype=int)
+        self.kinds = [kind_of(name) for name in np.unique(self.names).tolist()]  # each one once
+        self.dims, self.ranks, self.orders = np.zeros((3, len(blocks)), dtype=int)
+        self.scalar, self.one_member = np.zeros((2, len(blocks)), dtype=bool)
+        for kind in self.kinds:
+            own = self.names == kind.name
+            sizes = self.sizes[own]
+            self.dims[own], self.ranks[own] = kind.dimension(sizes), kind.rank(sizes)
+            self.scalar[own], self.one_member[own] = kind.scalar(sizes), kind.one_member
+            self.orders[own] = sizes if kind.matrix else 0
         self.starts = np.cumsum(self.dims) - self.dims
         self.rank_starts = np.cumsum(self.ranks) - self.ranks
-        self.free = _spans(self.starts, self.dims, kinds == "free")
-        self.scalar = (kinds == "nonneg") | ((sizes == 1) & (kinds != "free"))
-        super().__init__(int(self.dims.sum()), list(self.batches()))
+        self.curved = ~self.scalar & (self.ranks > 0)
+        self.polyhedral = not self.curved.any()
+        self.is_free = np.repeat(self.ranks == 0, self.dims)  # for each coordinate
+        self.free = np.flatnonzero(self.is_free)
+        super().__init__(int(self.dims.sum()), list(self._batches()))
 
-    def batches(self) -> Iterable[Part]:
+    def _algebra(self, kind: Symmetric, size: int, count: int) -> Algebra:
+        return kind.algebra(size, count)
+
+    def _batch(self, name: str, size: int, count: int, chosen: Array) -> Part:
+        algebra = self._algebra(symmetric_kind(name), size, count)
+        index = _spans(self.starts, self.dims, chosen).reshape(count, -1)
+        ranks = _spans(self.rank_starts, self.ranks, chosen).reshape(count, -1)
+        if algebra.interleaved:
+            index, ranks = index.T, ranks.T
+        return Part(algebra, _compact(index), _compact(ranks))
+
+    def _batches(self) -> Iterable[Part]:
         if self.scalar.any():
-            index = _spans(self.starts, self.dims, self.scalar)
-            ranks = _spans(self.rank_starts, self.ranks, self.scalar)
-            yield Part(Nonnegative(len(index)), _compact(index), _compact(ranks))
-        for kind, make in (("soc", SecondOrder), ("psd", Semidefinite)):
-            for size in np.unique(self.sizes[(self.kinds == kind) & ~self.scalar]):
-                chosen = (self.kinds == kind) & (self.sizes == size)
-                count = int(chosen.sum())
-                index = _spans(self.starts, self.dims, chosen).reshape(count, -1)
-                ranks = _spans(self.rank_starts, self.ranks, chosen).reshape(count, -1)
-                if kind == "soc":
-                    index, ranks = index.T, ranks.T
-                yield Part(make(int(size), count), _compact(index), _compact(ranks))
+            yield self._batch("nonneg", 1, int(self.dims[self.scalar].sum()), self.scalar)
+        for name in KINDS:
+            own = (self.names == name) & self.curved
+            for size in np.unique(self.sizes[own]).tolist() if own.any() else ():
+                chosen = own & (self.sizes == size)
+                yield self._batch(name, size, int(chosen.sum()), chosen)
 
     @cached_property
     def kind(self) -> str:
-        """ "lo", "soco", "sdo" or "mixed"."""
-        soc, psd = "soc" in self.kinds, "psd" in self.kinds
-        return "mixed" if soc and psd else "soco" if soc else "sdo" if psd else "lo"
+        """The class of its problems: "lo", "soco", "sdo" or "mixed"."""
+        classes = {kind.problem_class for kind in self.kinds} - {"lo"}
+        return "mixed" if len(classes) > 1 else next(iter(classes), "lo")
 
-    @cached_property
-    def polyhedral(self) -> bool:
-        return all(isinstance(part.cone, Nonnegative) for part in self.parts)
+    @property
+    def largest_order(self) -> int:
+        """Of its matrix blocks, or 0."""
+        return int(self.orders.max(initial=0))
+
+    @property
+    def is_one_matrix(self) -> bool:
+        return len(self.blocks) == 1 and self.largest_order > 0
 
     def psd_blocks(self, least_order: int) -> list[int]:
         """The numbers of those that are at least so large."""
-        if self.polyhedral:
-            return []
-        return np.flatnonzero((self.kinds == "psd") & (self.sizes >= least_order)).tolist()
+        return np.flatnonzero(self.orders >= least_order).tolist()
+
+    @cached_property
+    def peirce(self) -> Array:
+        """For each block, the dimension of the cross terms between two of its directions."""
+        return (self.dims - self.ranks) // np.maximum(1, self.ranks * (self.ranks - 1) // 2)
+
+    def face_dimensions(self, ranks: Array) -> Array:
+        """Of the span of a face that has these ranks in the blocks; free ones count in full."""
+        return np.where(self.ranks, ranks + self.peirce * ranks * (ranks - 1) // 2, self.dims)
 
     @cached_property
     def owner(self) -> Array:
@@ -199,7 +225,7 @@ class Cone(Product):
     @cached_property
     def groups(self) -> Array:
         """The first coordinate of the same irreducible cone; a free variable stands alone."""
-        alone = np.repeat(self.scalar | (self.kinds == "free"), self.dims)
+        alone = np.repeat(~self.curved, self.dims)
         return np.where(alone, np.arange(self.dim), np.repeat(self.starts, self.dims))
 
     @cached_property
@@ -226,6 +252,13 @@ class Cone(Product):
         return float(norm(np.concatenate([outside, x[self.free]]) if dual else outside))
 
 
+class ExtendedCone(Cone):
+    """The same over extended numbers. It must be made and used within `working_digits`."""
+
+    def _algebra(self, kind: Symmetric, size: int, count: int) -> Algebra:
+        return kind.extended(size, count)
+
+
 def _spans(starts: Array, lengths: Array, chosen: Array) -> Array:
     return np.repeat(starts[chosen], lengths[chosen]) + ragged_range(lengths[chosen])
 
@@ -242,6 +275,8 @@ def cone_of(blocks: Blocks) -> Cone:
 
 def _partwise(name: str) -> Callable[..., Array]:
     def method(self: "ProductScaling", *vectors: Array, **options: bool) -> Array:
+        if self.cone.in_order:
+            return getattr(self.parts[0], name)(*vectors, **options)
         pieces = []
         for part, place in zip(self.parts, self.cone.places):
             pieces.append(getattr(part, name)(*[_take(v, place) for v in vectors], **options))
@@ -258,9 +293,6 @@ class ProductScaling(Scaling):
     def __init__(self, cone: Product, x: Array, s: Array, parts: Sequence[Scaling]) -> None:
         self.cone, self.x, self.s, self.parts = cone, x, s, parts
         self.s_inverse = cone.join([part.s_inverse for part in parts])
-        if cone.in_order:
-            (own,) = parts
-            vars(self).update(H=own.H, second_order=own.second_order, max_steps=own.max_steps)
 
     transform = _partwise("transform")
     E = _partwise("E")
@@ -271,9 +303,9 @@ class ProductScaling(Scaling):
     pair = _partwise("pair")
     second_order = _partwise("second_order")
 
-    def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
+    def max_steps(self, dx: Array, ds: Array, *, rough: bool = False) -> tuple[float, float]:
         primal = dual = np.inf
         for part, place in zip(self.parts, self.cone.places):
-            steps = part.max_steps(_take(dx, place), _take(ds, place))
+            steps = part.max_steps(_take(dx, place), _take(ds, place), rough=rough)
             primal, dual = min(primal, steps[0]), min(dual, steps[1])
         return primal, dual

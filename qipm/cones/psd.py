@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qipm.cones.base import Algebra, NotInterior, Scaling
+from qipm.cones.base import Algebra, NotInterior, Scaling, Structure
 from qipm.cones.psd_kernels import Kernels
 from qipm.errors import InputError
 from qipm.utils import arguments
 from qipm.utils.linalg import Array
 
+SMALL_ORDER = 12  # up to which a block's part of H is written out
 LARGE_ORDER = 90  # from here on, Lanczos and sparse products beat their dense counterparts
 
 
@@ -69,6 +70,7 @@ class Semidefinite(Algebra):
         self.order, self.count, self.large = order, count, order >= LARGE_ORDER
         self.size = order * (order + 1) // 2
         self.dim, self.rank = self.size * count, order * count
+        self.structure = Structure.CONGRUENCE if order > SMALL_ORDER else Structure.BLOCKS
 
     @cached_property
     def layout(self) -> Triangle:

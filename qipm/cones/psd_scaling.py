@@ -1,7 +1,7 @@
 """The NT and HKM scalings of semidefinite blocks, from Cholesky factors."""
 
 from abc import abstractmethod
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,6 +9,7 @@ from scipy.linalg import blas, lapack
 
 from qipm.cones.base import NotInterior, Scaling, step_limit
 from qipm.cones.psd import LARGE_ORDER, Semidefinite, triangle
+from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, Matrix, least, norm
 
 SPARSE_SHARE = 0.05  # of the entries, up to which a sparse product is faster
@@ -94,7 +95,6 @@ class CongruenceScaling(Scaling):
     cone: Semidefinite
     G: Array
     G_inverse: Array
-    whiteners: tuple[Array, Array]  # R with RXRᵀ = I, and with RSRᵀ = I
 
     def __init__(self, cone: Semidefinite, x: Array, s: Array) -> None:
         super().__init__(cone, x, s)
@@ -105,14 +105,19 @@ class CongruenceScaling(Scaling):
     def factors(self) -> tuple[Array, Array]:
         """P and Q."""
 
+    @property
+    @abstractmethod
+    def whiteners(self) -> tuple[Array, Array]:
+        """R with RXRᵀ = I, and with RSRᵀ = I."""
+
     def transform(self, v: Array, *, inverse: bool = False, transpose: bool = False) -> Array:
         G = self.G_inverse if inverse else self.G
         G = (G.mT if transpose else G).astype(v.dtype, copy=False)
         return self.cone.vector(G @ self.cone.matrices(v) @ G.mT, symmetric=True)
 
-    def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
+    def max_steps(self, dx: Array, ds: Array, *, rough: bool = False) -> tuple[float, float]:
         dX, dS = self.cone.matrices(dx), self.cone.matrices(ds)
-        if self.cone.large:
+        if rough and self.cone.large:
             low = [min(map(_lanczos_bound, L, D)) for L, D in ((self.Lx, dX), (self.Ls, dS))]
         else:
             pairs = zip(self.whiteners, (dX, dS))
@@ -132,8 +137,13 @@ class NTScaling(CongruenceScaling):
         self.values = values = (squares**0.5)[:, None, :]
         roots = values**0.5
         self.G, self.G_inverse = self.Lx @ V / roots, (self.Ls @ (R @ V) / (values * roots)).mT
-        self.whiteners = self.G_inverse / roots.mT, (half := self.G / roots).mT
+        half = self.G / roots
+        self._whiteners = self.G_inverse / roots.mT, half.mT
         self.s_inverse = cone.vector(half @ half.mT, symmetric=True)
+
+    @property
+    def whiteners(self) -> tuple[Array, Array]:
+        return self._whiteners
 
     def factors(self) -> tuple[Array, Array]:
         W = self.G @ self.G.mT
@@ -174,10 +184,12 @@ class HKMScaling(CongruenceScaling):
         super().__init__(cone, x, s)
         self.Ls_inverse = cone.kernels.invert_lower(self.Ls)
         self.G, self.G_inverse = self.Ls_inverse.mT, self.Ls.mT
-        if not cone.large:
-            self.whiteners = cone.kernels.invert_lower(self.Lx), self.Ls_inverse
         self.Q = self.G @ self.G.mT
         self.s_inverse = cone.vector(self.Q, symmetric=True)
+
+    @cached_property
+    def whiteners(self) -> tuple[Array, Array]:
+        return self.cone.kernels.invert_lower(self.Lx), self.Ls_inverse
 
     def factors(self) -> tuple[Array, Array]:
         return self.X, self.Q

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qipm.cones.base import Algebra, NotInterior, Scaling, step_limit
+from qipm.cones.base import Algebra, NotInterior, Scaling, Structure, step_limit
 from qipm.utils.linalg import Array, least
 
+SMALL_SIZE = 30  # up to which a cone's part of H is written out
 FEW_NUMBERS = 1000  # up to which vecdot's lower overhead beats einsum's speed
 
 
@@ -44,11 +45,12 @@ def _determinant(v: Array) -> Array:
 class SecondOrder(Algebra):
     """`count` cones of one size, stored coordinate by coordinate: all the heads come first."""
 
-    root2 = math.sqrt(2)
+    root2, interleaved = math.sqrt(2), True
 
     def __init__(self, size: int, count: int) -> None:
         self.size, self.count = size, count
         self.dim, self.rank = size * count, 2 * count
+        self.structure = Structure.LOW_RANK if size > SMALL_SIZE else Structure.BLOCKS
         self.J = np.r_[1.0, -np.ones(size - 1)][:, None]
 
     def view(self, v: Array) -> Array:
@@ -145,7 +147,7 @@ class HyperbolicScaling(Scaling):
         result *= eta.astype(v.dtype, copy=False)
         return _flat(result)
 
-    def max_steps(self, dx: Array, ds: Array) -> tuple[float, float]:
+    def max_steps(self, dx: Array, ds: Array, *, rough: bool = False) -> tuple[float, float]:
         d = self.cone.view(np.array([dx, ds]))
         head, tail = _split(_boost(self.mirrors, d))
         lowest = (head - _sqrt(_dot(tail, tail))) / self.sizes
@@ -171,8 +173,8 @@ class HyperbolicScaling(Scaling):
         return self.transform(rows)
 
     def blocks(self) -> Array:
-        """H of each cone, with shape (size, size, count)."""
-        return self.eta**2 * (2 * self.w[:, None] * self.w - np.diag(self.cone.J[:, 0])[..., None])
+        H = self.eta**2 * (2 * self.w[:, None] * self.w - np.diag(self.cone.J[:, 0])[..., None])
+        return H.transpose(2, 0, 1)
 
     def low_rank(self) -> tuple[Array, Array]:
         """u and v, a column for each cone, with H = η²I + uuᵀ − vvᵀ and ‖v‖ < η."""

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import block_dimension
+from qipm.cones import block_dimension, require_kinds
 from qipm.formats.entries import from_entries, number_text, stored, triples, unstored
-from qipm.formats.files import Source
+from qipm.formats.files import TextFile
 from qipm.instance import Instance
 from qipm.model import Model
 
@@ -35,7 +35,7 @@ SCALARS = {"PSDVAR": "VAR", "PSDCON": "CON"}
 class _Reader:
     """Collects the matrix [[constant, c], [b, A]]."""
 
-    def __init__(self, source: Source, relax: bool) -> None:
+    def __init__(self, source: TextFile, relax: bool) -> None:
         self.source, self.relax = source, relax
         self.lines = (words for line in source.lines() if (words := line.split("#")[0].split()))
         self.sense = 0
@@ -131,7 +131,7 @@ class _Reader:
         for psd, scalar in SCALARS.items():
             blocks += [(CONES.get(kind, kind), size) for kind, size in self.cones[scalar]]
             blocks += [("psd", order) for order in self.orders[psd]]
-        dims = [block_dimension(*block) for block in blocks]
+        dims = [size if kind in BOUNDS else block_dimension(kind, size) for kind, size in blocks]
         starts = accumulate(dims, initial=0)
         cones = [(*block, start) for block, start in zip(blocks, starts) if block[0] not in BOUNDS]
         matrix = from_entries(self.entries, (m + 1, n + 1))
@@ -144,7 +144,7 @@ class _Reader:
 
 
 def read(path: Path, relax: bool) -> Model:
-    source = Source(path)
+    source = TextFile(path)
     model = _Reader(source, relax).read()
     source.warn()
     return model
@@ -168,6 +168,7 @@ def _one_sided(model: Model) -> Model:
 
 def write(instance: Instance) -> str:
     model = _one_sided(instance.form.model)
+    require_kinds((kind for kind, _, _ in model.cones), [*NAMES, "psd"], "a CBF file")
     n, has_lower, has_upper = model.A.shape[1], np.isfinite(model.lower), np.isfinite(model.upper)
     kinds = np.array(["F", "L+", "L-", "L="])[has_lower + 2 * has_upper].tolist()
     cones = {start: (kind, size) for kind, size, start in model.cones}

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from qipm.cones.psd import triangle
 from qipm.errors import FormatError, QipmWarning
-from qipm.formats.files import Source
+from qipm.formats.files import TextFile
 from qipm.instance import Instance
 from qipm.model import Model
 from qipm.problem import Problem
@@ -69,7 +69,7 @@ def extended(value: float) -> float:
     return math.copysign(math.inf, value) if abs(value) >= INFINITE else value
 
 
-def relax_integers(source: Source, relax: bool) -> None:
+def relax_integers(source: TextFile, relax: bool) -> None:
     if not relax:
         source.fail("integer variables are not supported; relax=True (--relax) drops them")
     source.note("integer variables are relaxed to continuous ones")
@@ -79,7 +79,10 @@ def linear_model(instance: Instance, name: str) -> Model:
     """The model, for a format that holds no cones."""
     model = instance.form.model
     if model.cones:
-        raise FormatError(f"{name} holds only linear problems; write .cbf, .dat-s, .mat or .npz")
+        raise FormatError(
+            f"{name} holds only linear problems, and this one has a {model.cones[0][0]!r} cone; "
+            "write .cbf, .dat-s, .mat or .npz"
+        )
     sizes = np.abs(np.r_[model.lower, model.upper])
     if (np.isfinite(sizes) & (sizes >= INFINITE)).any():
         converted(f"in {name} files a bound of 1e20 or beyond is read as infinite")

@@ -60,7 +60,7 @@ def read_text(path: Path, *, latin: bool = True) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-class Source:
+class TextFile:
     """A text file being read. Its errors name the current line."""
 
     def __init__(self, path: Path) -> None:

@@ -19,7 +19,7 @@ from qipm.formats.entries import (
     relax_integers,
     usable_names,
 )
-from qipm.formats.files import Source
+from qipm.formats.files import TextFile
 from qipm.formats.lp_tokens import KEYWORDS, NAME, Token, tokens
 from qipm.instance import Instance
 from qipm.model import Model
@@ -31,7 +31,7 @@ WIDTH = 100  # of a written line; some readers stop at 255
 
 
 class _Reader:
-    def __init__(self, source: Source, relax: bool) -> None:
+    def __init__(self, source: TextFile, relax: bool) -> None:
         self.source, self.relax = source, relax
         self.tokens, self.at = list(tokens(source)), 0
         self.variables: dict[str, int] = {}
@@ -218,7 +218,7 @@ class _Reader:
 
 
 def read(path: Path, relax: bool) -> Model:
-    source = Source(path)
+    source = TextFile(path)
     model = _Reader(source, relax).read()
     source.warn()
     return model

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qipm.formats.files import Source
+from qipm.formats.files import TextFile
 
 SPELLINGS = {
     "minimize": "minimize|minimise|minimum|min",
@@ -63,7 +63,7 @@ def _section(text: str, current: str | None) -> tuple[str | None, str]:
     return section, rest
 
 
-def _words(source: Source, text: str, section: str | None) -> Iterator[Token]:
+def _words(source: TextFile, text: str, section: str | None) -> Iterator[Token]:
     at, right_side = 0, section == "bounds"
     while found := _TOKEN.match(text, at):
         kind, word, first, at = (
@@ -83,7 +83,7 @@ def _words(source: Source, text: str, section: str | None) -> Iterator[Token]:
         yield Token(kind, word, source.line, first)
 
 
-def tokens(source: Source) -> Iterator[Token]:
+def tokens(source: TextFile) -> Iterator[Token]:
     section = None
     for line in source.lines():
         text = line.partition("\\")[0]

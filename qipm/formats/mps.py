@@ -19,7 +19,7 @@ from qipm.formats.entries import (
     triples,
     usable_names,
 )
-from qipm.formats.files import Source
+from qipm.formats.files import TextFile
 from qipm.instance import Instance
 from qipm.model import Model
 
@@ -32,7 +32,7 @@ QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
 class _Reader:
     """One pass over the file. Each section is a method that takes a line's fields."""
 
-    def __init__(self, source: Source, fixed: bool, relax: bool) -> None:
+    def __init__(self, source: TextFile, fixed: bool, relax: bool) -> None:
         self.source, self.fixed, self.relax = source, fixed, relax
         self.name, self.sense = "", 1
         self.kinds: dict[str, str] = {}
@@ -253,7 +253,7 @@ class _Reader:
 
 def read(path: Path, relax: bool) -> Model:
     """Free format is tried first. If both fail, the attempt that got further has the say."""
-    source, failures = Source(path), []
+    source, failures = TextFile(path), []
     for fixed in (False, True):
         try:
             model = _Reader(source, fixed, relax).read()

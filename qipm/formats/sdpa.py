@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from qipm.cones import require_kinds
 from qipm.errors import FormatError
 from qipm.formats.entries import (
     converted,
@@ -19,7 +20,7 @@ from qipm.formats.entries import (
     unstored,
     without_constant,
 )
-from qipm.formats.files import MAX_SIZE, Source
+from qipm.formats.files import MAX_SIZE, TextFile
 from qipm.instance import Instance
 from qipm.model import Model
 
@@ -30,7 +31,7 @@ HEADER = """\
 " optimum is minus the standard form's, and the two kinds of infeasibility swap."""
 
 
-def _header(source: Source, lines: Iterator[list[str]], count: int, what: str) -> list[str]:
+def _header(source: TextFile, lines: Iterator[list[str]], count: int, what: str) -> list[str]:
     """`count` numbers, over one line or several. Text may follow them."""
     words: list[str] = []
     while len(words) < count:
@@ -46,7 +47,7 @@ def _header(source: Source, lines: Iterator[list[str]], count: int, what: str) -
     return words
 
 
-def _content(source: Source, relax: bool) -> Iterator[list[str]]:
+def _content(source: TextFile, relax: bool) -> Iterator[list[str]]:
     """The words of each line, without comments. One of those may open a list of integers."""
     for line in source.lines():
         if line.strip().upper().startswith("*INTEGER") and len(line.split()) == 1:
@@ -56,7 +57,7 @@ def _content(source: Source, relax: bool) -> Iterator[list[str]]:
 
 
 def read(path: Path, relax: bool) -> Model:
-    source = Source(path)
+    source = TextFile(path)
     lines = _content(source, relax)
     m, count = (
         source.integer(_header(source, lines, 1, what)[0], what, 1)
@@ -107,6 +108,7 @@ def _placed(kind: str, size: int, place: int, value: float) -> list[tuple[int, i
 def write(instance: Instance) -> str:
     problem = without_constant(instance, -1)
     cone, blocks = problem.cone, problem.blocks
+    require_kinds(cone.names, ("free", "nonneg", "soc", "psd"), "an SDPA file")
     if not problem.m:
         raise FormatError("SDPA needs at least one equation; write .cbf, .mat or .npz")
     if len(cone.free):

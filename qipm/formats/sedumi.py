@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.io import savemat
 
-from qipm.cones import Blocks, block_dimension
+from qipm.cones import Blocks, block_dimension, require_kinds
 from qipm.cones.psd import triangle
 from qipm.errors import FormatError, InputError
 from qipm.formats import matlab
@@ -95,7 +95,8 @@ def layout(problem: Problem, *, full: bool = True) -> tuple[Matrix, dict[str, An
     Unless `full`, PSD blocks stay triangles.
     """
     cone = problem.cone
-    kinds = np.where(cone.scalar, "nonneg", cone.kinds)
+    kinds = np.where(cone.scalar, "nonneg", cone.names)
+    require_kinds(kinds, FIELDS.values(), "SeDuMi's layout, which .mat files and the peers use,")
     rank = np.array([list(FIELDS.values()).index(kind) for kind in kinds])
     order = np.argsort(np.repeat(rank, cone.dims), kind="stable")
     T = sp.eye_array(problem.n, format="csr")[order]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qipm.cones import block_dimension
+from qipm.cones import Structure, block_dimension, kind_of
 from qipm.model import Model
 from qipm.problem import Problem
 from qipm.utils.entries import Entries
@@ -18,7 +18,6 @@ PER_VARIABLE = 3000  # the vector work on one variable or row
 PER_ENTRY = 300  # the products with one entry of a sparse A
 PER_PAIR = 10  # forming one entry of AHAᵀ from a pair of entries
 PER_BLOCK = 30  # times the cube of a PSD block's order
-LOOSE_SOC = 30  # a larger cone's coordinates couple only through a border
 DENSE_ROOTS, ROWS_PER_DENSE = 2, 5  # columns with over 2√m entries go there too, if they are few
 
 
@@ -27,8 +26,9 @@ def _cliques(problem: Problem) -> tuple[Array, Array]:
     cone, entries = problem.cone, Entries.of(problem.A)
     if cone.polyhedral:
         return entries.row, entries.column
-    whole = (cone.kinds == "psd") | ((cone.kinds == "soc") & (cone.sizes <= LOOSE_SOC))
-    coupled = np.repeat(whole, cone.dims)
+    coupled = np.zeros(problem.n, dtype=bool)
+    for part in cone.parts:  # a cone of low rank couples its coordinates only through a border
+        coupled[part.place] = part.cone.structure in (Structure.BLOCKS, Structure.CONGRUENCE)
     group = np.where(coupled, np.repeat(cone.starts, cone.dims), np.arange(problem.n))
     joined = Entries(entries.row, group[entries.column], abs(entries.value))
     touches = joined.matrix(problem.m, problem.n)
@@ -44,7 +44,7 @@ def iteration_cost(problem: Problem) -> Cost:
     cone, m = problem.cone, problem.m
     row, group = _cliques(problem)
     heights = np.bincount(group, minlength=problem.n).astype(float)
-    bordered = np.repeat(cone.scalar | (cone.kinds == "free"), cone.dims)
+    bordered = np.repeat(~cone.curved, cone.dims)
     bordered &= heights > DENSE_ROOTS * np.sqrt(m)
     if (border := bordered.sum()) < m / ROWS_PER_DENSE:
         heights[bordered] = 1
@@ -54,7 +54,7 @@ def iteration_cost(problem: Problem) -> Cost:
     degrees = np.sort(np.bincount(row, heights[group] - 1, m))
     factor = np.sum((np.minimum(degrees, np.arange(m, 0, -1)) + border) ** 2) / 2
     forming = min(PER_PAIR * heights @ heights, float(m) ** 2 * problem.n) / 2
-    blocks = PER_BLOCK * np.sum(cone.sizes[cone.kinds == "psd"].astype(float) ** 3)
+    blocks = PER_BLOCK * np.sum(cone.orders.astype(float) ** 3)
     shared = blocks + PER_VARIABLE * (m + problem.n) + PER_ENTRY * len(row)
     return Cost(float(factor + forming), float(shared))
 
@@ -72,6 +72,6 @@ def least_cost(model: Model, dualised: bool) -> float:
     sizes = [
         block_dimension(kind, size)
         for kind, size, start in model.cones
-        if kind == "psd" and (start < n) == dualised
+        if kind_of(kind).matrix and (start < n) == dualised
     ]
     return max(0, max(sizes, default=0) - spare) ** 3 / 6

@@ -112,7 +112,7 @@ class Elimination:
 
     def __init__(self, problem: Problem) -> None:
         A, b, c, cone = Entries.of(problem.A), problem.b, problem.c, problem.cone
-        most, free = GROWTH * len(A.row), np.repeat(cone.kinds == "free", cone.dims)
+        most, free = GROWTH * len(A.row), cone.is_free.copy()
         self._rounds: list[_Round] = []
         self._rows, self._columns = np.ones(problem.m, bool), np.ones(problem.n, bool)
         self.problem, self.offset = problem, 0.0

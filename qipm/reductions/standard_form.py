@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.sparse as sp
 
+from qipm.cones import kind_of
 from qipm.model import FAR, Model, ModelPoint
 from qipm.problem import Point, Problem, Status
 from qipm.utils import rational
@@ -150,7 +151,8 @@ class StandardForm(Form):
             if code in (free, nonneg):
                 blocks.append(("free" if code == free else "nonneg", length))
             else:
-                blocks.append(("psd" if cones[code][0] == "psd" else "soc", cones[code][1]))
+                name, size, _ = cones[code]
+                blocks.append((kind_of(name).standard, size))
         return blocks
 
     def _equations(self) -> Entries:

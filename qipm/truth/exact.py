@@ -25,7 +25,7 @@ SHORT = 15  # digits; every decimal with so few comes back from its float
 
 def off_diagonal(cone: Cone) -> Array:
     marks = np.zeros(cone.dim, dtype=bool)
-    for k in np.flatnonzero(cone.kinds == "psd"):
+    for k in np.flatnonzero(cone.orders):
         marks[cone.starts[k] :][: cone.dims[k]] = triangle(int(cone.sizes[k])).weight != 1
     return marks
 

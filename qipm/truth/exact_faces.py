@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qipm.cones import Cone
+from qipm.cones import Cone, require_kinds
 from qipm.cones.psd import triangle
 from qipm.utils import rational
 from qipm.utils.linalg import Array
@@ -57,6 +57,7 @@ class ExactFace(NamedTuple):
 
     @classmethod
     def whole(cls, cone: Cone) -> "ExactFace":
+        require_kinds(cone.names[cone.curved], ("soc", "psd"), "an exact proof")
         parts: list[tuple[str, slice, Any]] = []
         for (kind, size), start, dim, scalar in zip(
             cone.blocks, cone.starts, cone.dims, cone.scalar

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qipm.cones.extended import ExtendedCone
+from qipm.cones.product import ExtendedCone
 from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import StandardForm
 from qipm.truth.exact import Data, off_diagonal

@@ -122,5 +122,4 @@ def _dimension_of_B(problem: Problem, partition: Partition) -> int:
     """Of its span, with the free variables."""
     cone = problem.cone
     counts = np.bincount(cone.owner, partition.labels > 0, len(cone.ranks)).astype(int)
-    sizes = np.where(cone.kinds == "psd", counts * (counts + 1) // 2, counts)
-    return int(np.where(counts == cone.ranks, cone.dims, sizes).sum())
+    return int(cone.face_dimensions(counts).sum())

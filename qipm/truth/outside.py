@@ -4,39 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from qipm.cones import block_dimension, smat
-from qipm.cones.psd_kernels import Kernels
+from qipm.cones import block_dimension, symmetric_kind
 from qipm.model import Model
 from qipm.utils.linalg import Array
 
 VANISHING = 1e-60  # stands in for a size of zero; its square and its inverse are still numbers
-
-
-def _second_order(v: Array, sizes: Array) -> Array:
-    tail, size = np.linalg.norm(v[:, 1:], axis=1), np.linalg.norm(sizes, axis=1)
-    return (tail - v[:, 0]) / size
-
-
-def _rotated(v: Array, sizes: Array) -> Array:
-    """Each head in units of its own size, and the tail in those of their geometric mean."""
-    mean = np.sqrt(sizes[:, :1] * sizes[:, 1:2])
-    p, q = (v[:, :2] / sizes[:, :2]).T / np.sqrt(2)
-    return _second_order(
-        np.c_[p + q, p - q, v[:, 2:] / mean], np.c_[np.ones(len(v)), sizes[:, 2:] / mean]
-    )
-
-
-def _semidefinite(v: Array, sizes: Array) -> Array:
-    """After the congruence that makes the diagonal's sizes 1."""
-    sizes = smat(sizes)
-    roots = np.sqrt(np.diagonal(sizes, axis1=1, axis2=2))
-    scale = roots[:, :, None] * roots[:, None, :]
-    M = smat(v) / scale
-    least = Kernels().least_eigenvalue(M) if len(M) == 1 else np.linalg.eigvalsh(M)[:, 0]
-    return -least / (sizes / scale).max(axis=(1, 2))
-
-
-MEASURES = {"soc": _second_order, "rsoc": _rotated, "psd": _semidefinite}
 
 
 class Cones:
@@ -48,7 +20,7 @@ class Cones:
         for kind, size, start in model.cones:
             starts[kind, size].append(start)
         self._batches = [
-            (kind, np.add.outer(each, np.arange(block_dimension(kind, size))))
+            (symmetric_kind(kind), np.add.outer(each, np.arange(block_dimension(kind, size))))
             for (kind, size), each in starts.items()
         ]
 
@@ -56,7 +28,7 @@ class Cones:
         """How far v is outside each cone, relative to `sizes`. It is −∞ where v is zero."""
         sizes = np.maximum(sizes, VANISHING)
         found = [
-            np.where(v[places].any(axis=1), MEASURES[kind](v[places], sizes[places]), -np.inf)
+            np.where(v[places].any(axis=1), kind.depth(v[places], sizes[places]), -np.inf)
             for kind, places in self._batches
         ]
         return np.concatenate([np.zeros(0), *found])
@@ -68,14 +40,5 @@ class Cones:
         """The size that each entry is held to. Within a cone, its neighbours' count too."""
         shared = sizes.copy()
         for kind, places in self._batches:
-            own = sizes[places]
-            if kind == "soc":
-                own = np.linalg.norm(own, axis=1, keepdims=True)
-            elif kind == "rsoc":
-                own[:, 2:] += np.sqrt(own[:, :1] * own[:, 1:2])
-            else:
-                roots = np.sqrt(np.diagonal(smat(own), axis1=1, axis2=2))
-                column, row = np.triu_indices(roots.shape[1])
-                own = np.maximum(own, roots[:, row] * roots[:, column])
-            shared[places] = own
+            shared[places] = kind.shared_sizes(sizes[places])
         return shared

@@ -41,7 +41,7 @@ class Witnesses(NamedTuple):
 def members(cone: Cone) -> tuple[Array, Array]:
     """The first and last eigenvalue of each member: a variable, a whole cone or a direction."""
     position = np.arange(cone.rank)
-    whole = cone.kinds[cone.owner] == "soc"
+    whole = cone.one_member[cone.owner]
     first = position[~whole | (position == cone.rank_starts[cone.owner])]
     return first, np.append(first[1:], cone.rank) - 1
 
@@ -81,7 +81,7 @@ class Partition(Tabular):
         cone = cone_of(self.blocks)
         first, last = members(cone)
         names = np.full(len(first), "T", dtype="U2")
-        whole = cone.kinds[cone.owner[first]] == "soc"
+        whole = cone.one_member[cone.owner[first]]
         for name, (high, low) in PAIRS.items():
             match = (self.labels[first] == high) & (self.labels[last] == low)
             names[match & (whole | (name != "T1"))] = name
@@ -112,7 +112,7 @@ class Partition(Tabular):
     def basis(self, name: str, block: int = 0) -> Array:
         """Orthonormal columns that span the subspace "B", "T" or "N" of a PSD block."""
         cone, label = cone_of(self.blocks), LABELS[arguments.choice("class", name, LABELS)]
-        if not 0 <= block < len(self.blocks) or self.blocks[block][0] != "psd":
+        if not 0 <= block < len(self.blocks) or not cone.orders[block]:
             raise InputError(f"block {block} is not a PSD block")
         start = cone.starts[block]
         values, Q = np.linalg.eigh(smat((self.e_B - self.e_N)[start : start + cone.dims[block]]))

@@ -93,8 +93,8 @@ def compiled_code() -> ModuleType | None:
         return import_module("qipm.solvers.backends.supernodal")
     except Exception as error:  # importing, compiling and the cache on disk can each fail
         warnings.warn(
-            f"Numba cannot provide the sparse factorisation ({type(error).__name__}: {error}), "
-            "so this process uses QDLDL, which is slower on large problems. If Numba's cache is "
+            f"Numba has failed ({type(error).__name__}: {error}), "
+            "so this process uses QDLDL, which factors large matrices slowly. If Numba's cache is "
             "damaged or its disk is full, set NUMBA_CACHE_DIR to an empty folder",
             QipmWarning,
             stacklevel=2,

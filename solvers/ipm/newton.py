@@ -63,7 +63,7 @@ class Newton:
 
     def max_steps(self, d: Point) -> tuple[float, float]:
         """The primal and dual steps to the boundary; they are equal in the homogeneous variant."""
-        steps = self._state.scaling.max_steps(d.x, d.s)
+        steps = self._state.scaling.max_steps(d.x, d.s, rough=True)
         return (min(steps), min(steps)) if self.variant == "homogeneous" else steps
 
     def products(self, point: Point) -> Array:

@@ -37,7 +37,7 @@ def operations(
     """Work done once in a run, such as finding a null space, is charged to its `first` system."""
     space, matrix = system.equations.space, system.matrix
     (m, n), cone = map(float, space.A.shape), space.cone
-    scaling = 2 * n + 4 * float(np.sum(cone.sizes[cone.kinds == "psd"] ** 3.0))  # of one vector
+    scaling = 2 * n + 4 * float(np.sum(cone.orders**3.0))  # of one vector
     columns = np.bincount(space.A.indices) if sp.issparse(space.A) else np.full(int(n), m)
     if name == "oss":
         forming = n * scaling + first * 4 * n**2 * m

@@ -37,7 +37,7 @@ def least_s(at: Iterate) -> float:
     return at.problem.cone.eigenvalues(at.point.s).min()
 
 
-class Order:
+class ConvergenceOrder:
     """log(μ₃/μ₂) / log(μ₂/μ₁) over the last steps that lowered μ: 1 if linear, 2 if quadratic."""
 
     def __init__(self) -> None:
@@ -104,7 +104,7 @@ class TotalCurvature(Curvature):
 
 BUILT_IN: dict[str, Callable[..., Any]] = {
     "cond_frobenius": cond_frobenius,
-    "order": Order,
+    "order": ConvergenceOrder,
     "curvature": Curvature,
     "total_curvature": TotalCurvature,
     "least_x": least_x,

@@ -17,7 +17,6 @@ from qipm.cones import Cone
 from qipm.problem import Problem
 from qipm.solvers.backends.direct import Cholesky
 from qipm.solvers.kkt.systems.augmented import assembled
-from qipm.solvers.kkt.systems.schur import blocks_of, members_of
 from qipm.truth.face import within
 from qipm.truth.partition import Partition
 from qipm.utils.linalg import Array, Matrix, dense, norm
@@ -39,13 +38,13 @@ class Unsettled(Exception):
 
 def _projected(A: Matrix, cone: Cone, e: Array) -> Matrix:
     """Each row's projection onto the span of the face that has the unit e."""
-    members = [members_of(part.cone) for part in cone.parts]
+    members = [part.cone.coordinates_by_cone for part in cone.parts]
     if not sp.issparse(A) or any(each.shape[1] > WIDEST_BLOCK for each in members):
         return cone.quadratic(e, dense(A))
     pieces = []
     for (own, place, _), each in zip(cone.parts, members):
         at = np.arange(cone.dim)[place][each]
-        blocks = blocks_of(own, partial(own.quadratic, e[place]))
+        blocks = own.blocks_of(partial(own.quadratic, e[place]))
         pieces.append((at[..., None], at[:, None], blocks))
     return A @ assembled(pieces, cone.dim, like=A)
 

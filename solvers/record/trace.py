@@ -62,7 +62,7 @@ class Trace:
         self.iterates: list[Point] = []
         self._digits = digits
         self.comparison = Comparison(Widened(instance) if digits else instance, detailed)
-        large = cone.kind != "lo" and (cone.sizes[cone.kinds == "psd"] > LARGE_ORDER).any()
+        large = cone.largest_order > LARGE_ORDER
         self._compare = detailed or instance.optimal is not None or not large
         self._pending: list[tuple[Posed, list[Point]]] = []
         self._held = self._room = self.attempts = 0

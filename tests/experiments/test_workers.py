@@ -146,10 +146,15 @@ def test_on_dask_an_edited_module_is_what_runs(client, tmp_path):
 
 
 def test_a_worker_refuses_code_that_is_not_what_the_key_says(tmp_path):
-    order = Study.open({"instances": LO, "solvers": {"backend": "parts:bound"}}).runs()[0].order()
+    assignment = (
+        Study.open({"instances": LO, "solvers": {"backend": "parts:bound"}}).runs()[0].assignment()
+    )
     (tmp_path / "beside.py").write_text("TAG = 'edited'")
     handle = worker.Worker()
-    for each, cause in ((order, "beside.py has changed"), (order._replace(own=""), "another qipm")):
+    for each, cause in (
+        (assignment, "beside.py has changed"),
+        (assignment._replace(own=""), "another qipm"),
+    ):
         with pytest.raises(fingerprints.Changed, match=cause):
             handle.run(each)
     handle.close()

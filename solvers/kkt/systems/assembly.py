@@ -31,7 +31,7 @@ class Pairs(NamedTuple):
         return cls(*(np.concatenate(each, dtype=each[0].dtype) for each in columns))
 
 
-class Panel(NamedTuple):
+class Patch(NamedTuple):
     """A dense piece, on sorted rows and columns. Whatever falls below the diagonal is ignored."""
 
     rows: Array
@@ -44,12 +44,12 @@ def _span(index: Array) -> Array | slice:
 
 
 class Assembly:
-    """The upper triangle of a sum of pairs and panels: dense or CSC, by how full it is."""
+    """The upper triangle of a sum of pairs and patches: dense or CSC, by how full it is."""
 
-    def __init__(self, size: int, pairs: Pairs, panel_entries: float) -> None:
+    def __init__(self, size: int, pairs: Pairs, patch_entries: float) -> None:
         self.size, self.pairs = size, pairs
         self.keys = pairs.column.astype(np.int64) * size + pairs.row
-        self.dense = size <= ALWAYS_DENSE or panel_entries > DENSE_SHARE * size**2
+        self.dense = size <= ALWAYS_DENSE or patch_entries > DENSE_SHARE * size**2
         if not self.dense and len(self.keys) > DENSE_SHARE * size**2:
             seen = np.zeros(size * size, dtype=bool)
             seen[self.keys] = True
@@ -64,25 +64,25 @@ class Assembly:
         )
         del self.pairs, self.keys
 
-    def __call__(self, values: Array, panels: Iterable[Panel]) -> Matrix:
-        return self._dense(values, panels) if self.dense else self._sparse(values, list(panels))
+    def __call__(self, values: Array, patches: Iterable[Patch]) -> Matrix:
+        return self._dense(values, patches) if self.dense else self._sparse(values, list(patches))
 
-    def _dense(self, values: Array, panels: Iterable[Panel]) -> Array:
+    def _dense(self, values: Array, patches: Iterable[Patch]) -> Array:
         size = self.size
         if self.map is None:
             self._link(self.pairs.row * np.int64(size) + self.pairs.column, size**2, len(values))
         M = self.map(values).reshape(size, size)
-        for rows, columns, block in panels:
+        for rows, columns, block in patches:
             i, j = _span(rows), _span(columns)
             M[(i, j) if slice in (type(i), type(j)) else np.ix_(rows, columns)] += block
         return M
 
-    def _find_pattern(self, count: int, panels: list[Panel]) -> None:
+    def _find_pattern(self, count: int, patches: list[Patch]) -> None:
         size, own = self.size, len(self.keys)
-        self.upper = [rows[:, None] <= columns for rows, columns, _ in panels]
+        self.upper = [rows[:, None] <= columns for rows, columns, _ in patches]
         keys = [
             (columns * np.int64(size) + rows[:, None])[upper]
-            for (rows, columns, _), upper in zip(panels, self.upper)
+            for (rows, columns, _), upper in zip(patches, self.upper)
         ]
         keys = [self.keys, *keys, np.arange(size) * np.int64(size + 1)]
         pattern, places = distinct(np.concatenate(keys), size**2)
@@ -92,10 +92,10 @@ class Assembly:
         self.pattern = sp.csc_array((np.zeros(len(pattern)), indices, indptr), (size, size))
         self._link(places[:own], len(pattern), count)
 
-    def _sparse(self, values: Array, panels: list[Panel]) -> Matrix:
+    def _sparse(self, values: Array, patches: list[Patch]) -> Matrix:
         if self.map is None:
-            self._find_pattern(len(values), panels)
+            self._find_pattern(len(values), patches)
         data = self.map(values)
-        for panel, upper, places in zip(panels, self.upper, self.places):
-            data[places] += panel.values[upper]
+        for patch, upper, places in zip(patches, self.upper, self.places):
+            data[places] += patch.values[upper]
         return with_values(self.pattern, data)

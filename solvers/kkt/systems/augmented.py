@@ -10,7 +10,6 @@ from qipm.cones import ProductScaling, Scaling
 from qipm.problem import Point
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
 from qipm.solvers.kkt.systems.normal import free_weights
-from qipm.solvers.kkt.systems.schur import blocks_of, members_of
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
@@ -24,7 +23,10 @@ def block_entries(
     """The rows, columns and values of an operator that acts on each cone, from this corner on."""
     place, entries = np.arange(scaling.cone.dim), []
     for where, part in zip(scaling.cone.places, scaling.parts):
-        members, blocks = place[where][members_of(part.cone)], blocks_of(part.cone, operator(part))
+        members, blocks = (
+            place[where][part.cone.coordinates_by_cone],
+            part.cone.blocks_of(operator(part)),
+        )
         entries.append((row + members[..., None], column + members[:, None], blocks))
     return entries
 
@@ -46,7 +48,9 @@ class Augmented(System):
 
     def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
         super().__init__(space, direction, preconditioner)
-        entries = sum(members_of(part.cone).shape[1] * part.cone.dim for part in self.cone.parts)
+        entries = sum(
+            part.cone.coordinates_by_cone.shape[1] * part.cone.dim for part in self.cone.parts
+        )
         entries += 0 if sp.issparse(self.A) else (self.m + self.n) ** 2
         require_memory(6 * entries, "the augmented system", "use system='normal'")
 

@@ -12,7 +12,6 @@ import numpy as np
 from qipm.problem import Point
 from qipm.solvers.kkt.systems.augmented import assembled, block_entries
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target
-from qipm.solvers.kkt.systems.schur import members_of
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
@@ -25,7 +24,9 @@ class Full(System):
 
     def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
         super().__init__(space, direction, preconditioner)
-        entries = sum(members_of(part.cone).shape[1] * part.cone.dim for part in self.cone.parts)
+        entries = sum(
+            part.cone.coordinates_by_cone.shape[1] * part.cone.dim for part in self.cone.parts
+        )
         entries += isinstance(self.A, np.ndarray) * (self.m + 2 * self.n) ** 2
         require_memory(6 * entries, "the full system", "use system='normal'")
 

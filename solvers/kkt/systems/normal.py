@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import Cone, SecondOrder
+from qipm.cones import Cone, Structure
 from qipm.problem import Point
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
-from qipm.solvers.kkt.systems.schur import SMALL_PSD, SMALL_SOC, Schur
+from qipm.solvers.kkt.systems.schur import Schur
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, Matrix, dense, multiplier
@@ -44,10 +44,10 @@ def wants_border(A: Matrix, cone: Cone) -> bool:
     """Whether sparse data have free variables, dense columns or large second-order cones."""
     if not sp.issparse(A) or A.shape[0] < BORDER_ROWS:
         return False
-    if cone.sizes[cone.kinds == "psd"].max(initial=0) > SMALL_PSD:  # it fills the matrix anyway
+    structures = {part.cone.structure for part in cone.parts}
+    if Structure.CONGRUENCE in structures:  # such a block fills the matrix anyway
         return False
-    sizes = [part.cone.size for part in cone.parts if isinstance(part.cone, SecondOrder)]
-    return bool(len(cone.free) or len(dense_columns(A, cone)) or max(sizes, default=0) > SMALL_SOC)
+    return bool(len(cone.free) or len(dense_columns(A, cone)) or Structure.LOW_RANK in structures)
 
 
 class Normal(System):

@@ -1,7 +1,7 @@
 """Forming AHAᵀ. Each batch of cones takes the formula that suits its part of A."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import reduce
 from operator import iadd
 from typing import Any
@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import Cone, Nonnegative, ProductScaling, SecondOrder, Semidefinite
+from qipm.cones import Cone, Nonnegative, ProductScaling, SecondOrder, Semidefinite, Structure
 from qipm.cones.base import Algebra
-from qipm.cones.nonneg import DiagonalScaling
 from qipm.cones.soc import HyperbolicScaling
-from qipm.solvers.kkt.systems.assembly import Assembly, Pairs, Panel
+from qipm.solvers.kkt.systems.assembly import Assembly, Pairs, Patch
 from qipm.solvers.kkt.systems.schur_dense import Weights, gram
 from qipm.solvers.kkt.systems.schur_psd import SparseBlock
 from qipm.utils.caching import cached_property
@@ -21,8 +20,6 @@ from qipm.utils.entries import Entries
 from qipm.utils.keys import sorting
 from qipm.utils.linalg import Array, Matrix, dense, ragged_range
 
-SMALL_SOC = 30  # up to this size, and this order, a cone's part of H is written out
-SMALL_PSD = 12
 MAX_PAIRS = 30_000_000  # of entries, above which their list takes too much memory
 MAX_STACKED = 1_000_000  # numbers; beyond it, cones share so many rows that one product is better
 FEW_PAIRS = 2e4  # below it, BLAS has nothing to gain
@@ -32,45 +29,21 @@ FULL_MATRIX = 0.3  # the share from which all of A does,
 SMALL_MATRIX = 10_000  # as it does with fewer entries than this
 
 
-def members_of(cone: Algebra) -> Array:
-    """The coordinates of a batch, one row for each of its cones."""
-    place = np.arange(cone.dim)
-    if isinstance(cone, SecondOrder):
-        return cone.view(place).T
-    return place.reshape(-1, cone.size if isinstance(cone, Semidefinite) else 1)
-
-
-def blocks_of(cone: Algebra, operator: Callable[[Array], Array]) -> Array:
-    """The matrix of an operator on each cone of a batch."""
-    members = members_of(cone)
-    units: Array = np.zeros((members.shape[1], cone.dim), cone.dtype)
-    units[np.arange(members.shape[1]), members] = 1
-    return operator(units)[:, members].transpose(1, 2, 0)
-
-
-def _H_blocks(scaling: Any) -> Array:
-    if isinstance(scaling, DiagonalScaling):
-        return scaling.h[:, None, None]
-    if isinstance(scaling, HyperbolicScaling):
-        return scaling.blocks().transpose(2, 0, 1)
-    return blocks_of(scaling.cone, scaling.H)
-
-
 def _touched(A: Matrix) -> Array:
     return np.flatnonzero(np.diff(A.indptr))
 
 
 class _Term:
-    """One batch's share: `pairs` that are linear in `values`, and dense panels."""
+    """One batch's share: `pairs` that are linear in `values`, and dense patches."""
 
     pairs: list[Pairs]
     count = 0  # of values
-    entries = 0.0  # in panels
+    entries = 0.0  # in patches
 
     def values(self, scaling: Any) -> Array:
         return np.zeros(0)
 
-    def panels(self, scaling: Any) -> Iterator[Panel]:
+    def patches(self, scaling: Any) -> Iterator[Patch]:
         return iter(())
 
 
@@ -107,7 +80,7 @@ class _SmallCones(_Term):
     """Sparse rows go pair by pair through the blocks of H, and full rows through BLAS."""
 
     def __init__(self, A: Matrix, cone: Algebra) -> None:
-        members, lengths = members_of(cone), np.diff(A.indptr)
+        members, lengths = cone.coordinates_by_cone, np.diff(A.indptr)
         full = lengths > FULL_ROW * cone.dim
         if full.sum() < FEW_FULL_ROWS or _pair_count(A, members) < FEW_PAIRS:
             full[:] = False
@@ -122,15 +95,15 @@ class _SmallCones(_Term):
         self.entries = len(self.heavy) * (len(self.heavy) / 2 + len(self.others))
 
     def values(self, scaling: Any) -> Array:
-        return _H_blocks(scaling).ravel() if self.count else np.zeros(0)
+        return scaling.blocks().ravel() if self.count else np.zeros(0)
 
-    def panels(self, scaling: Any) -> Iterator[Panel]:
+    def patches(self, scaling: Any) -> Iterator[Patch]:
         if len(self.heavy):
-            yield Panel(self.heavy, self.heavy, gram(self.heavy_rows, scaling))
+            yield Patch(self.heavy, self.heavy, gram(self.heavy_rows, scaling))
             if len(self.others):
                 mixed = self.other_rows @ scaling.H(self.heavy_rows).T
-                yield Panel(self.others, self.heavy, mixed)
-                yield Panel(self.heavy, self.others, mixed.T)
+                yield Patch(self.others, self.heavy, mixed)
+                yield Patch(self.heavy, self.others, mixed.T)
 
 
 class _Stacked(_Term):
@@ -138,7 +111,7 @@ class _Stacked(_Term):
 
     @staticmethod
     def pays(A: Matrix, cone: Algebra) -> bool:
-        members = members_of(cone)
+        members = cone.coordinates_by_cone
         owner = np.empty(cone.dim, dtype=int)
         owner[members] = np.arange(len(members))[:, None]
         touches = sp.csr_array((np.ones(A.nnz), owner[A.indices], A.indptr.copy()), A.shape)
@@ -147,7 +120,7 @@ class _Stacked(_Term):
         return 0 < stacked < min(_pair_count(A, members), MAX_STACKED)
 
     def __init__(self, A: Matrix, cone: Algebra) -> None:
-        members, m = members_of(cone), A.shape[0]
+        members, m = cone.coordinates_by_cone, A.shape[0]
         entries = sp.coo_array(A[:, members.ravel()])
         owner, place = np.divmod(entries.col, members.shape[1])
         keys, line = np.unique(owner * np.int64(m) + entries.row, return_inverse=True)
@@ -163,7 +136,7 @@ class _Stacked(_Term):
         self.count = len(members) * height**2
 
     def values(self, scaling: Any) -> Array:
-        return (self.stack @ _H_blocks(scaling) @ self.stack.mT).ravel()
+        return (self.stack @ scaling.blocks() @ self.stack.mT).ravel()
 
 
 class _LargeCones(_Term):
@@ -172,7 +145,7 @@ class _LargeCones(_Term):
     def __init__(self, A: Matrix, cone: SecondOrder, start: int | None) -> None:
         self.diagonal = _SmallCones(A, Nonnegative(cone.dim))
         self.pairs, self.count, self.start = self.diagonal.pairs, self.diagonal.count, start
-        columns = [sp.csr_array(each) for each in _column_groups(A, members_of(cone))]
+        columns = [sp.csr_array(each) for each in _column_groups(A, cone.coordinates_by_cone)]
         self.cones = [(_touched(each), each[_touched(each)]) for each in columns]
         self.entries = self.diagonal.entries
         self.entries += sum(len(rows) ** 2 / 2 for rows, _ in self.cones) if start is None else 0
@@ -183,27 +156,27 @@ class _LargeCones(_Term):
     def values(self, scaling: Any) -> Array:
         return self.diagonal.values(self._weights(scaling))
 
-    def panels(self, scaling: Any) -> Iterator[Panel]:
-        yield from self.diagonal.panels(self._weights(scaling))
+    def patches(self, scaling: Any) -> Iterator[Patch]:
+        yield from self.diagonal.patches(self._weights(scaling))
         factors = np.stack(scaling.low_rank(), axis=-1)
         for k, (rows, A) in enumerate(self.cones):
             U = A @ factors[:, k]
             if self.start is not None:
                 border = self.start + 2 * k + np.arange(2)
-                yield Panel(np.r_[rows, border], border, np.vstack([U, [[-1, 0], [0, 1]]]))
+                yield Patch(np.r_[rows, border], border, np.vstack([U, [[-1, 0], [0, 1]]]))
             elif len(rows):
-                yield Panel(rows, rows, U * [1, -1] @ U.T)
+                yield Patch(rows, rows, U * [1, -1] @ U.T)
 
 
 class _LargeBlocks(_Term):
     def __init__(self, A: Matrix, cone: Semidefinite) -> None:
-        groups = _column_groups(A, members_of(cone))
+        groups = _column_groups(A, cone.coordinates_by_cone)
         self.blocks = [SparseBlock(sp.csr_array(each), cone.order) for each in groups]
         self.pairs, self.entries = [], sum(len(block.rows) ** 2 / 2 for block in self.blocks)
 
-    def panels(self, scaling: Any) -> Iterator[Panel]:
+    def patches(self, scaling: Any) -> Iterator[Patch]:
         for block, P, Q in zip(self.blocks, *scaling.factors()):
-            yield from block.panels(P, Q)
+            yield from block.patches(P, Q)
 
 
 def _column_groups(A: Matrix, members: Array) -> list[Matrix]:
@@ -224,7 +197,8 @@ class Schur:
         if len(cone.free) and border is None:
             cones, places = [*cones, Nonnegative(len(cone.free))], [*places, cone.free]
         self.symmetric = cone.polyhedral or direction != "aho"
-        generic = not self.symmetric or (direction == "hkm" and any(map(_is_large_soc, cones)))
+        low_rank = any(each.structure is Structure.LOW_RANK for each in cones)
+        generic = not self.symmetric or (low_rank and direction != "nt")
         entries = math.prod(A.shape)
         full = not sp.issparse(A) or A.nnz > FULL_MATRIX * entries or entries < SMALL_MATRIX
         self.pieces: list[Array] | None = None
@@ -242,15 +216,15 @@ class Schur:
         self.terms = [self._term(*each, direction) for each in zip(whole, cones)]
         self._assemble(A)
 
-    def _term(self, A: Matrix, cone: Algebra, direction: str) -> _Term:
-        if isinstance(cone, Semidefinite) and cone.order > SMALL_PSD:
+    def _term(self, A: Matrix, cone: Any, direction: str) -> _Term:
+        if cone.structure is Structure.CONGRUENCE:
             return _LargeBlocks(A, cone)
-        if isinstance(cone, SecondOrder) and _is_large_soc(cone) and direction == "nt":
+        if cone.structure is Structure.LOW_RANK and direction == "nt":
             if self.border is None:
                 return _LargeCones(A, cone, None)
             self.size += 2 * cone.count
             return _LargeCones(A, cone, self.size - 2 * cone.count)
-        if not isinstance(cone, Nonnegative) and _Stacked.pays(A, cone):
+        if cone.structure is not Structure.DIAGONAL and _Stacked.pays(A, cone):
             return _Stacked(A, cone)
         return _SmallCones(A, cone)
 
@@ -286,9 +260,7 @@ class Schur:
             return reduce(iadd, terms)
         values = [np.ones(1), weights[:0] if self.border is None else -1 / weights]
         values += [term.values(part) for term, part in zip(self.terms, scalings)]
-        panels = (panel for term, part in zip(self.terms, scalings) for panel in term.panels(part))
-        return self.assembly(np.concatenate(values), panels)
-
-
-def _is_large_soc(cone: Algebra) -> bool:
-    return isinstance(cone, SecondOrder) and cone.size > SMALL_SOC
+        patches = (
+            patch for term, part in zip(self.terms, scalings) for patch in term.patches(part)
+        )
+        return self.assembly(np.concatenate(values), patches)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.cones.psd import triangle
-from qipm.solvers.kkt.systems.assembly import Panel
+from qipm.solvers.kkt.systems.assembly import Patch
 from qipm.utils.linalg import Array, Matrix
 
 CHUNK = 60_000  # numbers in a batch, so that temporaries stay in the cache
@@ -51,7 +51,7 @@ class _Light:
             others = whole.r[skip:], whole.c[skip:], later[:, skip:]
             self.chunks.append((rows[start : start + step], rows[start:], own, *others))
 
-    def panels(self, P: Array, Q: Array) -> Iterator[Panel]:
+    def patches(self, P: Array, Q: Array) -> Iterator[Patch]:
         for rows, columns, own, r, c, weights in self.chunks:
             Pr, Qc = P[own.r].T.copy(), Q[own.c].T.copy()
             K = Pr[r] * Qc[c]
@@ -65,7 +65,7 @@ class _Light:
                 K += Pr[c] * Qc[r]
                 K += Pc[r] * Qr[c]
                 K += Pc[c] * Qr[r]
-            yield Panel(rows, columns, own.weights @ (weights @ K).T)
+            yield Patch(rows, columns, own.weights @ (weights @ K).T)
 
 
 def _rank_one(rows: Array, support: Array) -> tuple[Array | None, Array]:
@@ -141,13 +141,13 @@ class SparseBlock:
         if len(heavy):
             self.heavy_part, self.entries = _Heavy(A[heavy], order), _Entries(A[self.rows], order)
 
-    def panels(self, P: Array, Q: Array) -> Iterator[Panel]:
+    def patches(self, P: Array, Q: Array) -> Iterator[Patch]:
         if not len(self.rows):
             return
         if len(self.light):
-            yield from self.light_part.panels(P, Q)
+            yield from self.light_part.patches(P, Q)
         if len(self.heavy):
             block = self.heavy_part.against(self.entries, P, Q)
-            yield Panel(self.rows, self.heavy, block)
+            yield Patch(self.rows, self.heavy, block)
             if len(self.light):
-                yield Panel(self.heavy, self.light, block[np.searchsorted(self.rows, self.light)].T)
+                yield Patch(self.heavy, self.light, block[np.searchsorted(self.rows, self.light)].T)
