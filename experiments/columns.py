@@ -3,11 +3,19 @@
 LABELS = ("run", "instance", "solver", "seed")
 MEASURES = (
     *("status", "solved", "right", "wrong", "objective", "objective_error", "iterations"),
-    *("seconds", "gap", "primal_residual", "dual_residual", "distance_to_optimum"),
+    *("attempts", "seconds", "gap", "primal_residual", "dual_residual", "distance_to_optimum"),
     *("primal_distance", "dual_distance"),
-    *("partition_correct", "final_cond", "max_cond", "claimed", "message", "tolerance"),
+    *(
+        "partition_correct",
+        "final_cond",
+        "max_cond",
+        "reductions",
+        "claimed",
+        "message",
+        "tolerance",
+    ),
     *("cone_violation", "model_error", "ray_error"),
     *("problem", "rows", "variables", "rank", "setup_seconds", "trace_seconds"),
 )
-CHOSEN = ("method", "variant", "start", "direction", "system", "backend", "preconditioner")
+CHOSEN = ("mode", "method", "variant", "start", "direction", "system", "backend", "preconditioner")
 POSED = ("presolve", "form")

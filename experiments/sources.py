@@ -24,7 +24,7 @@ from qipm.generators.request import CHOICES, checked
 from qipm.instance import Instance, as_instance
 from qipm.problem import Point, Problem
 from qipm.solvers import certify
-from qipm.solvers.options import DEFAULTS
+from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
 from qipm.utils.plugins import called, function_from, is_path, name_of, require_signature
 

@@ -79,6 +79,11 @@ class Errors(NamedTuple):
     primal_residual: float
     dual_residual: float
 
+    @property
+    def residual(self) -> float:
+        """The larger of the two."""
+        return max(self.primal_residual, self.dual_residual)
+
 
 def relative_gap(primal: float, dual: float, complementarity: float, offset: float = 0.0) -> float:
     """max(|c·x − b·y|, x·s) / max(1, |c·x|); a constant in the objective counts if stricter."""

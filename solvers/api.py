@@ -2,35 +2,44 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
+from qipm.errors import InputError
 from qipm.instance import Instance, as_instance
 from qipm.problem import Errors, Point, Problem
+from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm import starts
-from qipm.solvers.ipm.attempts import Attempts
 from qipm.solvers.ipm.newton import view
 from qipm.solvers.ipm.state import Embedded, State
-from qipm.solvers.ipm.strategy import Strategy
-from qipm.solvers.options import Options
-from qipm.solvers.plan import Plan
 from qipm.solvers.precision import remarks
-from qipm.solvers.record.metrics import Iterate
+from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.record.result import Course, Result
+from qipm.solvers.run.attempts import Attempt, Attempts
+from qipm.solvers.setup.options import Options
+from qipm.solvers.setup.plan import Plan
 from qipm.solvers.threads import suitable_threads
-from qipm.solvers.tuning import TUNING, tuning_for
 from qipm.solvers.workspace import Workspace
+from qipm.truth.judge import Judge
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
 from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array, Matrix
+from qipm.utils.memory import NotEnoughMemory
+
+HAS_TUNED = find_spec("qipm.solvers.tuned") is not None  # without it, every run is plain
+if HAS_TUNED:
+    from qipm.solvers import tuned
 
 
 def solve(
     instance: Instance | Problem,
     *,
+    mode: str | None = None,
     method: Any = None,
     method_options: Mapping[str, Any] | None = None,
     variant: str | None = None,
@@ -64,8 +73,12 @@ def solve(
     seed: int | np.random.Generator | None = 0,
     callback: Callable[[Iterate], Any] | str | None = None,
 ) -> Result:
-    """Run an interior-point method. What is left as None gets the choice that suits the rest.
+    """Run an interior-point method.
 
+    mode: "plain" runs the published method once, with the same defaults for every method, backend
+        and size. "tuned" runs our own solver, with whatever is fastest. Unless set, a run is plain
+        if it names a method, variant, start, direction, system, backend or preconditioner, or their
+        options; if it then gives up from a start of our own, it goes on in tuned mode and says so.
     method: "mehrotra", "long-step", "short-step", "mty", or a function from a Newton to a Step.
     method_options: the method's constants, such as {"sigma": 0.1}.
     variant: "feasible", "infeasible" or "homogeneous".
@@ -92,9 +105,9 @@ def solve(
     regularize: let a factorisation shift the diagonal of a singular matrix.
     equilibrate: rescale rows, columns, b and c. The default unless a start is known or chosen.
     presolve: shrink the model first. The default unless a start is known or chosen.
-    form: "primal" or "dual", of the model. Where presolve is the default, the cheaper one.
+    form: "primal" or "dual", of the model. A tuned run takes the cheaper one.
     mixed_precision: factor in single precision, and refine, for as long as that works. The
-        default for large dense problems.
+        default of a tuned run on large dense data.
     trace: "basic", or "full" to add condition numbers.
     metrics: more columns for the trace: built-in names, functions of an Iterate or "module:name",
         as a list or a dict by column.
@@ -115,34 +128,61 @@ def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result
         return _solve(instance, options, clock)
 
 
+def plan_for(instance: Instance, options: Options, clock: Clock) -> Plan:
+    """The plan with which a run begins. Making it finds most of what is wrong with the options."""
+    blind = instance.without_optimum()
+    if HAS_TUNED and options.first_mode == "tuned":
+        return tuned.TunedPlan(blind, options, clock)
+    if HAS_TUNED and options.mixed_precision:
+        return tuned.MixedPrecisionPlan(blind, options, clock)
+    if options.mode == "tuned" or options.mixed_precision:
+        raise InputError("this copy of qipm has no solvers/tuned: no tuned mode or mixed_precision")
+    return Plan(blind, options, clock)
+
+
+def _conclusion(plan: Plan, options: Options, recorder: Recorder) -> Attempt:
+    if HAS_TUNED and isinstance(plan, tuned.TunedPlan):
+        return tuned.Strategy(plan, recorder).conclusion()
+    attempt, _ = Attempts(plan, recorder).first(Judge(plan.instance.form.model))
+    if HAS_TUNED and options.mode is None:
+        return tuned.continued(attempt, plan, options, recorder)
+    return attempt
+
+
 def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
     with clock.paused("loading the solver's parts"):
-        blind = instance.without_optimum()
-        plan = Plan(blind, options, clock)
-        recorder = Recorder(instance, plan, clock)
+        plan = plan_for(instance, options, clock)
+        recorder = Recorder(instance, options, clock)
     with np.errstate(all="ignore"), suitable_threads(instance.problem):
-        strategy = Strategy(blind.form, plan, Attempts(blind, plan, clock, recorder))
-        last = strategy.conclusion()
+        try:
+            last = _conclusion(plan, options, recorder)
+        except NotEnoughMemory as refusal:
+            if not HAS_TUNED or options.mode or plan.mode == "tuned":
+                raise
+            # A tuned run may have room, as it can choose another system or form.
+            result = _solve(instance, replace(options, mode="tuned"), clock)
+            remark = f"the plain run was refused ({refusal}), so this one is in tuned mode"
+            return replace(result, message=f"{result.message}; {remark}")
         answer, home = last.answer, instance.form
         point = last.posed.unrounded(last.best.point)
         proof = None if last.ending.certificate is None else home.certificate(answer)
-    factorable = last.settings.regularize or last.posed.problem.m <= TUNING.measured_rows
+    factorable = last.settings.regularize or last.posed.problem.m <= CONSTANTS.measured_rows
     with clock.paused():
-        added = remarks(instance, options, gave_up=last.ending.gave_up)
+        added = remarks(instance, options.digits, options.tol, gave_up=last.ending.gave_up)
     return Result(
-        last.status,
-        "; ".join([last.ending.message, *added]),
-        home.model.objective(answer.x) if proof is None else math.nan,
-        point,
-        Errors(*map(float, last.best.errors)),
-        proof,
-        recorder.iteration,
-        clock.seconds,
-        last.settings._asdict(),
-        recorder.cost,
-        instance,
-        reductions=({"far bounds": strategy.hidden} if strategy.hidden else {})
-        | last.posed.summary,
+        status=last.status,
+        message="; ".join([last.ending.message, *added]),
+        objective=home.model.objective(answer.x) if proof is None else math.nan,
+        point=point,
+        errors=Errors(*map(float, last.best.errors)),
+        certificate=proof,
+        iterations=recorder.iteration,
+        seconds=clock.seconds,
+        settings=dict(vars(last.settings)),
+        cost=recorder.cost,
+        instance=instance,
+        attempts=recorder.trace.attempts,
+        reductions=last.reductions,
         answer=answer,
         record=recorder.trace,
         _course=Course(last.posed, last.earlier, last.best.point, factorable),
@@ -154,18 +194,21 @@ def newton_system(
 ) -> tuple[Matrix, Array]:
     """The matrix and right-hand side that a backend would get at `point`, for a step to σμ.
 
-    The point defaults to the known interior one, and `options` are those of `solve`.
+    The point defaults to the known interior one. `options` are those of `solve`, and they alone
+    decide the mode.
     """
-    instance = as_instance(instance)
-    options = {"mixed_precision": False, **options} | ({} if point is None else {"start": point})
-    checked, clock = Options.checked(options), Clock()
+    instance, clock = as_instance(instance), Clock()
+    options = {"mixed_precision": False, **options}
+    checked = Options.checked(options | ({} if point is None else {"start": point}))
+    if HAS_TUNED and point is not None:
+        checked = replace(checked, mode=replace(checked, start=options.get("start")).first_mode)
     sigma = arguments.number("sigma", sigma, 0, 1, closed=True)
     with working_digits(checked.digits):
-        plan = Plan(instance, checked, clock)
-        problem = (plan.widened or instance).problem
-        space = Workspace(problem, tuning=tuning_for(checked.digits))
-        settings = (setup := plan.setup(problem, plan.beginnings[0])).settings
-        kkt = Attempts(instance, plan, clock, Recorder(instance, plan, clock)).kkt(space, setup)
+        plan = plan_for(instance, checked, clock)
+        space = Workspace(plan.problem, constants=constants_for(checked.digits))
+        setup = plan.setup(plan.problem, plan.beginning, instance.form.name)
+        settings = setup.settings
+        kkt = Attempts(plan, Recorder(instance, checked, clock)).kkt(space, setup)
         kind = Embedded if settings.variant == "homogeneous" and kkt.embeds else State
         state = kind.at(plan.start or starts.identity(space), space, settings.direction)
         newton = view(state, kkt, settings.variant)

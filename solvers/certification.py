@@ -140,9 +140,9 @@ def certify(instance: Instance | Problem, *, digits: int | None = None) -> Insta
     that suggest the partition are in extended precision.
     """
     instance = as_instance(instance)
-    problem, cone = instance.problem, instance.problem.cone
+    cone = instance.problem.cone
     if not cone.polyhedral:
-        raise InputError(f"certify is for LO, and this problem is {problem.kind.upper()}")
+        raise InputError(f"certify is for LO, and this problem has {cone.curved_names} cones")
     if instance.exact is not None and instance.exact.optimal is not None and instance.verify().ok:
         return instance
     data = Data.of(instance.form) if instance.exact is None else instance.exact.data

@@ -1,4 +1,4 @@
-"""What stays fixed while a method iterates: the problem in its working units, and the tuning."""
+"""What stays fixed while a method iterates: the problem in its working units, and the constants."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +8,7 @@ from scipy.linalg import blas
 
 from qipm.problem import Point, Problem
 from qipm.reductions.rescaling import Rescaling
-from qipm.solvers.tuning import TUNING, Tuning
+from qipm.solvers.constants import CONSTANTS, Constants
 from qipm.utils.linalg import Array, Matrix, multiplier, norm
 
 SHARED_BLAS = 1e6  # entries from which products go through scipy's BLAS, whose threads also factor
@@ -37,10 +37,10 @@ class Workspace:
         original: Problem,
         rescaling: Rescaling | None = None,
         offset: float = 0.0,
-        tuning: Tuning = TUNING,
+        constants: Constants = CONSTANTS,
     ) -> None:
         self.original, self.rescaling, self.offset = original, rescaling, offset
-        self.tuning, self.cone = tuning, original.cone
+        self.constants, self.cone = constants, original.cone
         working = original if rescaling is None else rescaling.problem
         self.A, self.b, self.c = working.A, working.b, working.c
         self.times, self.transposed = _products(self.A)

@@ -101,7 +101,8 @@ def folder_study(
         rivals = [peer for peer in dict.fromkeys(suited) if peer in installed()]
     solvers: list[dict[str, Any]] = [{"label": "qipm"}]
     if cholmod:
-        solvers.append({"label": "qipm with CHOLMOD", "backend_options": {"cholmod": True}})
+        options = {"mode": "tuned", "backend_options": {"cholmod": True}}
+        solvers.append({"label": "qipm with CHOLMOD", **options})
     study = {
         "name": folder.resolve().name,
         "question": "How many of these files does each solver get right, and how fast?",

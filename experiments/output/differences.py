@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from qipm.experiments.columns import CHOSEN, POSED
-from qipm.solvers.options import DEFAULTS
+from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils.display import text_of
 
 ALWAYS_KNOWN = (*CHOSEN, *POSED, "tolerance")
@@ -21,7 +21,8 @@ MEASURING = (
     "tol",
 )
 DEFAULT = "default"
-BARE = ("method", "variant", "direction", "system", "backend")  # their values speak for themselves
+# Their values speak for themselves.
+BARE = ("mode", "method", "variant", "direction", "system", "backend")
 
 
 def filled(values: pd.Series) -> pd.Series:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,16 @@ from qipm.experiments.spec.grid import flatten, without_label
 from qipm.generators import generate
 from qipm.instance import Instance
 from qipm.problem import Point
-from qipm.solvers.api import solve, solve_on_clock
-from qipm.solvers.options import DEFAULTS, Options
-from qipm.solvers.plan import Plan
+from qipm.solvers.api import plan_for, solve, solve_on_clock
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.record.recorder import cost_column
 from qipm.solvers.record.result import Result
 from qipm.solvers.record.trace import RESERVED
+from qipm.solvers.setup.options import DEFAULTS, Options
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
 from qipm.utils.extended import working_digits
+from qipm.utils.plugins import function_from
 
 TAKEN = RESERVED | {*LABELS, *MEASURES, *CHOSEN, *POSED}
 
@@ -46,13 +47,16 @@ class Ours(Solver):
     def check(self, samples: Iterable[Instance | None]) -> None:
         arguments.keywords("key", [*DEFAULTS, "label", "peer"], self.table)
         options = Options.checked(self._cold if self._warm else without_label(self.table))
+        metrics_from(options.metrics)
+        if options.callback is not None:
+            function_from("callback", options.callback)
         for instance in dict.fromkeys(samples):
             if instance is None and not isinstance(options.start, Point):
                 instance = generate("lo", 1, 2, seed=0)  # finds what is wrong on every problem
             if instance is not None:
                 with working_digits(options.digits):
-                    plan = Plan(instance, options, Clock())
-                    plan.setup((plan.widened or instance).problem, plan.beginnings[0])
+                    plan = plan_for(instance, options, Clock())
+                    plan.setup(plan.problem, plan.beginning, instance.form.name)
 
     def warm_up(self) -> None:
         import qdldl  # noqa: F401
@@ -73,6 +77,8 @@ class Ours(Solver):
             with clock.paused("the solve that a warm start comes from"):
                 given["start"] = solve(origin(), **{**self._cold, "time_limit": limit})
         options = Options.checked(given)
+        if options.first_mode == "plain":  # so that no other solver can finish in its name
+            options = replace(options, mode="plain")
         result = solve_on_clock(instance, options, clock)
         with clock.paused():
             return self._reply(result)
@@ -83,6 +89,8 @@ class Ours(Solver):
         texts = {cost_column(name) for name, value in result.cost.items() if isinstance(value, str)}
         trace = {k: v for k, v in result.record.columns().items() if k not in texts}
         cells: dict[str, Any] = {key: result.settings[key] for key in (*CHOSEN, *POSED)}
+        changes = ", ".join(f"{count} {name}" for name, count in result.reductions.items())
+        cells.update(attempts=result.attempts, reductions=changes or "none")
         cells |= {cost_column(name, TAKEN): value for name, value in result.cost.items()}
         cells |= flatten({"cost_options": result.settings["cost_options"]})
         for metric in metrics_from(self.table.get("metrics")):

@@ -11,7 +11,7 @@ from qipm.experiments.sources import Source
 from qipm.solvers.backends.registry import BACKENDS
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.record.trace import COLUMNS, OCCASIONAL
-from qipm.solvers.settings import Settings
+from qipm.solvers.setup.settings import Settings
 from qipm.utils import arguments
 
 MISSPELT = 0.94  # the likeness of a name that lacks one letter in nine
@@ -54,7 +54,14 @@ def check_plot(
     axes = {key for cells in [each.cells() for each in sources] for key in cells}
     axes |= {key for solver in solvers for key in solver.cells()}
     metrics = [each.column for s in solvers for each in metrics_from(s.table.get("metrics"))]
-    of_runs = ["instance", "solver", "seed", *sorted(axes), *Settings._fields, *MEASURES]
+    of_runs = [
+        "instance",
+        "solver",
+        "seed",
+        *sorted(axes),
+        *Settings.__dataclass_fields__,
+        *MEASURES,
+    ]
     of_runs += [*COSTS, *(f"{which}_{name}" for name in metrics for which in ("final", "max"))]
     of_traces = [*COLUMNS, *OCCASIONAL, *COSTS, *metrics]
 

@@ -56,6 +56,7 @@ def _earlier(path: Path) -> Any:
 
 def solve(
     file: Annotated[Path, typer.Argument(help=".mps, .lp, .dat-s, .cbf, .mat or .npz; or .gz.")],
+    mode: Annotated[str | None, option("plain, as published; or tuned, our own solver.")] = None,
     method: Annotated[str | None, option("mehrotra, long-step, short-step or mty.")] = None,
     method_options: Annotated[Options, option("Its constants, like sigma=0.1.")] = None,
     variant: Annotated[str | None, option("feasible, infeasible or homogeneous.")] = None,
@@ -90,7 +91,7 @@ def solve(
     regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
     equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
     presolve: Annotated[bool | None, option("Shrink the model first.")] = None,
-    form: Annotated[str | None, option("primal or dual; by default the cheaper.")] = None,
+    form: Annotated[str | None, option("primal or dual; if tuned, the cheaper.")] = None,
     mixed_precision: Annotated[bool | None, option("Factor in single precision at first.")] = None,
     trace: Annotated[str, option("basic, or full to add condition numbers.")] = "basic",
     metrics: Annotated[str | None, option("More columns, like cond_frobenius,mine:f.")] = None,
@@ -103,7 +104,7 @@ def solve(
     plot: Annotated[Path | None, option("Draw the run in this .png, .svg or .pdf.")] = None,
     as_json: Annotated[bool, option("Print one JSON object and no log.", "--json")] = False,
 ) -> None:
-    """Solve a file. What is left unset gets the choice that suits the rest.
+    """Solve a file. The run is tuned, unless you name a method, a start or its linear algebra.
 
     \b
     Examples:
@@ -114,8 +115,8 @@ def solve(
         name: each for name, each in locals().items() if name not in ("file", "relax", "as_json")
     }
     from qipm.formats.files import check_writable
+    from qipm.solvers.constants import CONSTANTS
     from qipm.solvers.record.log import print_iterate
-    from qipm.solvers.tuning import TUNING
     from qipm.utils.plugins import search_path
 
     paths = {name: path for name in OUTPUTS if (path := options.pop(name))}
@@ -139,7 +140,7 @@ def solve(
         options["refine"] = options["refine"] or True
     if start is not None and start.endswith(".json"):
         options["start"] = _earlier(Path(start))
-        options["start_options"] = options["start_options"] or {"blend": TUNING.blend}
+        options["start_options"] = options["start_options"] or {"blend": CONSTANTS.blend}
     instance = qipm.read(file, relax=relax)
     with search_path(Path.cwd()):
         result = qipm.solve(instance, **options, callback=None if as_json else print_iterate)
@@ -150,6 +151,7 @@ def solve(
             "status",
             "objective",
             "iterations",
+            "attempts",
             "seconds",
             "message",
             "settings",

@@ -191,6 +191,11 @@ class Cone(Product):
         return "mixed" if len(classes) > 1 else next(iter(classes), "lo")
 
     @property
+    def curved_names(self) -> str:
+        """For a message: the kinds that keep it from being polyhedral."""
+        return " and ".join(map(repr, np.unique(self.names[self.curved]).tolist()))
+
+    @property
     def largest_order(self) -> int:
         """Of its matrix blocks, or 0."""
         return int(self.orders.max(initial=0))

@@ -18,8 +18,8 @@ from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.model import Model
 from qipm.solvers import Result, solve
-from qipm.solvers.options import DEFAULTS
 from qipm.solvers.record.log import logged
+from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
 

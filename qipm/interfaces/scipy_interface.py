@@ -11,8 +11,8 @@ from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.model import Model, ModelPoint
 from qipm.solvers import Iterate, solve
-from qipm.solvers.options import DEFAULTS
 from qipm.solvers.record.log import logged
+from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix
 

@@ -1,6 +1,7 @@
 """From a model to the standard form that is iterated on, and all the way back."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import scipy.sparse as sp
@@ -25,12 +26,13 @@ CHEAPER = 0.5  # the share of the cost at which the other form is taken
 FULL = 0.3  # the density from which a problem that we have posed is stored dense
 
 
-class Recipe(NamedTuple):
+class Changes(NamedTuple):
     """How a model may be changed. `dualised` is None to choose by the estimated cost."""
 
     presolve: bool
     dualised: bool | None
     balance: bool
+    blocks: bool = False  # presolve also splits large sparse PSD blocks, and reduces their faces
     free_allowed: bool = True  # the solver takes free variables that the model does not have
 
 
@@ -89,10 +91,10 @@ def _stored(problem: Problem) -> _Stored | None:
 class Posing:
     """Poses `model`, which is that of `home` or a variation of it with the same shape."""
 
-    def __init__(self, home: Form, model: Model, recipe: Recipe) -> None:
-        self._home, self._recipe = home, recipe
-        self._outer = self._presolved = Chain(model, [presolve] if recipe.presolve else [])
-        self._heads = heads_of(self._presolved.problem) if recipe.balance else None
+    def __init__(self, home: Form, model: Model, changes: Changes) -> None:
+        self._home, self._changes = home, changes
+        self._outer = self._presolved = Chain(model, [presolve] if changes.presolve else [])
+        self._heads = heads_of(self._presolved.problem) if changes.balance else None
         self._balancing: Balancing | None = None
         if self._heads is not None:
             self._balance(self._heads, self._heads.expected())
@@ -131,12 +133,14 @@ class Posing:
         model, home = self._outer.problem, self._home
         own = model is home.model and dualised == home.dualised
         form = home if own else StandardForm(model, dualised)
-        steps = [eliminate, split, reduce_face, pad] if self._recipe.presolve else [pad]
-        return Posed(home, self._outer, form, Chain(form.problem, steps))
+        steps: list[Callable[[Problem], Reduction | None]] = []
+        if self._changes.presolve:
+            steps = [eliminate, split, reduce_face] if self._changes.blocks else [eliminate]
+        return Posed(home, self._outer, form, Chain(form.problem, [*steps, pad]))
 
     def _cheaper(self) -> Posed:
         """The form with fewer free variables, unless the other is far cheaper."""
-        model, recipe = self._outer.problem, self._recipe
+        model, changes = self._outer.problem, self._changes
         dualised = cost.free_variables(model, True) < cost.free_variables(model, False)
         usual = self._in_form(dualised)
         problem = usual.problem
@@ -149,12 +153,12 @@ class Posing:
         if own.system < CHEAP or cost.least_cost(model, not dualised) >= budget:
             return usual
         other = self._in_form(not dualised)
-        if len(other.problem.cone.free) and not recipe.free_allowed:
+        if len(other.problem.cone.free) and not changes.free_allowed:
             return usual
         return other if sum(cost.iteration_cost(other.problem)) < CHEAPER * sum(own) else usual
 
     def posed(self) -> Posed:
-        dualised = self._recipe.dualised
+        dualised = self._changes.dualised
         posed = self._cheaper() if dualised is None else self._in_form(dualised)
         if posed.problem is not self._home.problem and (stored := _stored(posed.problem)):
             posed = posed.then(stored)

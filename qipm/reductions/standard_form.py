@@ -34,6 +34,10 @@ class Form(ABC):
     @abstractmethod
     def _lifted(self, point: ModelPoint, ray: bool) -> Point: ...
 
+    @property
+    def name(self) -> str:
+        return "dual" if self.dualised else "primal"
+
     def forward(self, point: ModelPoint, *, ray: bool = False) -> Point:
         """The inverse of `backward`. What lies outside the cones becomes part of the residuals."""
         lifted, cone = self._lifted(point, ray), self.problem.cone

@@ -103,7 +103,7 @@ def compiled_code() -> ModuleType | None:
 
 
 class Supernodal:
-    """Ours, from the `compiled_code`. Unless `patient`, a factor that seems too large is refused."""
+    """Ours, from `compiled_code`. Unless `patient`, a factor that seems too large is refused."""
 
     def __init__(
         self, code: ModuleType, upper: Matrix, interrupt: Interrupt, *, patient: bool
@@ -111,7 +111,7 @@ class Supernodal:
         most = math.inf if patient else RATE * LONGEST
         widest = int(min(upper.shape[0], (6 * most) ** (1 / 3)))
         nodes = Awaited(lambda: code.analyse(upper, widest), interrupt).value
-        advice = "use backend='cg', or backend_options={'patient': True} to try anyway"
+        advice = "use backend='cg', or backend_options={'patient': True} and this run's mode"
         if nodes is None or nodes.work > most:
             raise BackendLimit(
                 f"this matrix's factor would take over {LONGEST:g} s an iteration; {advice}"

@@ -10,7 +10,7 @@ from qipm.errors import BackendLimit, InputError
 from qipm.reductions.rescaling import power_of_two
 from qipm.solvers.backends.base import Backend, LinearSolution, Solve, Traits, call, prepare
 from qipm.solvers.backends.registry import make_backend
-from qipm.solvers.tuning import TUNING
+from qipm.solvers.constants import CONSTANTS
 from qipm.truth.verification import Check, Verification
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix, dense, largest_entry, norm
@@ -80,7 +80,7 @@ def solve_linear(
     solver = make_backend(backend, options, seed)
     traits, tol = Traits.of(solver), arguments.number("tol", tol, 0, 1)
     if linear_refinement is None:
-        linear_refinement = TUNING.inexact_refinements if traits.quantum else 0
+        linear_refinement = CONSTANTS.inexact_refinements if traits.quantum else 0
     rounds = arguments.integer("linear_refinement", linear_refinement)
     (M, M_unit), (b, b_unit) = _moderate(M), _moderate(b)
     found = _refined(traits.name, _prepare(solver, M), M, b, tol, rounds)

@@ -1,1 +1,1 @@
-"""The interior-point method: its state, step rules, starts, termination and attempts."""
+"""The interior-point method: its loop, state, step rules, starts and termination."""

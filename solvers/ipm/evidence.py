@@ -1,6 +1,7 @@
 """What an iterate proves about the model, in the model's own terms."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,13 @@ from qipm.utils.linalg import Array, largest_entry, norm, scalar
 def _share(residual: Array, sizes: Array) -> float:
     """NaN if a size is zero."""
     return float((np.abs(residual) / sizes).max(initial=0))
+
+
+class Nearness(NamedTuple):
+    """How far (y, s) and x are from Farkas rays, if A, b and c had largest entry 1."""
+
+    dual: float = math.inf
+    primal: float = math.inf
 
 
 class Evidence:
@@ -48,25 +56,24 @@ class Evidence:
                 return ModelErrors(0.0, primal, dual, primal)
         return self._judge.errors(posed.to_model(point))
 
-    def nearness(self, state: State) -> tuple[float, float]:
-        """How far (y, s) and x are from Farkas rays, if A, b and c had largest entry 1."""
+    def nearness(self, state: State) -> Nearness:
         (A, b, c), space, point = self._sizes, state.space, state.inner
         rise, fall = scalar(space.b.dot(point.y)), -scalar(space.c.dot(point.x))
-        return (
+        return Nearness(
             norm(state.ATy_s) / A * b / rise if rise > 0 else math.inf,
             norm(state.Ax) / A * c / fall if fall > 0 else math.inf,
         )
 
-    def ray(self, state: State, nearness: tuple[float, float]) -> tuple[Status, ModelPoint] | None:
+    def ray(self, state: State, nearness: Nearness) -> tuple[Status, ModelPoint] | None:
         """A ray that the iterate has run off along, with the model's status that it proves.
 
         After a try that came to nothing, the next one waits until the iterates are nearer.
         """
         space, point, posed = state.space, state.inner, self._posed
-        promising = space.tuning.promising_ray * self._sizes[0]
+        promising = space.constants.promising_ray * self._sizes[0]
         for status, image, v, distance in (
-            (Status.PRIMAL_INFEASIBLE, state.ATy_s, point.y, nearness[0]),
-            (Status.DUAL_INFEASIBLE, state.Ax, point.x, nearness[1]),
+            (Status.PRIMAL_INFEASIBLE, state.ATy_s, point.y, nearness.dual),
+            (Status.DUAL_INFEASIBLE, state.Ax, point.x, nearness.primal),
         ):
             if status in self._hopeless and not distance < self._hopeless[status]:
                 continue
@@ -77,6 +84,6 @@ class Evidence:
                 if found.error <= PROOF:
                     return posed.form.status(status), found.point
                 self._hopeless.pop(status, None)
-                if found.error >= space.tuning.hopeless_ray:
-                    self._hopeless[status] = space.tuning.clear_progress * distance
+                if found.error >= space.constants.hopeless_ray:
+                    self._hopeless[status] = space.constants.clear_progress * distance
         return None

@@ -1,50 +1,70 @@
 """The interior-point loop."""
 
+import math
+from typing import Protocol
+
 import numpy as np
 
 from qipm.cones import NotInterior
 from qipm.errors import BackendLimit, InputError
-from qipm.solvers.ipm.newton import Step, view
+from qipm.solvers.ipm.newton import Rule, Step, view
 from qipm.solvers.ipm.rounds import Rounds
 from qipm.solvers.ipm.state import State
 from qipm.solvers.ipm.termination import Ending, Termination
-from qipm.solvers.kkt.solver import KKTSolver
-from qipm.solvers.plan import Setup
-from qipm.solvers.record.recorder import Recorder
+from qipm.solvers.kkt.solver import KKTSolver, Report
 from qipm.utils.clock import TimeUp
 
 INTERRUPTIONS = (TimeUp, BackendLimit, NotInterior, np.linalg.LinAlgError)
 
 
+class Watcher(Protocol):
+    """Is told of each event of the loop, and counts the iterations of the whole run."""
+
+    iteration: int
+
+    def arrived(self, state: State, kkt: KKTSolver, finished_rounds: int | None) -> bool:
+        """At a new iterate. True stops the run."""
+
+    def spent(self, state: State, kkt: KKTSolver, report: Report) -> None:
+        """After the solves at an iterate."""
+
+    def stepped(self, primal: float, dual: float, sigma: float) -> None:
+        """After the step from it."""
+
+
 def iterate(
-    state: State, setup: Setup, kkt: KKTSolver, termination: Termination, recorder: Recorder
+    state: State,
+    rule: Rule,
+    variant: str,
+    rounds: Rounds | None,
+    kkt: KKTSolver,
+    termination: Termination,
+    watcher: Watcher,
 ) -> Ending:
     """Test, record, step; until there is an ending."""
-    settings = setup.settings
-    variant, restart = settings.variant, settings.refine == "restart"
-    rounds = Rounds(settings.refine_tol, restart=restart) if settings.refine else None
+    last_sigma = math.nan
     while True:
-        ending = termination.verdict(state, recorder.iteration)
-        stop_asked = recorder.arrived(state, kkt, rounds.finished if rounds else None)
+        ending = termination.verdict(state, watcher.iteration)
+        stop_asked = watcher.arrived(state, kkt, rounds.finished if rounds else None)
         if ending is not None:
             return ending
         if stop_asked:
             return termination.stopped_by_callback()
-        if rounds is not None and (following := rounds.advance(state)) is not state:
-            state = following
-            if restart:
-                variant = "infeasible"
+        if rounds is not None:
+            before, state = state, rounds.advance(state)
+            if rounds.restart and state is not before:
+                variant, last_sigma = "infeasible", math.nan
                 termination.forget_progress()
 
         try:
-            step = setup.rule(view(state, kkt, variant))
+            step = rule(view(state, kkt, variant, last_sigma))
             if not isinstance(step, Step):
                 raise InputError(f"a step rule must return a Step, not {type(step).__name__}")
         except INTERRUPTIONS as cause:
-            recorder.spent(state, kkt, kkt.take_report())
+            watcher.spent(state, kkt, kkt.take_report())
             return termination.interrupted(cause)
         report = kkt.take_report()
-        recorder.spent(state, kkt, report)
+        watcher.spent(state, kkt, report)
         termination.count_miss(report.missed)
 
         dual_length = step.length if step.dual_length is None else step.dual_length
@@ -52,4 +72,5 @@ def iterate(
             state, primal, dual = state.advanced(step.direction, step.length, dual_length)
         except INTERRUPTIONS as cause:
             return termination.interrupted(cause)
-        recorder.stepped(primal, dual, step.sigma)
+        watcher.stepped(primal, dual, step.sigma)
+        last_sigma = step.sigma

@@ -1,7 +1,7 @@
 """An iterate as a step rule sees it: where it is, and the Newton directions from there."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,13 +23,18 @@ class Step(NamedTuple):
 
 
 class Newton:
-    """The current `point`, its `mu` and `errors`, the cone's `rank`, and the run's `variant`."""
+    """The current `point`, its `mu` and `errors`, the cone's `rank`, and the run's `variant`.
 
-    def __init__(self, state: State, kkt: KKTSolver, variant: str) -> None:
-        self._state, self._kkt, self.variant = state, kkt, variant
+    `last_sigma` is the `sigma` of the step that led here, and NaN at a start.
+    """
+
+    def __init__(
+        self, state: State, kkt: KKTSolver, variant: str, last_sigma: float = np.nan
+    ) -> None:
+        self._state, self._kkt, self.variant, self.last_sigma = state, kkt, variant, last_sigma
         self.point, self.mu, self.errors = state.point, state.mu, state.errors
         self.rank, self.polyhedral = state.cone.rank, state.space.cone.polyhedral
-        self.tuning = state.space.tuning
+        self.constants = state.space.constants
 
     def direction(
         self,
@@ -61,9 +66,12 @@ class Newton:
         products = state.scaling.pair(point.x, point.s)
         return state.scaling.E_inverse(state.cone.apply(lambda v: goal(v) - v, products))
 
-    def max_steps(self, d: Point) -> tuple[float, float]:
-        """The primal and dual steps to the boundary; they are equal in the homogeneous variant."""
-        steps = self._state.scaling.max_steps(d.x, d.s, rough=True)
+    def max_steps(self, d: Point, *, rough: bool = False) -> tuple[float, float]:
+        """The primal and dual steps to the boundary; they are equal in the homogeneous variant.
+
+        On a large PSD block, `rough` ones cost far less, and may be short by half a percent.
+        """
+        steps = self._state.scaling.max_steps(d.x, d.s, rough=rough)
         return (min(steps), min(steps)) if self.variant == "homogeneous" else steps
 
     def products(self, point: Point) -> Array:
@@ -89,7 +97,7 @@ class Newton:
         primal, dual = self._state.residuals
         if reduce != 1:
             primal = reduce * primal
-        if self.errors.dual_residual <= self.tuning.rounding:  # which saves a product with H
+        if self.errors.dual_residual <= self.constants.rounding:  # which saves a product with H
             return Target(primal, None, centring)
         if reduce == 1:
             return Target(primal, dual, centring)
@@ -98,6 +106,9 @@ class Newton:
     def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
         state, target = self._state, self.target(reduce, centring)
         return self._kkt.solve(state, target, rough=rough)
+
+
+Rule: TypeAlias = Callable[[Newton], Step]
 
 
 class Homogeneous(Newton):
@@ -139,7 +150,7 @@ class Unreduced(Homogeneous):
         return self._kkt.solve(self._state, self.target(reduce, centring), rough=rough)
 
 
-def view(state: State, kkt: KKTSolver, variant: str) -> Newton:
+def view(state: State, kkt: KKTSolver, variant: str, last_sigma: float = np.nan) -> Newton:
     if not isinstance(state, Embedded):
-        return Newton(state, kkt, variant)
-    return (Unreduced if kkt.embeds else Homogeneous)(state, kkt, variant)
+        return Newton(state, kkt, variant, last_sigma)
+    return (Unreduced if kkt.embeds else Homogeneous)(state, kkt, variant, last_sigma)

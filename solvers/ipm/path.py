@@ -13,20 +13,18 @@ from qipm.cones import NotInterior
 from qipm.errors import BackendLimit, InputError
 from qipm.instance import Instance, as_instance
 from qipm.problem import Point, Problem
+from qipm.solvers.constants import constants_for
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.newton import Newton
-from qipm.solvers.ipm.rules import damped_length
+from qipm.solvers.ipm.rules.lengths import damped_length
 from qipm.solvers.ipm.state import State
+from qipm.solvers.kkt.exact import exact_solver
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
-from qipm.solvers.options import Options
-from qipm.solvers.plan import Plan
 from qipm.solvers.precision import checked_digits, require_tractable
-from qipm.solvers.tuning import tuning_for
 from qipm.solvers.workspace import Workspace
 from qipm.truth.extended import Widened
 from qipm.utils import arguments
-from qipm.utils.clock import Clock
 from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array, frobenius, norm
 
@@ -37,27 +35,19 @@ class IncompletePath(InputError):
         self.points = points
 
 
-def exact_solver(space: Workspace) -> KKTSolver:
-    """A factorisation for the NT direction, refined as far as the arithmetic allows."""
-    problem, clock = space.original, Clock()
-    options = Options(variant="infeasible", direction="nt", mixed_precision=False)
-    plan = Plan(Instance(problem), options, clock)
-    settings, _, backend = plan.setup(problem, plan.beginnings[0])
-    return KKTSolver(space, settings._replace(tol=space.tuning.rounding), backend, clock)
-
-
 def centred(state: State, kkt: KKTSolver, mu: float) -> State:
     """The nearest to the central point at μ that a few steps reach, with the same residuals."""
     best, least = state, np.inf
-    for _ in range(state.space.tuning.outlook_steps):
+    for _ in range(state.space.constants.outlook_steps):
         products = state.cone.products(state.point.x, state.point.s)
         if (error := np.abs(products / mu - 1).max()) < least:
             best, least = state, error
-        if not error > state.space.tuning.outlook_centred:
+        if not error > state.space.constants.outlook_centred:
             break
         newton = Newton(state, kkt, "infeasible")
-        d = newton.direction(min(mu / state.mu, state.space.tuning.path_stride), reduce=0)
-        state = state.advanced(d, length := damped_length(newton, d), length)[0]
+        d = newton.direction(min(mu / state.mu, state.space.constants.path_stride), reduce=0)
+        length = damped_length(newton, d, rough=True)
+        state = state.advanced(d, length, length)[0]
     return best
 
 
@@ -66,9 +56,9 @@ class _Follower:
 
     def __init__(self, instance: Instance, rng: np.random.Generator, digits: int | None) -> None:
         if digits is not None:
-            require_tractable(instance.problem, Options(digits=digits))
+            require_tractable(instance.problem, digits)
         known = instance if digits is None else Widened(instance)
-        space = Workspace(known.problem, tuning=tuning_for(digits))
+        space = Workspace(known.problem, constants=constants_for(digits))
         self._kkt, self._rng = exact_solver(space), rng
         self.state = self._first = State.at(known.interior or starts.identity(space), space, "nt")
 
@@ -77,41 +67,41 @@ class _Follower:
         newton = Newton(state, self._kkt, "infeasible")
 
         def assigned(values: Array) -> Array:
-            noise = 1 + newton.tuning.path_jitter * self._rng.random(len(values))
+            noise = 1 + newton.constants.path_jitter * self._rng.random(len(values))
             return goal[np.argsort(np.argsort(values * noise))]
 
         affine = newton.centring(0.0)
         centring = affine + (newton.recentring(state.point, assigned) - affine)
         d = self._kkt.solve(state, Target(*state.residuals, centring))
-        length = damped_length(newton, d)
+        length = damped_length(newton, d, rough=True)
         return state.advanced(d, length, length)[0]
 
     def _error(self, state: State, goal: Array, products: Array) -> float:
         """Residuals count against their own terms, which at a large μ dwarf b and c."""
         space, point, (primal, dual) = state.space, state.point, state.residuals
-        rounded = space.tuning.path_terms * frobenius(space.A)
+        rounded = space.constants.path_terms * frobenius(space.A)
         shares = (
             norm(primal) / (1 + norm(space.b) + rounded * norm(point.x)),
             norm(dual) / (1 + norm(space.c) + rounded * norm(point.y)),
         )
-        return max(norm(products / goal - 1), space.tuning.path_residual_weight * max(shares))
+        return max(norm(products / goal - 1), space.constants.path_residual_weight * max(shares))
 
     def _walk(self, state: State, mu: float, wanted: Array) -> State | None:
-        tuning, best, least, idle = state.space.tuning, state, np.inf, 0
+        constants, best, least, idle = state.space.constants, state, np.inf, 0
         with suppress(NotInterior, BackendLimit, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            for _ in range(tuning.path_steps):
+            for _ in range(constants.path_steps):
                 products = np.sort(state.cone.products(state.point.x, state.point.s))
                 error = self._error(state, mu * wanted, products)
-                idle = idle + 1 if least < tuning.path_acceptable and error > least / 2 else 0
+                idle = idle + 1 if least < constants.path_acceptable and error > least / 2 else 0
                 if error < least:
                     best, least = state, error
-                if error < tuning.path_accuracy or idle > tuning.path_idle:
+                if error < constants.path_accuracy or idle > constants.path_idle:
                     break
-                centred = products[0] / products.mean() > tuning.path_centred * wanted[0]
-                lowest = state.mu / (tuning.path_stride if centred else tuning.path_creep)
-                goal = min(max(mu, lowest), tuning.path_stride * state.mu)
+                centred = products[0] / products.mean() > constants.path_centred * wanted[0]
+                lowest = state.mu / (constants.path_stride if centred else constants.path_creep)
+                goal = min(max(mu, lowest), constants.path_stride * state.mu)
                 state = self._step(state, goal * wanted)
-        return best if least < tuning.path_acceptable else None
+        return best if least < constants.path_acceptable else None
 
     def reach(self, mu: float, weights: Array) -> Point:
         """The feasible point whose products are μ·weights, from the last point or the first."""
@@ -146,7 +136,8 @@ def central_point(
     instance, rng = as_instance(instance), arguments.generator(seed)
     mu, cone = arguments.number("mu", mu), instance.problem.cone
     weights = cone.random_products(arguments.number("centrality", centrality, closed=True), rng)
-    with working_digits(digits := checked_digits(digits)):
+    digits = checked_digits(digits)
+    with working_digits(digits):
         follower = _Follower(instance, rng, digits)
         point = follower.reach(mu, np.ones(cone.rank))
         return follower.reach(mu, weights) if centrality else point
@@ -162,7 +153,8 @@ def central_path(
     instance, rng = as_instance(instance), np.random.default_rng(0)
     values = [arguments.number("mu", mu) for mu in arguments.vector("mus", mus)]
     points, failures = {}, []
-    with working_digits(digits := checked_digits(digits)):
+    digits = checked_digits(digits)
+    with working_digits(digits):
         follower, ones = _Follower(instance, rng, digits), np.ones(instance.problem.rank)
         for walk in follower.outwards(values):
             follower.restart()

@@ -31,10 +31,10 @@ class Rounds:
         rescaling = rescaling.centred(point.y, space.transposed(point.y))
         rescaling = rescaling.divided(gap / self._gap, gap / self._gap)
         self._goal, self._gap, self.finished = self.factor * error, gap, self.finished + 1
-        space = Workspace(space.original, rescaling, space.offset, space.tuning)
+        space = Workspace(space.original, rescaling, space.offset, space.constants)
         point = space.enter(state.restored)
         if self.restart:
             self._goal = self.factor * error**2
             size = max(1 / gap, largest_entry(point.x), largest_entry(point.s))
-            point = starts.identity(space, space.tuning.restart_size * size)
+            point = starts.identity(space, space.constants.restart_size * size)
         return State.at(point, space, state.direction)

@@ -6,10 +6,10 @@ import numpy as np
 
 from qipm.errors import InputError
 from qipm.problem import Point, Problem
+from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
-from qipm.solvers.tuning import TUNING
 from qipm.solvers.workspace import Workspace
 from qipm.utils import arguments
 from qipm.utils.extended import widened
@@ -22,7 +22,9 @@ def identity(space: Workspace, omega: float | None = None) -> Point:
     if omega is not None:
         return Point(omega * e, y, omega * e)
     A, b, c = map(largest_entry, (space.A, space.b, space.c))
-    return Point(space.tuning.identity_size * b / A * e, y, space.tuning.identity_size * c * e)
+    return Point(
+        space.constants.identity_size * b / A * e, y, space.constants.identity_size * c * e
+    )
 
 
 def mehrotra(unit: State, kkt: KKTSolver) -> Point:
@@ -31,12 +33,12 @@ def mehrotra(unit: State, kkt: KKTSolver) -> Point:
     `unit` is at x = s = e, where the Newton system is that of least squares. So the heuristic
     uses the run's own backend, and its cost is in the trace.
     """
-    space, tuning, e = unit.space, unit.space.tuning, unit.cone.identity()
+    space, constants, e = unit.space, unit.space.constants, unit.cone.identity()
 
     def inside(v: Array) -> Array:
-        v = v + max(0, -tuning.start_overshoot * unit.cone.eigenvalues(v).min()) * e
+        v = v + max(0, -constants.start_overshoot * unit.cone.eigenvalues(v).min()) * e
         size = np.abs(v).max()
-        return v + (tuning.start_margin * size if size > tuning.start_zero else 1) * e
+        return v + (constants.start_margin * size if size > constants.start_zero else 1) * e
 
     primal = kkt.solve(unit, Target(primal=space.b), rough=True)
     dual = kkt.solve(unit, Target(dual=space.c), rough=True)
@@ -66,7 +68,7 @@ def warm(problem: Problem, earlier: Any, options: Any) -> tuple[Point, dict[str,
     if getattr(earlier, "certificate", None) is not None:
         raise InputError(f"a warm start needs a point, and that result is {earlier.status}")
     given = arguments.keywords("warm-start option", ["blend"], options)
-    blend = arguments.number("blend", given.get("blend", TUNING.blend), 0, 1, closed=True)
+    blend = arguments.number("blend", given.get("blend", CONSTANTS.blend), 0, 1, closed=True)
     point, e = problem.checked("start", getattr(earlier, "point", earlier)), problem.cone.identity()
     x, s = (blend * v + (1 - blend) * e for v in (point.x, point.s))
     s[problem.cone.free] = 0

@@ -49,13 +49,13 @@ class State:
 
     def advanced(self, d: Point, primal: float, dual: float) -> tuple[Self, float, float]:
         """The next state, and the steps taken: shorter ones, if rounding left the cone."""
-        tuning = self.space.tuning
-        for _ in range(tuning.backtracks):
+        constants = self.space.constants
+        for _ in range(constants.backtracks):
             point = self.point.moved(d, primal, dual)
             try:
                 return type(self)(point, self.space, self.direction, self.cone), primal, dual
             except NotInterior:
-                primal, dual = tuning.backtrack * primal, tuning.backtrack * dual
+                primal, dual = constants.backtrack * primal, constants.backtrack * dual
         raise NotInterior
 
 

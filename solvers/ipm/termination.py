@@ -1,14 +1,14 @@
 """When an attempt ends, and what it may claim. Verdicts are checked in the model's own terms."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from qipm.errors import BackendLimit
 from qipm.model import ModelPoint
 from qipm.problem import Errors, Point, Status
-from qipm.solvers.ipm.evidence import Evidence
+from qipm.solvers.ipm.evidence import Evidence, Nearness
 from qipm.solvers.ipm.state import State
-from qipm.solvers.settings import Settings
 from qipm.solvers.workspace import Workspace
 from qipm.utils.clock import Clock, TimeUp
 from qipm.utils.linalg import finite
@@ -33,15 +33,32 @@ class Best(NamedTuple):
     strict: float = 0.0  # see `ModelErrors`
     flaw: str | None = None  # set once it has been judged in the model's terms; empty if none
 
+    @property
+    def standing(self) -> tuple[bool, float]:
+        """Lower is better. One that has passed the first test goes before any that has not."""
+        return self.flaw is None, self.merit
 
-class Limits(NamedTuple):
-    """What an attempt knows of the run around it."""
 
+class Patience(NamedTuple):
+    """So many `iterations` with no error below this `share` of its record are a stall."""
+
+    iterations: int = 50
+    share: float = 0.999  # a slow run is a result worth having
+    share_near_the_end: float = 0.999
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """What an attempt must reach, and when it must end."""
+
+    tol: float
     clock: Clock
     last_iteration: int  # counted over the whole run
-    own_limit: bool  # that is the rule's default, not the user's `max_iter`
+    own_limit: bool  # that is a default, not the user's `max_iter`
     feasible: bool  # the problem is known to be
-    impatient: bool  # another attempt waits
+    strict_rows: bool  # no row may rest on the size of its terms, as nobody will look into that
+    patience: Patience
+    backend: str  # its name
 
 
 class Termination:
@@ -51,18 +68,12 @@ class Termination:
     otherwise a slightly infeasible problem would be called optimal.
     """
 
-    def __init__(
-        self, evidence: Evidence, space: Workspace, settings: Settings, limits: Limits
-    ) -> None:
-        self._settings, self._limits, self._tuning = settings, limits, space.tuning
-        self._feasibility = settings.tol
+    def __init__(self, evidence: Evidence, space: Workspace, stopping: Stopping) -> None:
+        self._stopping, self._constants = stopping, space.constants
         self._evidence, self._shifted = evidence, space.offset != 0
-        if not limits.feasible:
-            self._feasibility = min(settings.tol, space.tuning.feasible)
-        self._patience = space.tuning.patience
-        if settings.method != "mehrotra":
-            slow = limits.last_iteration // space.tuning.patience_divisor
-            self._patience = max(self._patience, slow)
+        self._feasibility = stopping.tol
+        if not stopping.feasible:
+            self._feasibility = min(stopping.tol, space.constants.feasible)
         self.best: Best | None = None
         self._records: dict[str, float] = {}
         self._last_merit = math.inf
@@ -72,44 +83,44 @@ class Termination:
         merit = self.consider(state)
         if merit <= 1:
             return OPTIMAL
-        nearness = (math.inf, math.inf)
-        if not self._limits.feasible:
+        nearness = Nearness()
+        if not self._stopping.feasible:
             nearness = self._evidence.nearness(state)
             if (found := self._evidence.ray(state, nearness)) is not None:
-                return Ending(found[0], "a Farkas ray was found", found[1])
-        if iteration >= self._limits.last_iteration:
+                status, ray = found
+                return Ending(status, "a Farkas ray was found", ray)
+        if iteration >= self._stopping.last_iteration:
             message = f"stopped after max_iter={iteration} iterations"
-            return Ending(Status.ITERATION_LIMIT, message, gave_up=self._limits.own_limit)
-        if self._limits.clock.expired:
+            return Ending(Status.ITERATION_LIMIT, message, gave_up=self._stopping.own_limit)
+        if self._stopping.clock.expired:
             return self.interrupted(TimeUp())
-        if self._misses >= self._tuning.misses or not self._progress(state, merit, nearness):
+        if self._misses >= self._constants.misses or not self._progress(state, merit, nearness):
             return self._stalled("the iterates no longer improve")
         return None
 
     def consider(self, state: State) -> float:
         """The merit of an iterate, which is kept if it is the best so far."""
         errors, feasibility = state.errors, self._feasibility
-        merit = max(errors.gap / self._settings.tol, max(errors[1:]) / feasibility)
+        merit = max(errors.gap / self._stopping.tol, errors.residual / feasibility)
         found = Best(state.restored, errors, merit if finite(sum(errors)) else math.inf)
         if found.merit <= 1:
             found = self._judged(found)
-        # One that has passed the first test goes before any that has not.
-        if self.best is None or (found.flaw is None, found.merit) < (
-            self.best.flaw is None,
-            self.best.merit,
-        ):
+        if self.best is None or found.standing < self.best.standing:
             self.best = found
         return found.merit
 
     def _judged(self, found: Best) -> Best:
         errors = self._evidence.errors(found.point, self._feasibility)
         merits = {
-            f"the model's own gap is {errors.gap:.1e}": errors.gap / self._settings.tol,
+            f"the model's own gap is {errors.gap:.1e}": errors.gap / self._stopping.tol,
             f"a row, bound or cone holds only to {errors.primal:.1e} of its size": errors.primal
             / self._feasibility,
             f"a dual constraint holds only to {errors.dual:.1e} of its size": errors.dual
             / self._feasibility,
         }
+        if self._stopping.strict_rows and not self._stopping.feasible:
+            doubt = "a row holds only because its terms are huge, which can hide a contradiction"
+            merits[doubt] = errors.strict / self._constants.doubtful_row
         flaw = max(merits, key=merits.__getitem__)
         merit = max(found.merit, merits[flaw]) if finite(errors.worst) else math.inf
         return found._replace(merit=merit, strict=errors.strict, flaw=flaw if merit > 1 else "")
@@ -127,7 +138,7 @@ class Termination:
     def interrupted(self, cause: BaseException) -> Ending:
         """The ending for an exception in the middle of a step."""
         if isinstance(cause, TimeUp):
-            limit = self._limits.clock.limit
+            limit = self._stopping.clock.limit
             return Ending(Status.TIME_LIMIT, f"stopped after time_limit={limit:g} s")
         if isinstance(cause, BackendLimit):
             return Ending(Status.BACKEND_LIMIT, str(cause))
@@ -135,52 +146,53 @@ class Termination:
 
     def _stalled(self, cause: str) -> Ending:
         if self._misses:
-            message = f"backend {self._settings.backend} cannot reach the accuracy that is needed"
+            message = f"backend {self._stopping.backend} cannot reach the accuracy that is needed"
             return Ending(Status.BACKEND_LIMIT, message)
-        best, tuning = self.best, self._tuning
+        best, constants = self.best, self._constants
         assert best is not None
-        if self._shifted and best.flaw is None and max(best.errors[1:]) <= self._feasibility:
+        if self._shifted and best.flaw is None and best.errors.residual <= self._feasibility:
             # The posed objective may be far smaller than the model's, and that one decides.
             judged = self._judged(best._replace(merit=0.0))
             if not judged.flaw:
                 gap = self._evidence.errors(best.point, 0.0).gap
                 self.best = judged._replace(errors=best.errors._replace(gap=gap))
                 return OPTIMAL
-        close = max(best.errors) <= tuning.inaccurate
+        close = max(best.errors) <= constants.inaccurate
         if best.flaw:
             cause, close = (
                 f"{cause}, and {best.flaw}",
-                best.merit * self._feasibility <= tuning.inaccurate,
+                best.merit * self._feasibility <= constants.inaccurate,
             )
-        elif not close and (error := self._evidence.ray_error) <= tuning.inaccurate:
+        elif not close and (error := self._evidence.ray_error) <= constants.inaccurate:
             cause += (
                 f"; they follow a ray with error {error:.0e}, which is no proof: this precision "
                 "cannot tell whether there is no solution or a huge one"
             )
         return Ending(Status.INACCURATE if close else Status.STALLED, cause, gave_up=True)
 
-    def _progress(self, state: State, merit: float, nearness: tuple[float, float]) -> bool:
+    def _progress(self, state: State, merit: float, nearness: Nearness) -> bool:
         """Whether something that still matters has lately fallen."""
-        tuning, tol, errors = self._tuning, self._settings.tol, state.errors
-        if merit < tuning.clear_progress * self._last_merit:
+        constants, tol, errors = self._constants, self._stopping.tol, state.errors
+        if merit < constants.clear_progress * self._last_merit:
             self._last_merit, self._idle = merit, 0
             return True
         size = max(1, min(abs(state.value), abs(state.value + state.space.offset)))
         watched = {
-            "complementarity": max(state.complementarity, tuning.settled_product * tol * size),
+            "complementarity": max(state.complementarity, constants.settled_product * tol * size),
             "merit": merit if self.best is not None and self.best.flaw else math.inf,
             "gap": max(errors.gap, tol),
             "primal residual": max(errors.primal_residual, self._feasibility),
             "dual residual": max(errors.dual_residual, self._feasibility),
-            "dual ray": max(nearness[0], tuning.least_ray_error),
-            "primal ray": max(nearness[1], tuning.least_ray_error),
+            "dual ray": max(nearness.dual, constants.least_ray_error),
+            "primal ray": max(nearness.primal, constants.least_ray_error),
         }
-        brisk = self._limits.impatient or max(errors) <= tuning.inaccurate
-        gain = tuning.brisk_progress if brisk else tuning.slow_progress
+        patience = self._stopping.patience
+        gain = (
+            patience.share_near_the_end if max(errors) <= constants.inaccurate else patience.share
+        )
         self._idle += 1
         for name, value in watched.items():
             if value < gain * self._records.get(name, math.inf):
                 self._records[name], self._idle = value, 0
-        close = self.best is not None and self.best.merit <= tuning.nearly_there
-        patience = self._patience / 2 if close else self._patience
-        return self._idle < patience and finite(merit)
+        close = self.best is not None and self.best.merit <= constants.nearly_there
+        return self._idle < patience.iterations / (2 if close else 1) and finite(merit)

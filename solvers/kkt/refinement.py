@@ -26,13 +26,13 @@ def refine(
     Slow rounds are borne with, since on an ill-conditioned system the gain comes after several. But
     it ends once the residual is no longer the one that the correction should have left.
     """
-    tuning, error, idle = equations.space.tuning, norm(residual), 0
-    gain = tuning.exact_gain if exact else tuning.inexact_gain
+    constants, error, idle = equations.space.constants, norm(residual), 0
+    gain = constants.exact_gain if exact else constants.inexact_gain
     earlier: list[tuple[Point, Array]] = []
     for _ in range(rounds):
-        if error <= allowed or idle >= tuning.idle_rounds:
+        if error <= allowed or idle >= constants.idle_rounds:
             break
-        e = solve(*equations.correction(residual), max(allowed / error, tuning.finest_request))
+        e = solve(*equations.correction(residual), max(allowed / error, constants.finest_request))
         image = -equations.residual(e, Target())
         for other, its_image in earlier:
             share = image @ its_image / (its_image @ its_image)
@@ -48,6 +48,6 @@ def refine(
         idle = 0 if norm(left) < gain * error else idle + 1
         if norm(left) < error:
             d, residual, error = better, left, norm(left)
-        if exact and norm(left) > tuning.rounding_excess * norm(expected):
+        if exact and norm(left) > constants.rounding_excess * norm(expected):
             break
     return d, error

@@ -1,11 +1,12 @@
-"""How a factorisation is protected: a shift of the diagonal, and the precision it works in."""
+"""How a factorisation is protected: by a shift of the diagonal."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.solvers.tuning import Tuning
+from qipm.solvers.constants import Constants
 from qipm.utils.linalg import Array, Matrix, with_values
 
 
@@ -14,36 +15,32 @@ class Safeguard:
     """`shift` is relative to the diagonal, and stays zero unless `regularize`."""
 
     regularize: bool
-    single: bool = False
     shift: float = 0.0
+    single: ClassVar[bool] = False  # whether the matrix is formed in single precision
 
-    def _least_shift(self, tuning: Tuning) -> float:
-        return tuning.single_shift if self.single else tuning.least_shift
+    def least_shift(self, constants: Constants) -> float:
+        return constants.least_shift
 
-    def relaxed(self, tuning: Tuning) -> "Safeguard":
+    def relaxed(self, constants: Constants) -> "Safeguard":
         """What to try first at the next iterate."""
         if not self.shift:
             return self
-        return replace(self, shift=max(self.shift / tuning.shift_decay, self._least_shift(tuning)))
+        lower = self.shift / constants.shift_decay
+        return replace(self, shift=max(lower, self.least_shift(constants)))
 
-    def wary(self, tuning: Tuning) -> "Safeguard":
+    def wary(self, constants: Constants) -> "Safeguard":
         """Shifted from the start, for a factorisation that may accept a singular matrix."""
         if self.shift or not self.regularize:
             return self
-        return replace(self, shift=self._least_shift(tuning))
+        return replace(self, shift=self.least_shift(constants))
 
-    def in_double(self) -> "Safeguard":
-        return Safeguard(self.regularize)
-
-    def after_breakdown(self, tuning: Tuning) -> "Safeguard | None":
+    def after_breakdown(self, constants: Constants) -> "Safeguard | None":
         """What to try next, or None to give up."""
-        if self.regularize and not self.shift:
-            return replace(self, shift=self._least_shift(tuning))
-        if self.single:
-            return self.in_double()
-        if self.regularize and self.shift < tuning.largest_shift:
-            return replace(self, shift=tuning.shift_growth * self.shift)
-        return None
+        if not self.regularize or self.shift >= constants.largest_shift:
+            return None
+        return replace(
+            self, shift=constants.shift_growth * self.shift or self.least_shift(constants)
+        )
 
 
 def shifted(matrix: Matrix, diagonal: Array, *, upper: bool) -> Matrix:

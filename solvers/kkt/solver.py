@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import scipy.sparse as sp
 
@@ -15,13 +15,37 @@ from qipm.solvers.kkt.preconditioners import Approximate, Diagonal, Handed, Prec
 from qipm.solvers.kkt.refinement import refine
 from qipm.solvers.kkt.safeguards import Safeguard, shifted
 from qipm.solvers.kkt.systems import Position, Target, make_system
-from qipm.solvers.settings import Settings
 from qipm.solvers.workspace import Workspace
 from qipm.utils.clock import Clock
 from qipm.utils.linalg import Array, finite, norm
 
 # A user's preconditioner: from a state and its matrix to v ↦ P⁻¹v.
 Own: TypeAlias = Callable[[Any, Callable[[], Any]], Callable[[Array], Array]] | None
+
+
+@dataclass(frozen=True)
+class KKTSettings:
+    """Those settings of a run that its linear algebra needs. `solve` describes them."""
+
+    system: str
+    direction: str
+    preconditioner: str
+    inexact: bool
+    eta: float
+    require_accuracy: bool
+    linear_refinement: int
+    regularize: bool
+    equilibrate: bool
+    tol: float
+    costs: bool
+    feasible: bool  # the iterates are, and must stay so
+
+
+class Accuracy(NamedTuple):
+    """Of a direction, as norms of its residual."""
+
+    needed: float  # by the method
+    allowed: float  # at which refinement may stop
 
 
 @dataclass
@@ -36,21 +60,25 @@ class Report:
 
 
 class KKTSolver:
-    """Alone owns the factorisation, its shift and its precision."""
+    """Alone owns the factorisation and its shift."""
 
     _system: Preconditioned  # at the iterate of the last solve
 
     def __init__(
-        self, space: Workspace, settings: Settings, backend: Backend, clock: Clock, own: Own = None
+        self,
+        space: Workspace,
+        settings: KKTSettings,
+        backend: Backend,
+        clock: Clock,
+        own: Own = None,
     ) -> None:
         self._own = own
-        self._settings, self._tuning, self._clock = settings, space.tuning, clock
+        self._settings, self._constants, self._clock = settings, space.constants, clock
         self._backend, self._traits = backend, Traits.of(backend)
         self._formulation = make_system(
             settings.system, space, settings.direction, settings.preconditioner
         )
-        self._safeguard = Safeguard(settings.regularize, settings.mixed_precision)
-        self._single_pays = True
+        self._safeguard = Safeguard(settings.regularize)
         self.embeds = self._formulation.embeds
         self._state: Any = None
         self._factor: Solve | None = None
@@ -65,7 +93,7 @@ class KKTSolver:
             return Diagonal(equations) if name == "diagonal" else Preconditioned(equations)
         plain = Preconditioned(equations)
         if self._own is None:
-            inverse = incomplete_cholesky(plain.matrix, self._tuning)
+            inverse = incomplete_cholesky(plain.matrix, self._constants)
         else:
             inverse = self._own(state, lambda: plain.matrix)
         native = self._traits.preconditions and not self._settings.costs
@@ -82,58 +110,48 @@ class KKTSolver:
         With `rough`, an exact method takes a factorisation's first answer as it is.
         """
         if state is not self._state:
-            safeguard = self._safeguard
-            if safeguard.single and not self._single_pays:
-                safeguard = safeguard.in_double()
-            self._begin(state, safeguard.relaxed(self._tuning))
+            self._begin(state, self._next_safeguard())
         settings, equations = self._settings, self._system.equations
         rhs = equations.rhs(target)
         if rough and self._traits.exact and not (settings.inexact or settings.costs):
             return equations.finish(self._once(rhs, target, 0.0), target)
         return equations.finish(self._measured(rhs, target), target)
 
+    def _next_safeguard(self) -> Safeguard:
+        """For a new iterate."""
+        return self._safeguard.relaxed(self._constants)
+
     def _begin(self, state: Position, safeguard: Safeguard) -> None:
         self._safeguard, self._factor = safeguard, None
         self._system = self.system_at(state, single=safeguard.single)
         self._state = state
 
-    def _accuracies(self, target: Target, size: float) -> tuple[float, float]:
-        """The residual that the method needs, and the one at which refinement may stop."""
-        settings, tuning, equations = self._settings, self._tuning, self._system.equations
+    def _accuracy(self, target: Target, size: float) -> Accuracy:
+        settings, constants, equations = self._settings, self._constants, self._system.equations
         allowance = equations.allowance()
-        needed = max(settings.eta * min(allowance, size), tuning.rounding * size)
+        needed = max(settings.eta * min(allowance, size), constants.rounding * size)
         if equations.harms_feasibility:
-            needed = max(needed, tuning.tolerance_share * settings.tol)
-        allowed = needed
-        if not settings.inexact:
-            allowed = min(needed, equations.sufficient(target, allowance))
-        if equations.single:
-            spare = 0.0
-            if settings.variant != "feasible":  # the allowance alone stays large if s goes to 0
-                spare = tuning.single_share * min(allowance, equations.mu)
-            allowed = max(allowed, min(needed, max(spare, tuning.single_residual)))
-        return needed, allowed
+            needed = max(needed, constants.tolerance_share * settings.tol)
+        if settings.inexact:
+            return Accuracy(needed, needed)
+        return Accuracy(needed, min(needed, equations.sufficient(target, allowance)))
 
     def _measured(self, rhs: Array, target: Target) -> Point:
-        settings, tuning, report = self._settings, self._tuning, self._report
+        settings, constants, report = self._settings, self._constants, self._report
         equations = self._system.equations
         size = equations.size(rhs) or 1.0
-        needed, allowed = self._accuracies(target, size)
+        needed, allowed = self._accuracy(target, size)
         if settings.costs:
             report.requests.append((self._system.left(rhs), needed / size))
 
-        d = self._once(rhs, target, min(max(allowed / size, tuning.finest_request), settings.eta))
-        error = norm(residual := equations.residual(d, target))
+        request = min(max(allowed / size, constants.finest_request), settings.eta)
+        d = self._once(rhs, target, request)
+        residual = equations.residual(d, target)
+        error = norm(residual)
         report.cost["backend_error"] = max(float(error / size), report.cost.get("backend_error", 0))
-
         if error > allowed:
             d, error = self._refined(d, residual, target, allowed)
-            if self._safeguard.single and error > allowed:
-                self._begin(self._state, self._safeguard.in_double())
-                return self._measured(rhs, target)
 
-        if settings.mixed_precision:
-            report.cost["single_precision"] = int(self._safeguard.single)
         if error > needed and settings.require_accuracy and not self._traits.exact:
             report.missed = True
         if not error / size < report.error:
@@ -143,19 +161,11 @@ class KKTSolver:
     def _refined(
         self, d: Point, residual: Array, target: Target, allowed: float
     ) -> tuple[Point, float]:
-        tuning, cost, equations = self._tuning, self._report.cost, self._system.equations
-        before, rounds, exact = cost["solves"], self._settings.linear_refinement, self._traits.exact
-        found = refine(
+        equations, rounds = self._system.equations, self._settings.linear_refinement
+        exact = self._traits.exact
+        return refine(
             equations, self._once, target, d, residual, allowed=allowed, rounds=rounds, exact=exact
         )
-        # Refining may now cost what single precision saves. After a shift it soon will, and so it
-        # will once it is slow on a curved cone, where the condition number grows as μ falls.
-        spent, left = cost["solves"] - before, found[1] / norm(residual)
-        affordable = tuning.single_rounds + len(d.y) / tuning.rows_per_round
-        fading = not equations.space.cone.polyhedral and left > tuning.single_gain**spent
-        if spent > affordable or self._safeguard.shift or fading:
-            self._single_pays = False
-        return found
 
     def _once(self, rhs: Array, target: Target, tol: float) -> Point:
         w = self._system.left(rhs)
@@ -176,7 +186,7 @@ class KKTSolver:
                     self._factor = self._factorise()
                 return call(self._traits.name, self._factor, rhs.copy(), tol, cost)
             except Breakdown:
-                if (following := self._safeguard.after_breakdown(self._tuning)) is None:
+                if (following := self._safeguard.after_breakdown(self._constants)) is None:
                     raise
                 if following.single != self._safeguard.single:
                     self._begin(self._state, following)
@@ -188,7 +198,7 @@ class KKTSolver:
         # Only dense Cholesky is sure to notice dependent rows, which real models often have.
         indefinite = self._settings.system in ("augmented", "bordered", "full")
         if sp.issparse(matrix) or (indefinite and self._settings.equilibrate):
-            self._safeguard = self._safeguard.wary(self._tuning)
+            self._safeguard = self._safeguard.wary(self._constants)
         if (size := self._safeguard.shift) and (diagonal := system.equations.shift()) is not None:
             self._report.cost["regularization"] = float(size)
             if not hasattr(matrix, "diagonal"):  # an operator cannot be shifted in place

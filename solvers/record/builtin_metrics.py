@@ -9,12 +9,13 @@ import numpy as np
 from qipm.cones import NotInterior
 from qipm.errors import BackendLimit
 from qipm.reductions.rescaling import equilibrate
+from qipm.solvers.constants import constants_for
 from qipm.solvers.ipm.newton import Newton
-from qipm.solvers.ipm.path import centred, exact_solver
+from qipm.solvers.ipm.path import centred
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.condition import extremes
-from qipm.solvers.record.metrics import Iterate
-from qipm.solvers.tuning import tuning_for
+from qipm.solvers.kkt.exact import exact_solver
+from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.workspace import Workspace
 from qipm.utils.extended import digits_of
 from qipm.utils.linalg import frobenius, norm
@@ -61,8 +62,8 @@ class Curvature:
 
     def _state(self, at: Iterate) -> State:
         if self._space is None:
-            tuning = tuning_for(digits_of(at.point.x))
-            self._space = Workspace(at.problem, equilibrate(at.problem), tuning=tuning)
+            constants = constants_for(digits_of(at.point.x))
+            self._space = Workspace(at.problem, equilibrate(at.problem), constants=constants)
             self._kkt = exact_solver(self._space)
         return State.at(self._space.enter(at.point), self._space, "nt")
 

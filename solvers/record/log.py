@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from qipm.solvers.record.metrics import Iterate
+from qipm.solvers.record.iterate import Iterate
 from qipm.utils.plugins import function_from
 
 

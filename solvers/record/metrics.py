@@ -1,49 +1,17 @@
-"""What callbacks and metrics see of an iterate, and how a metric is called."""
+"""How a metric is found and called."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qipm.errors import InputError
-from qipm.problem import Point, Problem
+from qipm.solvers.record.builtin_metrics import BUILT_IN
+from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.record.trace import RESERVED
 from qipm.utils import arguments
-from qipm.utils.linalg import Matrix
 from qipm.utils.plugins import called, function_from, is_path, name_of
-
-
-class _Fields(NamedTuple):
-    iteration: int
-    mu: float
-    gap: float
-    primal_residual: float
-    dual_residual: float
-    objective: float
-    step: float
-    point: Point
-
-
-class Iterate(_Fields):
-    """What a callback or a metric is given. A callback may return True to stop the run.
-
-    Besides the fields, it has the `problem` that `point` belongs to, and the Newton `matrix` there.
-    """
-
-    problem: Problem
-    form_matrix: Callable[[], Matrix]
-    cond, cond_beyond_precision = math.nan, False  # as in the trace, if that is "full"
-
-    @cached_property
-    def matrix(self) -> Matrix:
-        """As the backend gets it, before any regularisation. It is formed only if read."""
-        return self.form_matrix()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "form_matrix"}
 
 
 @dataclass(frozen=True)
@@ -66,8 +34,6 @@ class Metric:
 
 def _metric(column: Any, given: Any) -> Metric:
     if isinstance(given, str) and not is_path(given):
-        from qipm.solvers.record.builtin_metrics import BUILT_IN  # some of them run the method
-
         function = BUILT_IN[arguments.choice("metric", given, BUILT_IN)]
         function = function() if isinstance(function, type) else function
     else:

@@ -75,7 +75,8 @@ def _null_vectors(M: Matrix, inverse: Callable[[Array], Array]) -> Rounds:
         image = M @ v
         while True:
             v = v - M.T @ inverse(image)
-            yield v, (image := M @ v)
+            image = M @ v
+            yield v, image
 
     return rounds
 

@@ -8,23 +8,24 @@ from qipm.errors import BackendLimit
 from qipm.problem import Point, Problem
 from qipm.reductions.orthonormal import Orthonormal
 from qipm.reductions.rescaling import equilibrate
+from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm.newton import Newton
-from qipm.solvers.ipm.path import centred, exact_solver
+from qipm.solvers.ipm.path import centred
 from qipm.solvers.ipm.state import State
-from qipm.solvers.tuning import TUNING, tuning_for
+from qipm.solvers.kkt.exact import exact_solver
 from qipm.solvers.workspace import Workspace
 from qipm.utils.extended import digits_of
 from qipm.utils.linalg import largest_entry
 
 
 def _look(problem: Problem, point: Point) -> tuple[Point, Point]:
-    space = Workspace(problem, equilibrate(problem), tuning=tuning_for(digits_of(point.x)))
+    space = Workspace(problem, equilibrate(problem), constants=constants_for(digits_of(point.x)))
     state, kkt = State.at(space.enter(point), space, "nt"), exact_solver(space)
-    floor = space.tuning.outlook_mu * largest_entry(state.point.x) * largest_entry(state.point.s)
+    floor = space.constants.outlook_mu * largest_entry(state.point.x) * largest_entry(state.point.s)
     if not problem.cone.polyhedral:  # off the path, their frames turn as much as they shrink
         state = centred(state, kkt, state.mu)
-    elif state.mu < floor and problem.m <= TUNING.measured_rows:
-        state = centred(state, kkt, min(floor, TUNING.outlook_lift * state.mu))
+    elif state.mu < floor and problem.m <= CONSTANTS.measured_rows:
+        state = centred(state, kkt, min(floor, CONSTANTS.outlook_lift * state.mu))
     d = Newton(state, kkt, "infeasible").direction(0.0)
     return state.restored, state.restored.moved(space.restore(d, ray=True), 1)
 

@@ -13,12 +13,14 @@ from qipm.solvers.backends.base import Cost, add_cost
 from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.kkt.condition import Condition, condition
 from qipm.solvers.kkt.solver import KKTSolver, Report
-from qipm.solvers.plan import Plan
 from qipm.solvers.record.identification import Ladder
-from qipm.solvers.record.metrics import Iterate
+from qipm.solvers.record.iterate import Iterate
+from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.record.trace import RESERVED, Trace
-from qipm.solvers.settings import Settings
+from qipm.solvers.setup.options import Options
+from qipm.solvers.setup.settings import Settings
 from qipm.utils.clock import Clock
+from qipm.utils.plugins import function_from
 
 OWN_COSTS = ("solves", "inner_iterations", "regularization", "backend_error")
 
@@ -37,19 +39,22 @@ def _condition(state: State, kkt: KKTSolver) -> Condition:
 
 
 class Recorder:
-    """Feeds the `trace`, counts the iterations and the `cost`, and calls the user's functions."""
+    """The loop's `Watcher`. It feeds the `trace`, counts the iterations and the `cost`, and calls
+    the user's functions.
+    """
 
     _settings: Settings  # of the current attempt
     _posed: Posed
     ladder: Ladder
 
-    def __init__(self, instance: Instance, plan: Plan, clock: Clock) -> None:
-        self._instance, self._plan, self._clock = instance, plan, clock
-        detailed = plan.options.trace == "full" or plan.options.keep_iterates
-        self.trace, self.iteration = (
-            Trace(instance, detailed=detailed, digits=plan.options.digits),
-            0,
-        )
+    def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
+        self._clock, self._metrics = clock, metrics_from(options.metrics)
+        self._callback = None
+        if options.callback is not None:
+            self._callback = function_from("callback", options.callback)
+        detailed = options.trace == "full" or options.keep_iterates
+        self.trace = Trace(instance, detailed=detailed, digits=options.digits)
+        self.iteration = 0
         self.cost: Cost = {"solves": 0}
         self._arrival: dict[str, Any] = {}  # what the next row will say of the step to it
 
@@ -59,7 +64,7 @@ class Recorder:
 
     def arrived(self, state: State, kkt: KKTSolver, finished_rounds: int | None) -> bool:
         """Add a row, and say whether the callback asks to stop."""
-        plan, clock, point = self._plan, self._clock, state.restored
+        clock, point = self._clock, state.restored
         row, self._arrival = self._arrival, {}
         mu = state.complementarity / state.space.cone.rank
         objective = self._posed.objective(state.value, state.dual_value)
@@ -75,7 +80,7 @@ class Recorder:
         if self._settings.digits is not None:
             row = {key: v if isinstance(v, int | str) else float(v) for key, v in row.items()}
         stop_asked = False
-        if plan.metrics or plan.callback is not None:
+        if self._metrics or self._callback is not None:
             stop_asked = self._show(row, state, kkt)
         self._keep(row, point)
         return stop_asked
@@ -90,18 +95,17 @@ class Recorder:
     def _show(self, row: dict[str, Any], state: State, kkt: KKTSolver) -> bool:
         """Hand the iterate to the metrics, and then to the callback."""
         with self._clock.paused():
-            numbers = [row.get(name, math.nan) for name in Iterate._fields[:-1]]
-            at = Iterate._make([*numbers, self._posed.unrounded(state.restored)])
-            at.problem = (self._plan.widened or self._instance).problem
-            vars(at).update({k: row[k] for k in ("cond", "cond_beyond_precision") if k in row})
-            at.form_matrix = lambda: kkt.system_at(state).matrix
-        for metric in self._plan.metrics:
+            posed = self._posed
+            problem = posed.home.problem if self._settings.digits is None else posed.problem
+            point = posed.unrounded(state.restored)
+            at = Iterate.of(row, point, problem, lambda: kkt.system_at(state).matrix)
+        for metric in self._metrics:
             with self._clock.paused(f"the metric {metric.column!r}"):
                 row[metric.column] = metric(at)
-        if self._plan.callback is None:
+        if self._callback is None:
             return False
         with self._clock.paused("the callback"):
-            answer = self._plan.callback(at)
+            answer = self._callback(at)
         # Only a truth value stops the run: a count, as `write` returns, does not.
         if isinstance(answer, np.ndarray) and answer.size == 1:
             answer = answer.item()
@@ -122,7 +126,7 @@ class Recorder:
         cost = report.cost
         if report.requests:
             with self._clock.paused():
-                from qipm.solvers.quantum.estimates import compare
+                from qipm.solvers.record.costs import compare  # it loads the quantum code
 
                 system, first = kkt.system_at(state), "cg_seconds" not in self.cost
                 add_cost(cost, compare(system, report.requests, self._settings, first=first))

@@ -54,6 +54,7 @@ class Result(Tabular):
     `point` is the best iterate, in standard form, and `errors` are its errors. An infeasible status
     comes with a Farkas `certificate`, and its objective is NaN. `settings` has every choice that
     was made, `reductions` what was changed before iterating, and `cost` the backend's totals.
+    `iterations`, `seconds`, `cost` and the trace cover all of the run's `attempts`.
     """
 
     status: Status
@@ -68,6 +69,7 @@ class Result(Tabular):
     cost: Cost
     instance: Instance
     record: Trace = field(kw_only=True)
+    attempts: int = field(kw_only=True)
     reductions: dict[str, int] = field(kw_only=True)
     answer: ModelPoint = field(kw_only=True)
     _course: Course = field(kw_only=True)
@@ -159,6 +161,10 @@ class Result(Tabular):
             (
                 "iterations",
                 f"{self.iterations} in {self.seconds:.3g} s, {cost.get('solves', 0)} linear solves",
+            ),
+            (
+                "mode",
+                settings["mode"] + (f", {self.attempts} attempts" if self.attempts > 1 else ""),
             ),
             ("method", "{method}, {variant}, {direction}, start: {start}".format(**settings)),
             (

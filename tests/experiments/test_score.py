@@ -63,7 +63,8 @@ def test_peers_find_the_known_optimum_and_are_remeasured(peer):
         worst = max(found[k] for k in ("gap", "primal_residual", "dual_residual", "cone_violation"))
         assert found["objective_error"] < 1e-3 and worst < 1e-3
         holds = found["model_error"] <= found["tolerance"] and found["claimed"] == "optimal"
-        assert (found["status"] == "optimal") == holds and found["distance_to_optimum"] < 1e-2
+        assert (found["status"] == "optimal") == holds
+        assert found["distance_to_optimum"] < 10 * found["tolerance"] ** 0.5  # on a curved cone
     assert row({"file": "workshop.mps"}, {"peer": peer})["objective"] == pytest.approx(73, rel=1e-3)
 
 

@@ -132,7 +132,7 @@ def test_a_clone_without_links_runs_and_its_edits_change_the_key(tmp_path):
         f"from {Study.__module__} import *; print(Study.open({{'instances': {LO}}}).runs()[0].key)"
     )
     before = subprocess.check_output([sys.executable, "-c", code], text=True)
-    with open(tmp_path / "solvers" / "tuning.py", "a") as source:
+    with open(tmp_path / "solvers" / "constants.py", "a") as source:
         source.write("# edited\n")
     assert subprocess.check_output([sys.executable, "-c", code], text=True) != before
 

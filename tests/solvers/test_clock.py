@@ -9,8 +9,7 @@ from helpers import small
 
 import qipm
 from qipm.solvers.backends import krylov
-from qipm.solvers.quantum import estimates
-from qipm.solvers.record import recorder
+from qipm.solvers.record import costs, recorder
 from qipm.utils import clock
 
 
@@ -37,7 +36,7 @@ def test_solving_uses_up_the_limit(spend):
 
 @pytest.mark.parametrize("what", ["callback", "metrics", "costs", "trace"])
 def test_measuring_uses_neither_the_seconds_nor_the_limit(spend, monkeypatch, what):
-    monkeypatch.setattr(estimates, "compare", slowed(estimates.compare, spend))
+    monkeypatch.setattr(costs, "compare", slowed(costs.compare, spend))
     monkeypatch.setattr(recorder, "condition", slowed(recorder.condition, spend))
     value = {"costs": True, "trace": "full"}.get(what, lambda at: spend())
     before = clock.time.perf_counter()

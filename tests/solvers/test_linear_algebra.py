@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose
 import qipm
 from qipm.cones import cone_of
 from qipm.solvers.backends import direct, sparse
+from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.kkt.refinement import refine
 from qipm.solvers.kkt.systems import Target
 from qipm.solvers.kkt.systems.schur import Schur
-from qipm.solvers.tuning import TUNING
 from qipm.utils.linalg import dense, symmetric
 
 CLASSICAL = ["cholesky", "ldl", "lu", "cg", "minres", "lsqr", "noisy"]
@@ -54,6 +54,13 @@ def test_every_combination_solves_or_is_refused_with_a_reason(kind, system, back
         ):
             # With its first basis kept, cond passes 1e16: an inexact backend gets part of the way.
             assert_solved(qipm.solve(instance, **options, tol=1e-3), instance, 1e-3)
+        elif system == "augmented" and backend in ("minres", "lsqr", "noisy"):
+            # Its cond grows as 1/μ², so rounding decides how far an inexact backend gets.
+            assert_solved(qipm.solve(instance, **options, tol=1e-5), instance, 1e-5)
+            result = qipm.solve(instance, **options)
+            assert result.status in ("optimal", "inaccurate", "backend_limit")
+            if result.status == "optimal":
+                assert_solved(result, instance)
         else:
             assert_solved(qipm.solve(instance, **options), instance)
 
@@ -191,6 +198,18 @@ def test_each_schur_formula_agrees_with_the_definition(blocks, direction, full_r
         )
 
 
+def test_tall_columns_go_through_blas_by_themselves(monkeypatch):
+    monkeypatch.setattr("qipm.solvers.kkt.systems.schur.MAX_PAIRS", 5000)
+    monkeypatch.setattr("qipm.solvers.kkt.systems.schur.SHORT_PAIRS", 2000)
+    cone, rng = cone_of([("nonneg", 900)]), np.random.default_rng(0)
+    A = sp.random_array((400, 900), density=0.003, rng=rng).toarray()
+    A[::4, [5, 70, 300]] = rng.standard_normal((100, 3))
+    schur, h = Schur(sp.csr_array(A), cone, "nt", None), rng.uniform(0.5, 2, 900)
+    M = schur(cone.scaling(h, np.ones(900), "nt"), np.zeros(0))
+    assert schur.terms[0].columns.shape[1] == 3
+    assert_allclose(dense(symmetric(M)), A * h @ A.T, atol=1e-12)
+
+
 def test_single_precision_is_recorded_can_be_switched_off_and_stays_inside_the_run():
     instance = qipm.generate("lo", 330, 500, seed=0)
     mixed, double = (qipm.solve(instance, mixed_precision=flag) for flag in (None, False))
@@ -225,7 +244,7 @@ def test_refinement_gives_up_at_once_at_rounding_but_bears_with_slow_rounds(faul
         return qipm.Point(x, x, x)
 
     equations = SimpleNamespace(
-        space=SimpleNamespace(tuning=TUNING),
+        space=SimpleNamespace(constants=CONSTANTS),
         single=False,
         residual=residual,
         correction=lambda r: (r, Target(r)),

@@ -60,7 +60,7 @@ def test_a_warm_start_pays_unless_it_is_from_elsewhere(kind):
     assert qipm.score(near, clarabel(near.problem).point).right
     warm, stranger = (qipm.solve(near, start=r) for r in (first, qipm.solve(small(kind, seed=5))))
     assert_solved(warm, near)
-    assert warm.iterations < min(qipm.solve(near).iterations, stranger.iterations)
+    assert warm.iterations < min(qipm.solve(near, start="mehrotra").iterations, stranger.iterations)
     cold = qipm.solve(near, start=first, start_options={"blend": 0})
     assert cold.trace["mu"][0] == pytest.approx(1) and cold.settings["start"] == "warm"
 

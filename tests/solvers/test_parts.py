@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import qipm
+from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.kkt.safeguards import Safeguard
-from qipm.solvers.tuning import TUNING
+from qipm.solvers.tuned.single_precision import InSingle
 from qipm.utils.linalg import dense, symmetric
 
 
@@ -104,12 +105,12 @@ def test_a_backend_that_keeps_its_matrix_gets_and_keeps_a_shift(takes, density):
 
 
 def test_safeguards_go_from_single_to_double_and_then_give_up():
-    tried = [Safeguard(regularize=True, single=True)]
-    while following := tried[-1].after_breakdown(TUNING):
+    tried = [InSingle(regularize=True)]
+    while following := tried[-1].after_breakdown(CONSTANTS):
         tried.append(following)
     assert [each.single for each in tried[:3]] == [True, True, False] and not tried[2].shift
-    assert tried[-2].shift < TUNING.largest_shift <= tried[-1].shift
-    assert Safeguard(regularize=False).after_breakdown(TUNING) is None
+    assert tried[-2].shift < CONSTANTS.largest_shift <= tried[-1].shift
+    assert Safeguard(regularize=False).after_breakdown(CONSTANTS) is None
 
 
 def test_costs_of_any_type_and_name_are_kept_apart_from_ours():

@@ -81,7 +81,8 @@ def test_a_huge_solution_is_no_ray(links, presolve):
     A = 2 * np.eye(links, links + 1) - np.eye(links, links + 1, 1)
     first, *_, last = np.eye(links + 1)
     found = qipm.linprog(last, A, np.zeros(links), [first], [1], presolve=presolve)
-    assert found.success and found.fun == pytest.approx(2.0**links)
+    assert found.success or (found.status == 4 and links > 53 and not presolve)  # beyond double
+    assert not found.success or found.fun == pytest.approx(2.0**links)
 
 
 def test_what_double_precision_cannot_decide_is_left_open():

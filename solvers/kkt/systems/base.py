@@ -143,11 +143,11 @@ class Equations(ABC):
     def sufficient(self, target: Target, allowance: float) -> float:
         """The residual at which an exact method stops refining."""
         primal = 0.0 if target.primal is None else norm(target.primal) / self.space.b_size
-        tuning = self.space.tuning
+        constants = self.space.constants
         return max(
-            tuning.residual_share * min(primal, allowance),
-            min(tuning.exact_residual, tuning.allowance_share * allowance),
-            tuning.finest_request,
+            constants.residual_share * min(primal, allowance),
+            min(constants.exact_residual, constants.allowance_share * allowance),
+            constants.finest_request,
         )
 
     def finish(self, d: Point, target: Target) -> Point:

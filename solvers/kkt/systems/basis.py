@@ -112,7 +112,7 @@ class BasisEquations(Equations):
         return self.mu / np.abs(self.scaling.s).max() / self.basis.d.max()
 
     def sufficient(self, target: Target, allowance: float) -> float:
-        return self.space.tuning.basis_share * allowance
+        return self.space.constants.basis_share * allowance
 
 
 class ModifiedEquations(BasisEquations):

@@ -89,7 +89,9 @@ class FullEquations(Equations):
         return self.mu
 
     def sufficient(self, target: Target, allowance: float) -> float:
-        return max(self.space.tuning.basis_share * allowance, self.space.tuning.finest_request)
+        return max(
+            self.space.constants.basis_share * allowance, self.space.constants.finest_request
+        )
 
     def finish(self, d: Point, target: Target) -> Point:
         d.s[self.space.cone.free] = 0

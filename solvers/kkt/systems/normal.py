@@ -22,7 +22,7 @@ ROWS_PER_DENSE = 5  # a border wider than the rows over this is no longer cheap
 
 def free_weights(space: Workspace, x: Array, mu: float) -> Array:
     """A free variable enters H as if it were far inside a cone; refinement removes the error."""
-    return space.tuning.free_weight * np.maximum(x[space.cone.free] ** 2, x @ x / len(x)) / mu
+    return space.constants.free_weight * np.maximum(x[space.cone.free] ** 2, x @ x / len(x)) / mu
 
 
 def scalar_columns(cone: Cone) -> Array:

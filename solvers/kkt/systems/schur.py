@@ -21,6 +21,7 @@ from qipm.utils.keys import sorting
 from qipm.utils.linalg import Array, Matrix, dense, ragged_range
 
 MAX_PAIRS = 30_000_000  # of entries, above which their list takes too much memory
+SHORT_PAIRS = MAX_PAIRS / 10  # that are then still listed
 MAX_STACKED = 1_000_000  # numbers; beyond it, cones share so many rows that one product is better
 FEW_PAIRS = 2e4  # below it, BLAS has nothing to gain
 FULL_ROW = 0.2  # the share of entries from which a row goes through BLAS,
@@ -104,6 +105,26 @@ class _SmallCones(_Term):
                 mixed = self.other_rows @ scaling.H(self.heavy_rows).T
                 yield Patch(self.others, self.heavy, mixed)
                 yield Patch(self.heavy, self.others, mixed.T)
+
+
+class _TallColumns(_Term):
+    """Variables whose columns make too many pairs: the tallest go through BLAS together."""
+
+    def __init__(self, A: Matrix, cone: Algebra) -> None:
+        heights = np.bincount(A.indices, minlength=cone.dim).astype(float)
+        rising = np.argsort(heights, kind="stable")
+        self.tall = np.sort(rising[np.cumsum(heights[rising] ** 2 / 2) > SHORT_PAIRS])
+        self.rows = _touched(sp.csr_array(A[:, self.tall]))
+        self.columns = dense(A[self.rows][:, self.tall])
+        short = sp.diags_array(1.0 - np.isin(np.arange(cone.dim), self.tall))
+        self.pairs = [_pairs(sp.csr_array(A @ short).sorted_indices(), cone.coordinates_by_cone)]
+        self.count, self.entries = cone.dim, len(self.rows) ** 2 / 2
+
+    def values(self, scaling: Any) -> Array:
+        return scaling.h
+
+    def patches(self, scaling: Any) -> Iterator[Patch]:
+        yield Patch(self.rows, self.rows, gram(self.columns, Weights(scaling.h[self.tall])))
 
 
 class _Stacked(_Term):
@@ -224,9 +245,10 @@ class Schur:
                 return _LargeCones(A, cone, None)
             self.size += 2 * cone.count
             return _LargeCones(A, cone, self.size - 2 * cone.count)
-        if cone.structure is not Structure.DIAGONAL and _Stacked.pays(A, cone):
-            return _Stacked(A, cone)
-        return _SmallCones(A, cone)
+        if cone.structure is Structure.DIAGONAL:
+            crowded = _pair_count(A, cone.coordinates_by_cone) > MAX_PAIRS
+            return (_TallColumns if crowded else _SmallCones)(A, cone)
+        return (_Stacked if _Stacked.pays(A, cone) else _SmallCones)(A, cone)
 
     def _assemble(self, A: Matrix) -> None:
         """The values are 1, the border's diagonal, and then each term's."""

@@ -66,7 +66,9 @@ class SubspaceEquations(Equations):
         return unmet
 
     def rhs(self, target: Target) -> Array:
-        return self._scaled(self._unmet(self._particular(target.primal), *target[1:3]))
+        return self._scaled(
+            self._unmet(self._particular(target.primal), target.dual, target.centring)
+        )
 
     def _parts(self, z: Array) -> tuple[Array, Array]:
         """Δy, and the part of Δx in the null space."""
@@ -90,7 +92,7 @@ class SubspaceEquations(Equations):
         return self.mu
 
     def sufficient(self, target: Target, allowance: float) -> float:
-        return self.space.tuning.subspace_share * allowance
+        return self.space.constants.subspace_share * allowance
 
     def finish(self, d: Point, target: Target) -> Point:
         d.s[self.free] = 0

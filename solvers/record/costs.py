@@ -13,7 +13,7 @@ from qipm.solvers.kkt.preconditioners import Preconditioned
 from qipm.solvers.quantum import fault_tolerance, reflection
 from qipm.solvers.quantum.algorithm import ROUNDING, amplified, call_accuracy, shots_needed
 from qipm.solvers.quantum.backend import HHL, QSVT, Reflection
-from qipm.solvers.settings import Settings
+from qipm.solvers.setup.settings import Settings
 from qipm.utils.linalg import Array, frobenius, norm
 
 MAX_KAPPA = 1e17  # a singular matrix is charged as if it had this condition number

@@ -1,13 +1,12 @@
 """Calling a user's preconditioner."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from qipm.solvers.ipm.state import State
-from qipm.solvers.record.metrics import Iterate
+from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.record.recorder import Recorder
 from qipm.utils.clock import Clock
 from qipm.utils.linalg import Array, Matrix
@@ -25,10 +24,10 @@ class OwnPreconditioner:
     def __call__(self, state: State, matrix: Callable[[], Matrix]) -> Callable[[Array], Array]:
         if self._last is None or self._last[0] is not state:
             # In the working units, as those are the matrix's.
-            space, numbers = state.space, (state.mu, *state.errors, state.value, math.nan)
-            at = Iterate._make([self._recorder.iteration, *numbers, state.inner])
-            at.problem = space.original.with_data(space.A, space.b, space.c)
-            at.form_matrix = matrix
+            space = state.space
+            row = {"iteration": self._recorder.iteration, "mu": state.mu, "objective": state.value}
+            problem = space.original.with_data(space.A, space.b, space.c)
+            at = Iterate.of(row | state.errors._asdict(), state.inner, problem, matrix)
             with self._clock.running(self._part):
                 self._last = state, self._checked(called(self._part, self._make, at))
         return self._last[1]

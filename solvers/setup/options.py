@@ -2,18 +2,24 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from qipm.errors import InputError, QipmWarning
 from qipm.problem import Point
 from qipm.solvers.backends.registry import BACKENDS
+from qipm.solvers.ipm.rules import METHODS
 from qipm.solvers.kkt.systems import SYSTEMS
+from qipm.solvers.precision import DIGITS
 from qipm.utils import arguments
 from qipm.utils.plugins import is_path
 
+T = TypeVar("T")
+
 CHOICES = {
+    "mode": ("plain", "tuned"),
     "variant": ("feasible", "infeasible", "homogeneous"),
     "direction": ("nt", "hkm", "aho"),
     "system": tuple(SYSTEMS),
@@ -22,7 +28,12 @@ CHOICES = {
     "trace": ("basic", "full"),
 }
 STARTS = {"interior": (), "identity": ("omega",), "mehrotra": (), "central": ("mu", "centrality")}
-NAMED = {"method": ("short-step", "long-step", "mty", "mehrotra"), "backend": tuple(BACKENDS)}
+NAMED = {"method": tuple(METHODS), "backend": tuple(BACKENDS)}
+# To name any of these is to ask for an experiment, and so for plain mode.
+EXPERIMENTAL = (
+    *("method", "variant", "start", "direction", "system", "backend", "preconditioner"),
+    *("method_options", "start_options", "backend_options"),
+)
 FLAGS = (
     "inexact",
     "require_accuracy",
@@ -36,13 +47,14 @@ FLAGS = (
 
 # What projected costs assume. A layer in 1 µs is the hopeful end of published estimates.
 RATES = {"t_layer_seconds": 1e-6, "flops": 1e10, "encoding_error": 1e-10, "least": "depth"}
-DIGITS = 10, 100_000  # the least and the most
 NEVER_OPEN = ("tol", "eta", "refine_tol", "trace", "seed")  # None is not "left to us" for these
 
 
-class Options(NamedTuple):
+@dataclass(frozen=True)
+class Options:
     """What the user asked for; None leaves the choice to us. `solve` describes each."""
 
+    mode: str | None = None
     method: Any = None
     method_options: Mapping[str, Any] | None = None
     variant: str | None = None
@@ -92,8 +104,23 @@ class Options(NamedTuple):
             clean["costs"] = True
         return cls(**clean)
 
+    @property
+    def first_mode(self) -> str:
+        """The mode in which a run begins."""
+        given = (getattr(self, name) for name in EXPERIMENTAL)
+        named = any(each if isinstance(each, Mapping) else each is not None for each in given)
+        return self.mode or ("plain" if named else "tuned")
 
-DEFAULTS = Options()._asdict()
+    @property
+    def start_chosen(self) -> bool:
+        return self.start is not None or bool(self.start_options)
+
+
+DEFAULTS = vars(Options())
+
+
+def chosen(given: T | None, default: T) -> T:
+    return default if given is None else given
 
 
 def _rate(name: str, value: Any) -> Any:

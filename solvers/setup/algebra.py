@@ -1,0 +1,106 @@
+"""The linear algebra of a run: filling in what was left open, and refusing what makes no sense.
+
+No default here depends on the step rule, or on the problem's size or storage.
+"""
+
+from typing import NamedTuple
+
+from qipm.errors import InputError
+from qipm.problem import Problem
+from qipm.solvers.backends.base import Traits
+from qipm.solvers.setup.options import CHOICES, Options
+from qipm.utils.plugins import name_of
+
+FACTORISATIONS = {"definite": "cholesky", "symmetric": "ldl", "any": "lu"}
+
+
+class LinearAlgebra(NamedTuple):
+    direction: str
+    system: str
+    preconditioner: str
+    backend: str
+
+
+def _preconditioner(
+    problem: Problem, traits: Traits | None, options: Options, interior_known: bool
+) -> str:
+    if (given := options.preconditioner) is not None:
+        name = given if isinstance(given, str) else name_of(given)
+        return f"own {name}" if callable(given) and name in CHOICES["preconditioner"] else name
+    if traits is None:
+        return "none"
+    # A model from outside is usually degenerate, and then only a basis keeps κ within reach.
+    has_basis = problem.cone.polyhedral and not len(problem.cone.free)
+    if traits.quantum and has_basis and not (options.system or interior_known):
+        return "basis"
+    return "diagonal" if traits.quantum or traits.takes == "operator" else "none"
+
+
+def _system(traits: Traits | None, options: Options, preconditioner: str) -> str:
+    if options.system is not None:
+        return options.system
+    if traits is not None and traits.quantum:
+        return "mnes" if preconditioner == "basis" else "oss"
+    return "normal"
+
+
+def _direction(problem: Problem, traits: Traits | None, options: Options, system: str) -> str:
+    if options.direction is not None or problem.cone.polyhedral:
+        return options.direction or "nt"
+    return "aho" if system == "oss" and traits is not None and not traits.exact else "nt"
+
+
+def _kind_of_matrix(system: str, direction: str, problem: Problem) -> str:
+    if system in ("oss", "full") or (direction == "aho" and not problem.cone.polyhedral):
+        return "any"
+    return "symmetric" if system in ("augmented", "bordered") else "definite"
+
+
+def _require_basis(problem: Problem, system: str) -> None:
+    what = "system='mnes'" if system == "mnes" else "preconditioner='basis'"
+    if not problem.cone.polyhedral or len(problem.cone.free):
+        has = "free variables" if problem.cone.polyhedral else f"{problem.cone.curved_names} cones"
+        raise InputError(
+            f"{what} needs a basis of columns, so it is for LO without free variables, and this "
+            f"problem has {has}; "
+            "use system='oss' or 'normal' with preconditioner='diagonal'"
+        )
+    if system in ("augmented", "bordered", "full"):
+        raise InputError(f"{what} does not apply to system={system!r}; use 'normal' or 'mnes'")
+
+
+def _require_fit(traits: Traits, kind: str, system: str) -> None:
+    if traits.needs in ("any", kind) or kind == "definite":
+        return
+    needed = "positive definite" if traits.needs == "definite" else traits.needs
+    given, iterative = ("a nonsymmetric", "lsqr") if kind == "any" else ("an indefinite", "minres")
+    if kind == "any" and system not in ("oss", "full"):
+        cause, cure = "direction='aho'", "direction='nt'"
+    else:
+        cause, cure = f"{system=}", "system='normal'"
+    raise InputError(
+        f"backend={traits.name!r} needs a {needed} matrix, and {cause} gives {given} one; "
+        f"use backend={FACTORISATIONS[kind] if traits.exact else iterative!r} or {cure}"
+    )
+
+
+def linear_algebra(
+    problem: Problem, traits: Traits | None, options: Options, interior_known: bool
+) -> LinearAlgebra:
+    """`traits` are those of the user's backend, or None if the choice is ours."""
+    preconditioner = _preconditioner(problem, traits, options, interior_known)
+    system = _system(traits, options, preconditioner)
+    direction = _direction(problem, traits, options, system)
+    if system == "mnes" or preconditioner == "basis":
+        _require_basis(problem, system)
+    kind = _kind_of_matrix(system, direction, problem)
+    if preconditioner == "incomplete-cholesky" and (kind, system) != ("definite", "normal"):
+        raise InputError("preconditioner='incomplete-cholesky' is for system='normal', without aho")
+    if system == "bordered" and kind == "any":
+        raise InputError(
+            "system='bordered' must be symmetric; use direction='nt' or system='normal'"
+        )
+    if traits is None:
+        return LinearAlgebra(direction, system, preconditioner, FACTORISATIONS[kind])
+    _require_fit(traits, kind, system)
+    return LinearAlgebra(direction, system, preconditioner, traits.name)

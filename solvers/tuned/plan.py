@@ -1,0 +1,119 @@
+"""Our choice of what the user has left open: whatever is fastest."""
+
+from dataclasses import replace
+from typing import Any
+
+import scipy.sparse as sp
+
+from qipm.instance import Instance
+from qipm.problem import Problem
+from qipm.reductions.posing import Changes
+from qipm.solvers.ipm.newton import Rule
+from qipm.solvers.ipm.termination import Patience
+from qipm.solvers.kkt.systems import wants_border
+from qipm.solvers.setup.beginning import Beginning
+from qipm.solvers.setup.options import Options, chosen
+from qipm.solvers.setup.plan import Plan, Setup
+from qipm.solvers.tuned.mehrotra import TunedMehrotra
+from qipm.solvers.tuned.single_precision import in_mixed_precision
+from qipm.utils.clock import Clock
+
+CORRECTOR_ROWS = 1000  # from here on, a sparse factorisation costs many solves
+CORRECTORS = 1  # a second saves no more than it costs
+PATIENCE = 10  # iterations without progress that end an attempt of our Mehrotra
+BRISK = 0.9  # what counts as its progress near the end, or while another attempt waits
+ORTHONORMAL_WORK = 2e8  # m²n up to which a sparse problem may be made dense for a QR
+
+
+class TunedPlan(Plan):
+    """`later` has the beginnings to try if the first one fails."""
+
+    mode = "tuned"
+
+    def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
+        super().__init__(instance, options, clock)
+        self.later: list[Beginning] = []
+        if self.prepares:
+            self.beginning, *self.later = self.own_beginnings
+
+    @property
+    def prepares(self) -> bool:
+        """Whenever the start is ours to choose, even if an interior point is known."""
+        return self.start is None and not self.options.start_chosen
+
+    @property
+    def own_beginnings(self) -> list[Beginning]:
+        """The infeasible variant goes first, as it is faster, and the homogeneous one follows."""
+        options, problem = self.options, self.instance.problem
+        # Sparse SDO often lacks an interior, and then does better from a large identity.
+        sparse_sdo = problem.cone.largest_order and sp.issparse(problem.A)
+        start = "mehrotra" if self.method == "mehrotra" and not sparse_sdo else "identity"
+        infeasible = Beginning("infeasible", start, {})
+        homogeneous = Beginning("homogeneous", "identity", {})
+        if options.variant == "homogeneous":
+            return [homogeneous]
+        return [infeasible] if options.variant or options.refine else [infeasible, homogeneous]
+
+    @property
+    def changes(self) -> Changes:
+        options, plain = self.options, super().changes
+        needs_basis = self.quantum or options.system == "mnes" or options.preconditioner == "basis"
+        dualised = None if self.prepares and options.form is None else plain.dualised
+        return plain._replace(dualised=dualised, blocks=True, free_allowed=not needs_basis)
+
+    @property
+    def asked_changes(self) -> Changes:
+        """None but those that the user has asked for."""
+        dualised = super().changes.dualised
+        return Changes(bool(self.options.presolve), dualised, balance=False, blocks=True)
+
+    def may_orthonormalise(self, problem: Problem) -> bool:
+        """It is an exact factorisation and a change of scale, so the run must allow both."""
+        options = self.options
+        pinned = options.variant or options.refine or options.start_chosen
+        exact = self.traits is None or self.traits.exact
+        small = not sp.issparse(problem.A) or problem.m**2 * problem.n <= ORTHONORMAL_WORK
+        return not pinned and exact and small and problem.m > 0 and options.equilibrate is not False
+
+    def _with_our_algebra(self, problem: Problem) -> Options:
+        """Sparse data get a border where it helps, and otherwise, if SDO, the HKM direction."""
+        options = self.options
+        if not sp.issparse(problem.A):
+            return options
+        plain = self._algebra(problem, options)
+        open_system = options.system is None and plain.system == "normal"
+        simple = options.direction in (None, "nt") and plain.preconditioner in ("none", "diagonal")
+        indefinite_allowed = self.traits is None or self.traits.name == "ldl"
+        if open_system and simple and indefinite_allowed and wants_border(problem.A, problem.cone):
+            return replace(options, system="bordered")
+        open_direction = options.direction is None and plain.direction == "nt"
+        curved_sdo = problem.kind == "sdo" and not problem.cone.polyhedral
+        if open_direction and curved_sdo and plain.system != "bordered":
+            return replace(options, direction="hkm")
+        return options
+
+    def _our_rule(self, problem: Problem, beginning: Beginning) -> Rule:
+        """With a sparse factorisation, Gondzio's correctors pay where that costs much more than a
+        solve, and bold steps from a start that is large and central.
+        """
+        ours: dict[str, Any] = {}
+        if sp.issparse(problem.A) and (self.traits is None or self.traits.exact):
+            if problem.cone.polyhedral:
+                ours["correctors"] = CORRECTORS if problem.m >= CORRECTOR_ROWS else 0
+            elif self.prepares:
+                ours["bold"] = (beginning.variant, beginning.start) == ("infeasible", "identity")
+        given = {k: v for k, v in (self.options.method_options or {}).items() if v is not None}
+        return TunedMehrotra(**(ours | given))
+
+    def setup(self, problem: Problem, beginning: Beginning, form: str) -> Setup:
+        options, ours = self._with_our_algebra(problem), self.method == "mehrotra"
+        if beginning != self.beginning:
+            options = replace(options, equilibrate=chosen(options.equilibrate, True))
+        rule = self._our_rule(problem, beginning) if ours else self.rule
+        setup = self._completed(problem, beginning, form, options, rule)
+        if ours:
+            patience = Patience(PATIENCE, BRISK if self.later else setup.patience.share, BRISK)
+            setup = replace(setup, patience=patience)
+        if chosen(options.mixed_precision, options.linear_refinement is None):
+            setup = in_mixed_precision(setup, problem, asked=bool(options.mixed_precision))
+        return setup
