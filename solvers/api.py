@@ -53,6 +53,7 @@ def solve(
     tol: float = 1e-8,
     digits: int | None = None,
     max_iter: int | None = None,
+    patience: int | None = None,
     time_limit: float | None = None,
     inexact: bool | None = None,
     eta: float = 0.1,
@@ -94,6 +95,7 @@ def solve(
     tol: the bound on the relative gap and residuals.
     digits: run the whole method in so many decimal digits. Allow two for each decade of tol.
     max_iter: the most iterations.
+    patience: the iterations without progress after which an attempt has stalled.
     time_limit: the most seconds, of solving; measuring and callbacks do not count.
     inexact: ask each solve for an error of eta·μ only. The default for all but factorisations.
     eta: the error allowed to an inexact solve, in units of μ.

@@ -45,3 +45,11 @@ def test_netlib_is_certified(name):
     assert instance.verify().ok
     assert instance.objective == pytest.approx(qipm.solve(instance).objective, rel=1e-7)
     assert name != "afiro" or str(instance.exact_objective) == "-406659/875"
+
+
+def test_plain_mehrotra_with_presolve_solves_the_netlib_subset():
+    for name in SUBSET["netlib"].split():
+        instance = qipm.read(FOLDER / "netlib" / f"{name}.mps.gz")
+        result = qipm.solve(instance, mode="plain")
+        assert result.status == "optimal" and result.settings["presolve"], name
+        assert result.objective == pytest.approx(qipm.solve(instance).objective, rel=1e-6)

@@ -80,6 +80,7 @@ def solve(
     tol: Annotated[float, option("The bound on gap and residuals (1e-8).")] = 1e-8,
     digits: Annotated[int | None, option("Work in so many decimal digits.")] = None,
     max_iter: Annotated[int | None, option("The most iterations.")] = None,
+    patience: Annotated[int | None, option("The most iterations without progress.")] = None,
     time_limit: Annotated[float | None, option("The most seconds.")] = None,
     inexact: Annotated[bool | None, option("Ask solves for an error of eta·μ only.")] = None,
     eta: Annotated[float, option("That error, in units of μ (0.1).")] = 0.1,

@@ -42,7 +42,7 @@ class Best(NamedTuple):
 class Patience(NamedTuple):
     """So many `iterations` with no error below this `share` of its record are a stall."""
 
-    iterations: int = 50
+    iterations: int
     share: float = 0.999  # a slow run is a result worth having
     share_near_the_end: float = 0.999
 
@@ -94,8 +94,9 @@ class Termination:
             return Ending(Status.ITERATION_LIMIT, message, gave_up=self._stopping.own_limit)
         if self._stopping.clock.expired:
             return self.interrupted(TimeUp())
+        patience = self._stopping.patience.iterations
         if self._misses >= self._constants.misses or not self._progress(state, merit, nearness):
-            return self._stalled("the iterates no longer improve")
+            return self._stalled(f"the iterates no longer improve, with patience={patience}")
         return None
 
     def consider(self, state: State) -> float:

@@ -68,6 +68,7 @@ class Options:
     tol: float = 1e-8
     digits: int | None = None
     max_iter: int | None = None
+    patience: int | None = None
     time_limit: float | None = None
     inexact: bool | None = None
     eta: float = 0.1
@@ -147,6 +148,8 @@ def _checked(name: str, value: Any) -> Any:
         return arguments.number(name, value, closed=True)
     if name in ("max_iter", "linear_refinement"):
         return arguments.integer(name, value)
+    if name == "patience":
+        return arguments.integer(name, value, 1)
     if name == "cost_options":
         rates = arguments.keywords("cost option", RATES, value)
         return {key: _rate(key, each) for key, each in rates.items()}

@@ -1,5 +1,6 @@
 """The plan of a plain run: its parts, its start, the changes to its problem, and its settings."""
 
+import math
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.newton import Rule
+from qipm.solvers.ipm.rules import ShortStep
 from qipm.solvers.ipm.termination import Patience
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.precision import DOUBLE
@@ -25,7 +27,9 @@ from qipm.truth.extended import Widened
 from qipm.utils.clock import Clock
 from qipm.utils.plugins import function_from, name_of
 
-MAX_ITER = 100_000  # beyond any run that makes progress, so that no count measures our limit
+MAX_ITER = 10_000  # so high that no count of a run that converges should measure it
+PATIENCE = 50  # iterations
+START_FALL = 60  # of ln μ, from a large start to 1, which short steps must have time for
 SLOW_RUNS = 4  # times a rule's own limit, with restarts or with errors left in
 
 
@@ -116,11 +120,14 @@ class Plan:
 
     def _iteration_limit(self, rule: Any, problem: Problem) -> int:
         options = self.options
-        if not hasattr(rule, "iteration_limit"):
-            return MAX_ITER
-        most = int(rule.iteration_limit(problem.rank) * max(1, (options.digits or DOUBLE) / DOUBLE))
-        slow = options.refine == "restart" or not options.require_accuracy
-        return most * SLOW_RUNS if slow else most
+        times = SLOW_RUNS if options.refine == "restart" or not options.require_accuracy else 1
+        if hasattr(rule, "iteration_limit"):
+            longer = max(1, (options.digits or DOUBLE) / DOUBLE)
+            return times * int(rule.iteration_limit(problem.rank) * longer)
+        if isinstance(rule, ShortStep):  # its count is known in advance, and grows with the rank
+            fall = START_FALL - math.log(options.tol)
+            return max(MAX_ITER, times * math.ceil(fall * math.sqrt(problem.rank) / rule.theta))
+        return MAX_ITER
 
     def _algebra(self, problem: Problem, options: Options) -> LinearAlgebra:
         return linear_algebra(problem, self.traits, options, self.instance.interior is not None)
@@ -163,6 +170,7 @@ class Plan:
             tol=options.tol,
             digits=options.digits,
             max_iter=chosen(options.max_iter, self._iteration_limit(rule, problem)),
+            patience=chosen(options.patience, PATIENCE),
             time_limit=options.time_limit,
             seed=options.seed,
             trace=options.trace,
@@ -170,4 +178,4 @@ class Plan:
             cost_options={**RATES, **(options.cost_options or {})} if options.costs else {},
             keep_iterates=options.keep_iterates,
         )
-        return Setup(settings, rule, backend, Patience())
+        return Setup(settings, rule, backend, Patience(settings.patience))

@@ -35,6 +35,7 @@ class Settings:
     tol: float
     digits: int | None
     max_iter: int
+    patience: int
     time_limit: float | None
     seed: Any
     trace: str

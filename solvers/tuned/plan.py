@@ -110,10 +110,12 @@ class TunedPlan(Plan):
         if beginning != self.beginning:
             options = replace(options, equilibrate=chosen(options.equilibrate, True))
         rule = self._our_rule(problem, beginning) if ours else self.rule
+        if ours:
+            options = replace(options, patience=chosen(options.patience, PATIENCE))
         setup = self._completed(problem, beginning, form, options, rule)
         if ours:
-            patience = Patience(PATIENCE, BRISK if self.later else setup.patience.share, BRISK)
-            setup = replace(setup, patience=patience)
+            share = BRISK if self.later else setup.patience.share
+            setup = replace(setup, patience=Patience(setup.settings.patience, share, BRISK))
         if chosen(options.mixed_precision, options.linear_refinement is None):
             setup = in_mixed_precision(setup, problem, asked=bool(options.mixed_precision))
         return setup

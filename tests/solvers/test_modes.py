@@ -40,6 +40,8 @@ VALUES = {
     "refine": [False, "restart"],
     "require_accuracy": [True, False],
     "tol": [1e-8, 1e-4],
+    "max_iter": [None, 30],
+    "patience": [None, 7],
 }
 INEXACT = {"inexact", "linear_refinement", "regularize", "preconditioner"}
 
@@ -168,6 +170,27 @@ def test_the_textbooks_mehrotra_is_ours():
 def test_naming_a_part_makes_a_run_plain(options, mode):
     result = qipm.solve(small("lo"), **options)
     assert (result.settings["mode"], result.attempts) == (mode, 1) and mode in str(result)
+
+
+def test_patience_ends_a_run_that_does_not_move():
+    def stuck(newton):
+        return qipm.Step(newton.direction(0.5), 0.0)
+
+    for patience, iterations in ((None, 51), (7, 8)):
+        result = qipm.solve(small("lo"), method=stuck, patience=patience)
+        assert (result.status, result.iterations) == ("stalled", iterations)
+        assert f"patience={iterations - 1}" in result.message
+
+
+def test_a_slow_start_meets_no_limit_of_ours():
+    instance = qipm.generate("lo", 30, 60, seed=0)
+    result = qipm.solve(instance, method="long-step", start_options={"omega": 0.01})
+    assert result.status == "optimal" and result.iterations > 400
+
+
+def test_the_limit_leaves_room_for_very_short_steps():
+    options = {"method": "short-step", "method_options": {"theta": 1e-3}}
+    assert settings_of(small("lo"), options)["max_iter"] > np.log(1e9) * 14**0.5 / 1e-3
 
 
 def test_a_plain_run_may_ask_for_single_precision():
