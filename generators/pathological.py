@@ -62,7 +62,6 @@ def build(request: Request, rng: np.random.Generator) -> Instance:
     A, b = P_inverse.T @ np.tensordot(M_inverse, A, 1) @ P_inverse, M_inverse @ b
     shift = rng.integers(-1, 2, m)
     C = P_inverse.T @ C @ P_inverse + np.tensordot(shift, A, 1)
-    problem, exact = Problem(svec(A), b, svec(C), request.cone.blocks), None
-    if "exact" in request.given:
-        exact = Exact(Data.of(OwnForm(problem)))
+    problem = Problem(svec(A), b, svec(C), request.cone.blocks)
+    exact = Exact(Data.of(OwnForm(problem)))
     return Instance(problem, status=status, certificate=Reformulation(M, P, shift), exact=exact)

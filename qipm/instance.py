@@ -11,6 +11,7 @@ from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import Form, OwnForm, StandardForm
 from qipm.truth.accuracy import Accuracy, by_condition, distance_bound, measured, stated_condition
 from qipm.truth.exact import Exact, rounded_point
+from qipm.truth.exact_solution import ExactSolution, exact_solution
 from qipm.truth.face import MAX_ENTRIES, Face
 from qipm.truth.partition import Partition
 from qipm.truth.pathologies import Reformulation
@@ -23,7 +24,8 @@ from qipm.utils.display import Tabular
 class Instance(Tabular):
     """A problem and its ground truth. What is not known is None.
 
-    `status` is what a solver should conclude. `certificate` proves an infeasible status: a Farkas
+    `status` is what a solver should conclude, in the model's terms.
+    `certificate` proves an infeasible status: a Farkas
     ray, or a `Reformulation` for the pathological ones. `arguments` are those that `generate` was
     given, and `model` is the problem in the terms of the file it came from. `exact` has the data
     and the truth in rational numbers, of which the floats here are the rounding.
@@ -61,6 +63,17 @@ class Instance(Tabular):
         data = self.exact.data
         value = self.form.sign * (data.b.dot(self.exact.optimal.y) + data.offset[0])
         return Fraction(int(value.numerator), int(value.denominator))
+
+    @cached_property
+    def solution(self) -> ExactSolution | None:
+        """Of an exact or a certified LO: its optimum or its ray, as Fractions by name."""
+        exact = self.exact
+        if exact is None or not self.problem.cone.polyhedral:
+            return None
+        point = exact.certificate or (exact.optimal if self.partition is not None else None)
+        if point is None:
+            return None
+        return exact_solution(self.form, exact.data, point, ray=exact.certificate is not None)
 
     @cached_property
     def sensitivity(self) -> Accuracy | None:

@@ -1,5 +1,6 @@
 """A problem in a file's or a modelling tool's own terms, and points in those terms."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from qipm.cones import block_dimension
 from qipm.problem import Problem
 from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix, ragged_range
 
 FAR = 1e6  # a bound this far from zero would cost digits as the origin of a variable
@@ -24,9 +26,9 @@ class Solution(Tabular):
     """
 
     own_words = False
-    variables: dict[str, float]
-    duals: dict[str, float]
-    reduced_costs: dict[str, float]
+    variables: dict[str, Any]
+    duals: dict[str, Any]
+    reduced_costs: dict[str, Any]
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         rows: list[tuple[str, Any]] = list(self.variables.items())
@@ -46,13 +48,40 @@ class ModelPoint(NamedTuple):
     z: Array
 
 
+class Decimals(NamedTuple):
+    """Those numbers of a file that may have more digits than their floats, as words of `text`.
+
+    Each is an entry of A or, if its `row` is negative, of one of the vectors below. An entry of a
+    PSD block is without its factor √2.
+    """
+
+    row: Array
+    column: Array
+    text: str
+
+
+COSTS, LOWER, UPPER, CONSTANT = -1, -2, -3, -4
+
+
+class Numbers(NamedTuple):
+    """A model's data in some arithmetic, with its √½. Infinite bounds stay floats."""
+
+    A: Entries
+    c: Array
+    lower: Array
+    upper: Array
+    constant: Any
+    half_root: Any = math.sqrt(0.5)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """Minimise (sense 1) or maximise (sense −1) c·x + constant, with lower ≤ v ≤ upper.
 
     v = (x, Ax) lists the variables and then the rows. Each (kind, size, start) in `cones` instead
     puts v − lower, from `start` on, in a cone: "soc", "psd" or the rotated "rsoc".
-    `dualised` says that x becomes the standard form's −y, and not its x.
+    `dualised` says that x becomes the standard form's −y, and not its x. Each float
+    stands for the shortest decimal that rounds to it, unless `decimals` has another.
     """
 
     A: Matrix
@@ -66,6 +95,7 @@ class Model:
     name: str = ""
     variable_names: list[str] | None = None
     row_names: list[str] | None = None
+    decimals: Decimals | None = None
 
     @classmethod
     def from_problem(cls, problem: Problem) -> "Model":
@@ -97,6 +127,19 @@ class Model:
         starts = np.array([*(start for _, _, start in self.cones), 0])
         return np.where(self.cone_of < 0, np.arange(len(self.lower)), starts[self.cone_of])
 
+    @property
+    def numbers(self) -> Numbers:
+        return Numbers(Entries.of(self.A), self.c, self.lower, self.upper, self.constant)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the variables and then the rows. Without names, each are numbered from 0."""
+        m, n = self.A.shape
+        return [
+            *(self.variable_names or map(str, range(n))),
+            *(self.row_names or map(str, range(m))),
+        ]
+
     def dual_is_smaller(self) -> bool:
         """Whether the dualised form has fewer equations and free variables."""
         m, n = self.A.shape
@@ -110,15 +153,12 @@ class Model:
         """A point or a certificate by name."""
         duals = self.sense * point.y
         reduced = (0 if ray else self.c) - self.A.T @ duals
+        return Solution(*self.named(point.x, duals, reduced))
 
-        def named(names: list[str] | None, values: Array) -> dict[str, float]:
-            return dict(zip(names or map(str, range(len(values))), values.tolist()))
-
-        return Solution(
-            named(self.variable_names, point.x),
-            named(self.row_names, duals),
-            named(self.variable_names, reduced),
-        )
+    def named(self, x: Array, duals: Array, reduced: Array) -> list[dict[str, Any]]:
+        variables, rows = self.names[: len(x)], self.names[len(x) :]
+        pairs = (variables, x), (rows, duals), (variables, reduced)
+        return [dict(zip(names, values.tolist())) for names, values in pairs]
 
     def __repr__(self) -> str:
         m, n = self.A.shape

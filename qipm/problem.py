@@ -37,11 +37,13 @@ class Status(StrEnum):
     @property
     def dual(self) -> "Status":
         """The same ending, seen from the dual problem."""
-        pair = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
-        return pair[self is pair[0]] if self in pair else self
+        return RAYS[self is RAYS[0]] if self in RAYS else self
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+RAYS = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)  # the statuses that a ray proves
 
 
 @dataclass(frozen=True, eq=False, init=False)

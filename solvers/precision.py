@@ -23,18 +23,27 @@ def digits_for(tol: float) -> int:
     return math.ceil(-CONSTANTS.digits_per_decade * math.log10(tol)) + CONSTANTS.spare_digits
 
 
+def _system_size(problem: Problem, system: str | None) -> int:
+    m, n = problem.m, problem.n
+    return {"augmented": m + n, "oss": n, "full": m + 2 * n}.get(system or "", m)
+
+
+def expected_seconds(problem: Problem, digits: int, tol: float, system: str | None = None) -> float:
+    """Of a run in extended precision, by a count of multiplications."""
+    m, n, size = problem.m, problem.n, _system_size(problem, system)
+    cubes = float((problem.cone.orders.astype(float) ** 3).sum())
+    work = size**3 / 3 + (size + m) * (m * n / 10 + cubes) + 200 * cubes
+    iterations = 10 - math.log10(tol)
+    return work * iterations * CONSTANTS.operation_seconds * max(1, digits / 200) ** 1.5
+
+
 def require_tractable(
     problem: Problem, digits: int, tol: float = 1e-8, system: str | None = None
 ) -> None:
-    """By a count of multiplications, not by the clock."""
-    cone, m, n = problem.cone, problem.m, problem.n
     if not problem.rank:
         raise InputError("digits needs a problem with a cone; this one has only free variables")
-    size = {"augmented": m + n, "oss": n, "full": m + 2 * n}.get(system or "", m)
-    orders = cone.orders.astype(float)
-    work = size**3 / 3 + (size + m) * (m * n / 10 + (orders**3).sum()) + 200 * (orders**3).sum()
-    iterations = 10 - math.log10(tol)
-    seconds = work * iterations * CONSTANTS.operation_seconds * max(1, digits / 200) ** 1.5
+    m, n, size = problem.m, problem.n, _system_size(problem, system)
+    seconds = expected_seconds(problem, digits, tol, system)
     if seconds > CONSTANTS.longest_run:
         raise InputError(
             f"digits={digits} would take about {seconds / 86_400:,.0f} days on this {m:,} × {n:,} "

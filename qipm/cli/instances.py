@@ -1,5 +1,6 @@
 """The commands that make, check and convert instances."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -92,7 +93,7 @@ def verify(file: Annotated[Path, typer.Argument(help="An instance, usually .npz.
     instance = qipm.read(file)
     found = instance.verify()
     print(instance, found, sep="\n")
-    if instance.model is not None and instance.optimal is None:
+    if instance.model is not None and instance.status is None and instance.optimal is None:
         print(
             "This file holds no ground truth; qipm generate and qipm certify write files that do."
         )
@@ -104,36 +105,53 @@ def certify(
     out: Annotated[
         Path | None, option("Save it with its proof in this .npz.", "--out", "-o")
     ] = None,
-    digits: Annotated[int | None, option("Solve in so many decimal digits.")] = None,
+    digits: Annotated[int | None, option("Begin in so many decimal digits.")] = None,
+    time_limit: Annotated[float | None, option("The most seconds.")] = None,
+    progress: Annotated[bool, option("Show each stage on standard error (yes).")] = True,
     relax: Relax = False,
+    solution: Annotated[Path | None, option("Write every fraction to this .json file.")] = None,
 ) -> None:
-    """Prove an LO's optimum and partition. Exit status 1 if that cannot be decided.
+    """Prove an LO's optimum, or that it is infeasible or unbounded. Exit status 1 if undecided.
 
     \b
     Example:
       qipm certify model.mps --out model.npz
     """
     from qipm.formats import check_destination
+    from qipm.formats.files import check_writable, write_file
     from qipm.solvers.certification import Undecided
 
     if out is not None:
         if check_destination(out) != "native":
             raise InputError("--out needs a name ending in .npz, as no other format keeps a proof")
         refuse_overwriting(file, out)
+    if solution is not None:
+        check_writable(solution)
+        refuse_overwriting(file, solution)
     try:
-        instance = qipm.certify(qipm.read(file, relax=relax), digits=digits)
+        given = qipm.read(file, relax=relax)
+        instance = qipm.certify(given, digits=digits, time_limit=time_limit, progress=progress)
     except Undecided as error:
         print(f"Undecided: {error}")
         raise typer.Exit(1) from None
-    assert instance.exact_objective is not None
-    print(f"{instance}\nExact optimal value: {fraction_text(instance.exact_objective)}")
+    best, found = instance.exact_objective, instance.solution
+    print(instance, found, sep="\n")
+    if best is not None:
+        print(f"Exact optimal value: {fraction_text(best)}")
+    else:
+        print("Proved " + ("infeasible" if instance.status == "primal_infeasible" else "unbounded"))
+    if solution is not None:
+        whole = {"status": instance.status, "objective": best, **vars(found)}
+        write_file(solution, json.dumps(whole, indent=1, default=fraction_text) + "\n")
     if out is not None:
         qipm.write(instance, out)
         print(f"Written to {out}")
 
 
 def convert(
-    source: Annotated[Path, typer.Argument(help=".mps, .lp, .dat-s, .cbf, .mat, .npz; or .gz.")],
+    source: Annotated[
+        Path, typer.Argument(help=".mps, .lp, .dat-s, .cbf, .mat, .npz; or compressed.")
+    ],
     target: Annotated[Path, typer.Argument(help="Its extension chooses the format.")],
     solution: WithSolution = False,
     relax: Relax = False,

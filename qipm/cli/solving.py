@@ -55,7 +55,9 @@ def _earlier(path: Path) -> Any:
 
 
 def solve(
-    file: Annotated[Path, typer.Argument(help=".mps, .lp, .dat-s, .cbf, .mat or .npz; or .gz.")],
+    file: Annotated[
+        Path, typer.Argument(help=".mps, .lp, .dat-s, .cbf, .mat or .npz; or compressed.")
+    ],
     mode: Annotated[str | None, option("plain, as published; or tuned, our own solver.")] = None,
     method: Annotated[str | None, option("mehrotra, long-step, short-step or mty.")] = None,
     method_options: Annotated[Options, option("Its constants, like sigma=0.1.")] = None,

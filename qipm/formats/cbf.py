@@ -11,8 +11,10 @@ import scipy.sparse as sp
 from qipm.cones import block_dimension, require_kinds
 from qipm.formats.entries import from_entries, number_text, stored, triples, unstored
 from qipm.formats.files import TextFile
+from qipm.formats.numbers import decimals_of, long_ones
 from qipm.instance import Instance
-from qipm.model import Model
+from qipm.model import CONSTANT, COSTS, LOWER, UPPER, Model
+from qipm.utils.linalg import Array
 
 BOUNDS = {"F": (-np.inf, np.inf), "L+": (0, np.inf), "L-": (-np.inf, 0), "L=": (0, 0)}
 CONES = {"Q": "soc", "QR": "rsoc"}
@@ -140,7 +142,20 @@ class _Reader:
         lower, upper = bounds.T - np.r_[np.zeros(n), b]
         cones = [cone for cone in cones if cone[1] > 1]
         model = Model(matrix[1:, 1:], top[1:], lower, upper, cones, self.sense, float(top[0]))
-        return replace(model, dualised=model.dual_is_smaller())
+        decimals = decimals_of(self._long(n, lower, upper))
+        return replace(model, dualised=model.dual_is_smaller(), decimals=decimals)
+
+    def _long(self, n: int, lower: Array, upper: Array) -> Iterator[tuple[int, int, float]]:
+        """The long numbers, in the model's places. Each finite bound of a row is −b."""
+        for i, j, value in long_ones(self.entries):
+            if j:
+                yield i - 1 if i else COSTS, j - 1, value
+            elif not i:
+                yield CONSTANT, 0, value
+            else:
+                for side, bounds in ((LOWER, lower), (UPPER, upper)):
+                    if np.isfinite(bounds[n + i - 1]):
+                        yield side, n + i - 1, -value
 
 
 def read(path: Path, relax: bool) -> Model:

@@ -1,8 +1,10 @@
 """What the formats share: entries of matrices, names, infinite bounds and the constant."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,10 +12,11 @@ import scipy.sparse as sp
 from qipm.cones.psd import triangle
 from qipm.errors import FormatError, QipmWarning
 from qipm.formats.files import TextFile
+from qipm.formats.numbers import Long, decimals_of, kept_apart, long, long_bounds, long_ones
 from qipm.instance import Instance
-from qipm.model import Model
+from qipm.model import CONSTANT, COSTS, Model
 from qipm.problem import Problem
-from qipm.truth.exact import ROOT2, without_root
+from qipm.truth.decimals import ROOT2, without_root
 from qipm.utils.linalg import Matrix
 
 INFINITE = 1e20  # in MPS and LP files
@@ -23,7 +26,9 @@ def stored(order: int, i: int, j: int, value: float) -> tuple[int, float]:
     """The place and value in `svec` of entry (i, j) of either triangle, counted from 0."""
     row, column = max(i, j), min(i, j)
     place = column * order - column * (column - 1) // 2 + row - column
-    return place, value if i == j else value * ROOT2
+    if i == j:
+        return place, value
+    return place, long(value * ROOT2, value.text) if isinstance(value, Long) else value * ROOT2
 
 
 def unstored(order: int, place: int, value: float) -> tuple[int, int, float]:
@@ -37,6 +42,28 @@ def from_entries(entries: dict[tuple[int, int], float], shape: tuple[int, int]) 
     places = np.array(list(entries), dtype=int).reshape(-1, 2).T
     values = np.fromiter(entries.values(), float, len(entries))
     return sp.csr_array((values, tuple(places)), shape=shape)
+
+
+def linear_from(
+    entries: dict[tuple[int, int], float],
+    bounds: list[tuple[float, float]],
+    n: int,
+    constant: float,
+    **described: Any,
+) -> Model:
+    """Row 0 of the `entries` is the objective. The variables' `bounds` come before the rows'."""
+    lower, upper = zip(*itertools.starmap(kept_apart, bounds))
+    matrix = from_entries(entries, (len(bounds) - n + 1, n))
+    found = [(row - 1 if row else COSTS, column, v) for row, column, v in long_ones(entries)]
+    return Model(
+        matrix[1:],
+        matrix[[0]].toarray()[0],
+        np.array(lower, dtype=float),
+        np.array(upper, dtype=float),
+        constant=float(constant) + 0.0,
+        decimals=decimals_of([*found, *long_bounds(lower, upper), (CONSTANT, 0, constant)]),
+        **described,
+    )
 
 
 def triples(A: Matrix) -> list[tuple[int, int, float]]:
@@ -102,6 +129,7 @@ def usable_names(
 
 
 def number_text(value: float, *, signed: bool = False) -> str:
-    """The shortest decimal that gives this float back, so that a short one is written exactly."""
-    text = repr(float(value) + 0.0).removesuffix(".0")
-    return f"+{text}" if signed and value >= 0 else text
+    """A long number as it was read, and any other as the shortest decimal that gives it back."""
+    text = value.text.lstrip("+") if isinstance(value, Long) else repr(float(value) + 0.0)
+    text = text.removesuffix(".0")
+    return f"+{text}" if signed and not text.startswith("-") else text

@@ -3,18 +3,25 @@
 import gzip
 import math
 import os
+import re
 import uuid
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
 from qipm.errors import FormatError, QipmWarning
+from qipm.formats.numbers import long
+from qipm.truth.decimals import SHORT
+from qipm.utils.linalg import TINY
 
 MAX_BYTES = 2_000_000_000  # of a file, after decompression
 MAX_SIZE = 100_000_000  # variables or rows, with each PSD block counted as n(n+1)/2
+MAX_EXPONENT = 10_000  # of a tiny number, whose exact value has so many digits
+SIGNATURES = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\0": "lzma"}
+COMPRESSED = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 
 
 def check_bytes(path: Path, size: float) -> None:
@@ -23,22 +30,28 @@ def check_bytes(path: Path, size: float) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's contents. A gzip stream is measured before any of it is kept."""
+    """A file's contents. A compressed stream is measured before any of it is kept."""
     try:
         check_bytes(path, path.stat().st_size)
         with path.open("rb") as raw:
-            packed = raw.read(2) == b"\x1f\x8b"
-        if not packed:
+            head = raw.read(10)
+        name = next((name for start, name in SIGNATURES.items() if re.match(start, head)), None)
+        if name is None:
             return path.read_bytes()
-        with gzip.open(path) as stream:
+    except OSError as error:
+        raise FormatError(f"{path}: {error.strerror}") from None
+    try:
+        with import_module(name).open(path) as stream:
             while stream.read(1 << 20):
                 check_bytes(path, stream.tell())
             stream.seek(0)
             return stream.read()
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise FormatError(f"{path}: the gzip data are damaged or cut short") from None
-    except OSError as error:
-        raise FormatError(f"{path}: {error.strerror}") from None
+    except (FormatError, MemoryError):
+        raise
+    except ImportError:
+        raise FormatError(f"{path}: this Python was built without its {name} module") from None
+    except Exception:  # each library has errors of its own
+        raise FormatError(f"{path}: the {name} data are damaged or cut short") from None
 
 
 def read_text(path: Path, *, latin: bool = True) -> str:
@@ -87,13 +100,29 @@ class TextFile:
             warnings.warn(f"{self.path}: {message}", QipmWarning, stacklevel=4)
 
     def number(self, word: str, *, infinite: bool = False) -> float:
+        """A `Long` if the word may have more digits than a float gives back."""
         try:
-            value = float(word.replace("D", "e").replace("d", "e").replace("_", "?"))
+            value = float(word)
         except ValueError:
+            value, word = self._fortran(word), word.lower().replace("d", "e")
+        if "_" in word:
             self.fail(f"expected a number, found {word[:40]!r}")
+        if TINY < abs(value) < math.inf:
+            return value if len(word) <= SHORT else long(value, word)
         if math.isnan(value) or (math.isinf(value) and not infinite):
             self.fail(f"{word[:40]!r} is not a finite number")
-        return value
+        mantissa, _, exponent = word.lower().partition("e")
+        if math.isinf(value) or not mantissa.strip("+-.0"):
+            return value
+        if float(exponent or 0) < -MAX_EXPONENT:
+            self.fail(f"{word[:40]!r} has an exponent below the limit of -{MAX_EXPONENT:,}")
+        return long(value, word)
+
+    def _fortran(self, word: str) -> float:
+        try:
+            return float(word.lower().replace("d", "e"))
+        except ValueError:
+            self.fail(f"expected a number, found {word[:40]!r}")
 
     def integer(self, word: str, what: str, low: int = 0, high: int = MAX_SIZE) -> int:
         try:
@@ -125,11 +154,15 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_file(path: Path, contents: str | bytes) -> None:
-    """Write the whole file or nothing; a name that ends in .gz is compressed."""
+    """Write the whole file or nothing; a name that ends in .gz, .bz2 or .xz is compressed."""
     data = contents.encode() if isinstance(contents, str) else contents
+    library = COMPRESSED.get(path.suffix.lower())
+    if library == "gzip":
+        data = gzip.compress(data, 6, mtime=0)
+    elif library is not None:
+        data = import_module(library).compress(data)
     with replacing(path) as temporary:
-        packed = path.suffix.lower() == ".gz"
-        temporary.write_bytes(gzip.compress(data, 6, mtime=0) if packed else data)
+        temporary.write_bytes(data)
 
 
 def check_writable(path: Path) -> None:

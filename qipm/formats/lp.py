@@ -3,24 +3,23 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import NoReturn
-
-import numpy as np
-import scipy.sparse as sp
 
 from qipm.formats.entries import (
     converted,
     extended,
-    from_entries,
+    linear_from,
     linear_model,
     number_text,
     relax_integers,
     usable_names,
 )
 from qipm.formats.files import TextFile
+from qipm.formats.lp_slips import slip_among, slip_in
 from qipm.formats.lp_tokens import KEYWORDS, NAME, Token, tokens
+from qipm.formats.numbers import Written, decimal_of, total
 from qipm.instance import Instance
 from qipm.model import Model
 
@@ -33,8 +32,9 @@ WIDTH = 100  # of a written line; some readers stop at 255
 class _Reader:
     def __init__(self, source: TextFile, relax: bool) -> None:
         self.source, self.relax = source, relax
-        self.tokens, self.at = list(tokens(source)), 0
+        self.tokens, self.at = tokens(source), 0
         self.variables: dict[str, int] = {}
+        self.first_lines: list[int] = []  # of the variables
         self.entries: dict[tuple[int, int], float] = {}  # the objective is row 0
         self.rows: list[tuple[str | None, float, float]] = []
         self.labels: set[str] = set()
@@ -66,17 +66,20 @@ class _Reader:
     def _in_section(self) -> bool:
         return self._peek().kind not in ("section", "eof")
 
-    def _sign(self) -> float:
-        sign = 1.0
+    def _negative(self) -> bool:
+        """Takes the signs."""
+        negative = False
         while token := self._take("sign"):
-            sign *= -1 if token.text == "-" else 1
-        return sign
+            negative ^= token.text == "-"
+        return negative
 
     def _value(self) -> float:
-        sign = self._sign()
+        negative = self._negative()
         if self._peek().text.lower() in INFINITY and self._take("name"):
-            return sign * math.inf
-        return extended(sign * self.source.number(self._need("number", "a number"), infinite=True))
+            value = math.inf
+        else:
+            value = extended(self.source.number(self._need("number", "a number"), infinite=True))
+        return -value if negative else value
 
     def _leading_value(self) -> tuple[float, str] | None:
         """Of `3 <= ...`: the value, and the relation of what follows to it."""
@@ -97,22 +100,31 @@ class _Reader:
             return self._peek(ahead).kind == "name" and not self._peek(ahead).first
         return self._peek(ahead).kind == "name"
 
+    def _column(self, name: str) -> int:
+        if name not in self.variables:
+            self.variables[name] = len(self.variables)
+            self.first_lines.append(self.source.line)
+        return self.variables[name]
+
     def _expression(self, row: int) -> float:
         """Adds its terms to the row, and returns its constant."""
         constant, first = 0.0, True
         while self._peek().kind == "sign" or (first and self._peek().kind in ("name", "number")):
-            value, first = self._sign(), False
+            negative, value, first = self._negative(), 1.0, False
             if number := self._take("number"):
-                value *= self.source.number(number.text)
+                value = self.source.number(number.text)
                 self._take("times")
+            value = -value if negative else value
             if number and self._peek().kind != "name":
-                constant += value
+                constant = total(constant, value)
                 continue
             name = self._need("name", "a variable or a number")
             if name.lower() in ("nan", *INFINITY):
                 self.source.fail(f"{name!r} is not a finite number")
-            place = row, self.variables.setdefault(name, len(self.variables))
-            self.entries[place] = self.entries.get(place, 0.0) + value
+            place = row, self._column(name)
+            self.entries[place] = (
+                total(self.entries[place], value) if place in self.entries else value
+            )
             if self._peek().kind == "times":
                 self.source.fail("quadratic terms are not supported, only linear models")
         return constant
@@ -132,7 +144,7 @@ class _Reader:
             conditions.append((self._value(), relation))
         limits: dict[str, float] = {}
         for value, relation in conditions:
-            self._limit(limits, relation, value - constant, "a row")
+            self._limit(limits, relation, total(value, -constant), "a row")
         self.labels |= {label.text} if label else set()
         name = label.text if label else None
         self.rows.append((name, limits.get("lower", -math.inf), limits.get("upper", math.inf)))
@@ -151,13 +163,13 @@ class _Reader:
             self.source.note(
                 f"line {self.source.line}: {name!r} is in no row, nor in the objective"
             )
-        return name, self.variables.setdefault(name, len(self.variables))
+        return name, self._column(name)
 
     def _bound(self) -> None:
         conditions = [leading] if (leading := self._leading_value()) else []
         name, column = self._declared()
         if not conditions and self._peek().text.lower() == "free" and self._take("name"):
-            conditions = [(-math.inf, ">"), (math.inf, "<")]
+            conditions = [(-math.inf, ">")]  # Cbc writes an upper bound beside it
         elif not conditions or self._peek().kind == "relation":
             relation = self._need("relation", "a relation such as <=, or free")
             conditions.append((self._value(), relation))
@@ -194,6 +206,10 @@ class _Reader:
                 self._item(section)
         if not self.variables:
             self.source.fail("the model has no variables")
+        for name, line in zip(self.variables, self.first_lines):
+            if slip := slip_among(name, self.variables):
+                self.source.line = line
+                self.source.fail(slip)
         return self._model(sense, constant)
 
     def _row_names(self) -> Iterator[str]:
@@ -205,16 +221,20 @@ class _Reader:
             yield name
 
     def _model(self, sense: int, constant: float) -> Model:
-        n = len(self.variables)
-        lower, upper = np.array([(0, np.inf)] * n + [row[1:] for row in self.rows]).T.copy()
-        for bounds, given in zip((lower, upper), self.limits.values()):
-            bounds[list(given)] = list(given.values())
-        lower[self.binary] = np.maximum(lower[self.binary], 0)
-        upper[self.binary] = np.minimum(upper[self.binary], 1)
-        matrix = from_entries(self.entries, (len(self.rows) + 1, n))
-        names = {"variable_names": list(self.variables), "row_names": list(self._row_names())}
-        c = matrix[[0]].toarray()[0]
-        return Model(matrix[1:], c, lower, upper, [], sense, constant, False, "", *names.values())
+        n, (lower, upper) = len(self.variables), self.limits.values()
+        bounds = [(lower.get(j, 0.0), upper.get(j, math.inf)) for j in range(n)]
+        for j in self.binary:
+            low, high = bounds[j]
+            bounds[j] = max(low, 0.0, key=decimal_of), min(high, 1.0, key=decimal_of)
+        return linear_from(
+            self.entries,
+            bounds + [(low, high) for _, low, high in self.rows],
+            n,
+            constant,
+            sense=sense,
+            variable_names=list(self.variables),
+            row_names=list(self._row_names()),
+        )
 
 
 def read(path: Path, relax: bool) -> Model:
@@ -224,10 +244,12 @@ def read(path: Path, relax: bool) -> Model:
     return model
 
 
-def _clean(name: str) -> str:
-    """A name that every reader takes for one."""
+def _clean(name: str, taken: Container[str] = ()) -> str:
+    """A name that every reader takes for one. CPLEX takes e1 for the exponent of a number."""
     name = re.sub(r"[^A-Za-z0-9!\"#$%&(),.;?@_`'{}|~]", "_", name)
-    reserved = name.lower() in KEYWORDS or name.lower().startswith(("inf", "nan", "free"))
+    if slip_in(name) or slip_among(name, taken):
+        name = re.sub(r"[(),;|]", "_", name)
+    reserved = name.lower() in KEYWORDS or re.match(r"(?i)inf|nan|free|e(\d|e|$)", name)
     return f"_{name}" if reserved or not re.fullmatch(NAME, name) else name
 
 
@@ -238,31 +260,46 @@ def _line(label: str, terms: list[str], end: str = "") -> str:
     return wrapper.fill(text).replace("\0", " ")
 
 
+def _unused(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
+
+
+def _bound_lines(names: list[str], lower: list[float], upper: list[float]) -> Iterator[str]:
+    for name, low, high in zip(names, lower, upper):
+        if low == high:
+            yield f" {name} = {number_text(low)}"
+        elif math.isinf(low) and math.isinf(high):
+            yield f" {name} free"
+        elif decimal_of(low) or math.isfinite(high):
+            yield f" {number_text(low)} <= {name} <= {number_text(high, signed=True)}"
+
+
 def write(instance: Instance) -> str:
     model = linear_model(instance, "LP")
-    A, (m, n) = sp.csr_array(model.A), model.A.shape
+    own, (m, n), given = Written(model), model.A.shape, set(model.variable_names or ())
     rows = usable_names(model.row_names, "r", m, _clean)
-    columns = usable_names(model.variable_names, "x", n, _clean)
+    columns = usable_names(model.variable_names, "x", n, lambda name: _clean(name, given))
+    taken, bounds = set(rows), list(_bound_lines(columns, own.lower, own.upper))
 
-    def terms(places: np.ndarray, values: np.ndarray) -> list[str]:
-        return [f"{number_text(v, signed=True)} {columns[j]}" for j, v in zip(places, values)] or [
-            f"0 {columns[0]}"
-        ]
+    def term(value: float, name: str) -> str:
+        return f"{number_text(value, signed=True)} {name}"
 
-    taken = set(rows)
+    costs = list(map(term, own.c, columns))
+    if decimal_of(own.constant):
+        converted("few programs read a bare constant: it is the cost of a variable fixed at 1")
+        costs.append(term(own.constant, one := _unused("one", set(columns))))
+        bounds.append(f" {one} = 1")
+    terms: list[list[str]] = [[] for _ in rows]
+    for (i, j), value in own.A.items():
+        terms[i].append(term(value, columns[j]))
 
-    def unused(name: str) -> str:
-        while name in taken:
-            name += "_"
-        taken.add(name)
-        return name
-
-    constant = f"{number_text(model.constant, signed=True)}" if model.constant else ""
     lines = ["Minimize" if model.sense > 0 else "Maximize"]
-    lines += [_line(unused("cost"), terms(np.arange(n), model.c), constant), "Subject To"]
-    for i, (name, low, high) in enumerate(zip(rows, model.lower[n:], model.upper[n:])):
-        own = slice(*A.indptr[i : i + 2])
-        left = terms(A.indices[own], A.data[own])
+    lines += [_line(_unused("cost", taken), costs), "Subject To"]
+    for name, left, low, high in zip(rows, terms, own.lower[n:], own.upper[n:]):
+        left = left or [f"0 {columns[0]}"]
         if low == high:
             lines.append(_line(name, left, f"= {number_text(low)}"))
         elif math.isinf(low):
@@ -271,13 +308,5 @@ def write(instance: Instance) -> str:
             lines.append(_line(name, left, f">= {number_text(low)}"))
             if math.isfinite(high):
                 converted("few programs read ranges in LP files: each is written as two rows")
-                lines.append(_line(unused(f"{name}_up"), left, f"<= {number_text(high)}"))
-    lines.append("Bounds")
-    for name, low, high in zip(columns, model.lower, model.upper):
-        if low == high:
-            lines.append(f" {name} = {number_text(low)}")
-        elif math.isinf(low) and math.isinf(high):
-            lines.append(f" {name} free")
-        elif low or math.isfinite(high):
-            lines.append(f" {number_text(low)} <= {name} <= {number_text(high, signed=True)}")
-    return "\n".join([*lines, "End\n"])
+                lines.append(_line(_unused(f"{name}_up", taken), left, f"<= {number_text(high)}"))
+    return "\n".join([*lines, "Bounds", *bounds, "End\n"])

@@ -11,20 +11,22 @@ import numpy as np
 from qipm.errors import FormatError
 from qipm.formats.entries import (
     INFINITE,
+    converted,
     extended,
-    from_entries,
+    linear_from,
     linear_model,
     number_text,
     relax_integers,
-    triples,
     usable_names,
 )
 from qipm.formats.files import TextFile
+from qipm.formats.numbers import Written, decimal_of, is_negative, total
 from qipm.instance import Instance
 from qipm.model import Model
 
 FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
-SENSES = {"MIN": 1, "MINIMIZE": 1, "MAX": -1, "MAXIMIZE": -1}
+SENSES = {"MIN": 1, "MINIMIZE": 1, "MAX": -1, "MAXIMIZE": -1, "MINIMISE": 1, "MAXIMISE": -1}
+SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*(MAX|MIN)", re.IGNORECASE)
 SECTIONS = ("OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
 
@@ -34,7 +36,8 @@ class _Reader:
 
     def __init__(self, source: TextFile, fixed: bool, relax: bool) -> None:
         self.source, self.fixed, self.relax = source, fixed, relax
-        self.name, self.sense = "", 1
+        self.name, self.commented = "", 1  # the sense that a comment gives
+        self.sense: int | None = None
         self.kinds: dict[str, str] = {}
         self.numbers: dict[str, int] = {}  # the objective is row 0; dropped rows are absent
         self.objective: str | None = None
@@ -50,7 +53,11 @@ class _Reader:
         source.notes.clear()
         lines = source.lines()
         for line in lines:
-            if line[0] == "*" or not (words := self._fields(line, section)):
+            if line[0] == "*":
+                if stated := SENSE_COMMENT.match(line):
+                    self.commented = SENSES[stated[1].upper()]
+                continue
+            if not (words := self._fields(line, section)):
                 continue
             head = words[0].upper()
             if line[0].isspace() or (section == "OBJSENSE" and head in SENSES):
@@ -204,10 +211,16 @@ class _Reader:
             source.number(rest.pop(), infinite=True)  # some programs write a value here too
         if len(rest) not in (1, 2):
             source.fail("a bound needs a type, a column and, for LO, UP and FX, a number")
-        if rest[-1] not in self.variables:
-            source.fail(f"unknown column {rest[-1][:40]!r}, or a number is missing")
+        if (
+            rest[-1] not in self.variables
+            and len(rest) == 1
+            and self.sets.get("BOUNDS", [""])[0] == rest[0]
+        ):
+            source.fail("a bound needs a column and, for LO, UP and FX, a number")
         if self._in_first_set("BOUNDS", "".join(rest[:-1])):
-            column = self.variables[rest[-1]]
+            if rest[-1] not in self.variables:
+                source.note(f"line {source.line}: column {rest[-1]!r} has a bound and no entries")
+            column = self.variables.setdefault(rest[-1], len(self.variables))
             for side, value in limits.items():
                 if column in self.limits[side]:
                     source.fail(f"duplicate {side} bound for column {rest[-1]!r}")
@@ -220,31 +233,34 @@ class _Reader:
         width = self.values["RANGES"].get(name, 0.0 if kind == "E" else math.inf)
         if math.isinf(b):
             return -math.inf, math.inf
-        upwards = kind == "G" or (kind == "E" and width > 0)
-        return (b, b + abs(width)) if upwards else (b - abs(width), b)
+        if kind == "E" and name not in self.values["RANGES"]:
+            return b, b
+        if kind == "G" or (kind == "E" and not is_negative(width)):
+            return b, total(b, abs(width))
+        return total(b, -abs(width)), b
+
+    def _column_bounds(self, column: int) -> tuple[float, float]:
+        lower, upper = self.limits["lower"].get(column), self.limits["upper"].get(column)
+        if lower is None and upper is None and column in self.marked:
+            self.source.note("a marked integer variable with no bound of its own is in [0, 1]")
+            return 0.0, 1.0
+        if lower is None and upper is not None and is_negative(upper):
+            self.source.note("a negative UP with no lower bound makes the lower bound −∞")
+            return -math.inf, upper
+        return 0.0 if lower is None else lower, math.inf if upper is None else upper
 
     def _model(self) -> Model:
         names = [name for name, kind in self.kinds.items() if kind != "N"]
         if not (n := len(self.variables)):
             self.source.fail("the model has no columns")
-        lower, upper = np.array([(0, np.inf)] * n + [*map(self._row_bounds, names)]).T.copy()
-        if bare := list(self.marked - self.limits["lower"].keys() - self.limits["upper"].keys()):
-            upper[bare] = 1
-            self.source.note("a marked integer variable with no bound of its own is in [0, 1]")
-        for column, value in self.limits["upper"].items():
-            upper[column] = value
-            if value < 0 and column not in self.limits["lower"]:
-                lower[column] = -np.inf
-                self.source.note("a negative UP with no lower bound makes the lower bound −∞")
-        lower[list(self.limits["lower"])] = list(self.limits["lower"].values())
-        matrix = from_entries(self.entries, (len(names) + 1, n))
-        return Model(
-            matrix[1:],
-            matrix[[0]].toarray()[0],
-            lower,
-            upper,
-            sense=self.sense,
-            constant=0.0 - self.values["RHS"].get(self.objective or "", 0.0),
+        if self.sense is None and self.commented == -1:
+            self.source.note("a comment says to maximise, as PuLP writes it, and is followed")
+        return linear_from(
+            self.entries,
+            [*map(self._column_bounds, range(n)), *map(self._row_bounds, names)],
+            n,
+            -self.values["RHS"].get(self.objective or "", 0.0),
+            sense=self.sense or self.commented,
             name=self.name,
             variable_names=list(self.variables),
             row_names=names,
@@ -272,7 +288,7 @@ def _clean(name: str) -> str:
 
 def write(instance: Instance) -> str:
     model = linear_model(instance, "MPS")
-    m, n = model.A.shape
+    (m, n), own = model.A.shape, Written(model)
     rows = usable_names(model.row_names, "r", m, _clean)
     columns = usable_names(model.variable_names, "x", n, _clean)
     cost = next(name for k in range(m + 1) if (name := "cost" + "_" * k) not in rows)
@@ -283,28 +299,32 @@ def write(instance: Instance) -> str:
         parts[section].append(f" {first:<11}  {second:<8}  {number}".rstrip())
 
     if model.sense < 0:
+        converted("GLPK refuses the OBJSENSE section that says to maximise, and Clp ignores it")
         parts["OBJSENSE"].append("    MAX")
     parts["ROWS"].append(f" N  {cost}")
-    if model.constant:
-        add("RHS", "   RHS", cost, -model.constant)
-    for name, low, high in zip(rows, model.lower[n:], model.upper[n:]):
-        # A range starts from the nearer bound, which would be lost in a sum with the other.
+    if decimal_of(own.constant):
+        add("RHS", "   RHS", cost, -own.constant)
+    for name, low, high in zip(rows, own.lower[n:], own.upper[n:]):
+        # A range starts from the nearer bound, which other readers would lose in a sum.
         kind = "E" if low == high else "G" if low > -np.inf and abs(low) <= abs(high) else "L"
         parts["ROWS"].append(f" {kind}  {name}")
-        if b := (min(high, 1e30) if kind == "L" else low):
+        if decimal_of(b := min(high, 1e30) if kind == "L" else low):
             add("RHS", "   RHS", name, b)
+        if low > high:
+            raise FormatError(f"MPS cannot hold row {name!r}, whose bounds cross; write .lp")
         if 0 < high - low < np.inf:
-            add("RANGES", "   RANGE", name, high - low)
-    entries = [(j, -1, value) for j, value in enumerate(model.c.tolist())] + triples(model.A.T)
+            add("RANGES", "   RANGE", name, total(high, -low))
+    entries = [(j, -1, value) for j, value in enumerate(own.c)]
+    entries += [(j, i, value) for (i, j), value in own.A.items()]
     for j, i, value in sorted(entries):
         add("COLUMNS", f"   {columns[j]}", cost if i < 0 else rows[i], value)
-    for name, low, high in zip(columns, model.lower, model.upper):
+    for name, low, high in zip(columns, own.lower, own.upper):
         if low == high:
             add("BOUNDS", "FX BOUND", name, low)
             continue
         if low == -np.inf:
             add("BOUNDS", "FR BOUND" if high == np.inf else "MI BOUND", name)
-        elif low or high < 0:
+        elif decimal_of(low) or is_negative(high):
             add("BOUNDS", "LO BOUND", name, low)
         if high < np.inf:
             add("BOUNDS", "UP BOUND", name, high)

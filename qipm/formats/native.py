@@ -10,6 +10,7 @@ import hashlib
 import io
 import json
 import zipfile
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.errors import FormatError
-from qipm.formats.files import check_bytes, read_bytes
+from qipm.formats.files import MAX_EXPONENT, check_bytes, read_bytes
 from qipm.instance import Instance
-from qipm.model import Model
+from qipm.model import CONSTANT, COSTS, Decimals, Model
 from qipm.problem import Point, Problem
 from qipm.truth.exact import Data, Exact
 from qipm.truth.partition import Partition, Witnesses
@@ -29,7 +30,9 @@ from qipm.utils.entries import Entries
 from qipm.utils.rational import rationals
 from qipm.version import __version__
 
-VERSION = 2  # version 1 has neither exact data nor a partition's `unsure`, and is read as it is
+# Earlier versions only lack fields, and are read as they are: 2 has neither a model's `decimals`
+# nor an exact `feasible` point, and 1 has no exact data and no `unsure` in a partition.
+VERSION = 3
 # These names and their fields are the format: a change to them needs a new version.
 RECORDS: dict[str, Any] = {
     record.__name__: record
@@ -41,6 +44,7 @@ RECORDS: dict[str, Any] = {
         Witnesses,
         Reformulation,
         Model,
+        Decimals,
         Exact,
         Data,
         Entries,
@@ -97,16 +101,32 @@ def _reposed(instance: Instance) -> Instance:
     return dataclasses.replace(instance, problem=instance.form.problem)
 
 
+def _with_exact_data(instance: Instance) -> Instance:
+    """Up to version 2, a pathological instance could be saved without the integers that it has."""
+    if instance.exact is not None or not isinstance(instance.certificate, Reformulation):
+        return instance
+    return dataclasses.replace(instance, exact=Exact(Data.of(instance.form)))
+
+
 def _check_exact(exact: Exact, m: int, n: int) -> None:
     (row, column, value), b, c, offset = exact.data
     lengths = [(b, m), (c, n), (offset, 1), (value, len(row)), (value, len(column))]
-    for point in filter(None, (exact.interior, exact.optimal, exact.certificate)):
+    for point in filter(None, (exact.interior, exact.optimal, exact.certificate, exact.feasible)):
         lengths += [(point.x, n), (point.y, m), (point.s, n)]
     for vectors, size in ((exact.multipliers, m), (exact.null_vectors, n), (exact.obstacles, n)):
         lengths += [] if vectors is None else [(v, size) for v in vectors]
     inside = ((row >= 0) & (row < m) & (column >= 0) & (column < n)).all()
     if not inside or any(v.shape != (size,) or v.dtype != object for v, size in lengths):
         raise ValueError("the exact data do not fit the problem")
+
+
+def _check_decimals(model: Model, decimals: Decimals) -> None:
+    (row, column, text), (m, n) = decimals, model.A.shape
+    widths = np.where(row == CONSTANT, 1, np.where(row >= COSTS, n, m + n))
+    inside = (row >= CONSTANT) & (row < m) & (column >= 0) & (column < widths)
+    exponents = [abs(Decimal(word).adjusted()) for word in text.split()]
+    if len(exponents) != len(row) or not inside.all() or max(exponents) > MAX_EXPONENT + len(text):
+        raise ValueError("the decimals do not fit the model")
 
 
 def _check(instance: Instance) -> Instance:
@@ -117,6 +137,8 @@ def _check(instance: Instance) -> Instance:
             arguments.vector(name, getattr(partition, name), problem.n)
         for value, size in zip(partition.witnesses or (), (problem.n, problem.m, problem.n)):
             arguments.vector("a witness", value, size)
+    if instance.model is not None and instance.model.decimals is not None:
+        _check_decimals(instance.model, instance.model.decimals)
     if instance.exact is not None:
         _check_exact(instance.exact, problem.m, problem.n)
     if isinstance(instance.certificate, Point):
@@ -136,7 +158,7 @@ def read(path: Path, relax: bool) -> Instance:
                     f"{path}: format version {header['version']} is newer than this qipm reads "
                     f"({VERSION}); upgrade qipm"
                 )
-            return _check(_reposed(_unpack(header["instance"], arrays)))
+            return _with_exact_data(_check(_reposed(_unpack(header["instance"], arrays))))
     except FormatError:
         raise
     except Exception as error:  # zip, numpy and JSON each raise several kinds on a damaged file

@@ -21,8 +21,9 @@ from qipm.formats.entries import (
     without_constant,
 )
 from qipm.formats.files import MAX_SIZE, TextFile
+from qipm.formats.numbers import decimals_of, long_ones
 from qipm.instance import Instance
-from qipm.model import Model
+from qipm.model import COSTS, LOWER, Model
 
 SEPARATORS = str.maketrans(",{}()=", "      ")
 HEADER = """\
@@ -69,7 +70,7 @@ def read(path: Path, relax: bool) -> Model:
         source.fail("a block has size 0")
     starts = [0, *accumulate(size * (size + 1) // 2 if size > 0 else -size for size in sizes)]
     source.check_size(starts[-1])
-    c = np.array([source.number(word) for word in _header(source, lines, m, "the vector c")])
+    c = [source.number(word) for word in _header(source, lines, m, "the vector c")]
     entries: dict[tuple[int, int], float] = {}
     for words in lines:
         if len(words) != 5:
@@ -91,7 +92,19 @@ def read(path: Path, relax: bool) -> Model:
     F = from_entries(entries, (m + 1, starts[-1]))
     lower = np.r_[np.full(m, -np.inf), F[[0]].toarray()[0]]
     cones = [("psd", size, m + start) for size, start in zip(sizes, starts) if size > 1]
-    return Model(F[1:].T, c, lower, np.full(len(lower), np.inf), cones, dualised=True)
+    found: list[tuple[int, int, float]] = [
+        (j, i - 1, v) if i else (LOWER, m + j, v) for i, j, v in long_ones(entries)
+    ]
+    found += [(COSTS, j, value) for j, value in enumerate(c)]
+    return Model(
+        F[1:].T,
+        np.array(c, dtype=float),
+        lower,
+        np.full(len(lower), np.inf),
+        cones,
+        dualised=True,
+        decimals=decimals_of(found),
+    )
 
 
 def _placed(kind: str, size: int, place: int, value: float) -> list[tuple[int, int, float]]:

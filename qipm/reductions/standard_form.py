@@ -1,20 +1,16 @@
 """A model in standard form, primal or dual, with the maps between their points."""
 
-import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from qipm.cones import kind_of
-from qipm.model import FAR, Model, ModelPoint
+from qipm.model import FAR, Model, ModelPoint, Numbers
 from qipm.problem import Point, Problem, Status
-from qipm.utils import rational
 from qipm.utils.caching import cached_property
-from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, Matrix
-
-HALF = math.sqrt(0.5)
+from qipm.utils.entries import Entries, summed
+from qipm.utils.linalg import Array
 
 
 class Form(ABC):
@@ -75,42 +71,74 @@ class OwnForm(Form):
         return Point(*point)
 
 
+class Arrays(NamedTuple):
+    """A, b and c, and the constant term of the objective."""
+
+    A: Entries
+    b: Array
+    c: Array
+    offset: Array  # one number
+
+
 class StandardForm(Form):
     """Both forms rest on v = origin + Pu, where v = (x, Ax) and u lies in the standard cone.
 
     The primal form has x = u. The dualised one has s = u, so that there an equation becomes a free
     variable. A bound that is not the origin is an *extra* inequality, side·(limit − v) ≥ 0. No
     variable takes its origin from a bound that is far beyond zero.
+
+    The model's floats decide all of that. With other `numbers` for the same model, `data` and
+    `backward` work in their arithmetic, so every sign here is an integer; there is no `problem`.
     """
 
-    def __init__(self, model: Model, dualised: bool | None = None) -> None:
+    def __init__(
+        self, model: Model, dualised: bool | None = None, numbers: Numbers | None = None
+    ) -> None:
         self._model, self.dualised = model, model.dualised if dualised is None else dualised
         self.sign = -model.sense if self.dualised else model.sense
-        lower, upper, fixed = model.lower, model.upper, model.lower == model.upper
+        self._given = numbers
+        own = self._numbers
+        fixed = model.lower == model.upper
         from_lower, from_upper = self._origins()
-        self._origin = np.where(from_lower, lower, np.where(from_upper, upper, 0.0))
-        above = np.flatnonzero(np.isfinite(upper) & ~from_upper & ~fixed)
-        below = np.flatnonzero(np.isfinite(lower) & ~from_lower)
+        self._origin = np.where(from_lower, own.lower, np.where(from_upper, own.upper, 0))
+        above = np.flatnonzero(np.isfinite(model.upper) & ~from_upper & ~fixed)
+        below = np.flatnonzero(np.isfinite(model.lower) & ~from_lower)
         self._extra = np.concatenate([above, below])
-        self._limit = np.concatenate([upper[above], lower[below]])
-        self._side = np.repeat([1.0, -1.0], [len(above), len(below)])
+        self._limit = np.concatenate([own.upper[above], own.lower[below]])
+        self._side = np.repeat([1, -1], [len(above), len(below)])
 
         free = ~from_lower & ~from_upper
         self._kept = np.flatnonzero(~free if self.dualised else ~fixed)
         self._heads = np.array([at for kind, _, at in model.cones if kind == "rsoc"], dtype=int)
-        self._signs = np.where(from_upper, -1.0, 1.0)
-        self._signs[self._heads], self._signs[self._heads + 1] = HALF, -HALF
-        blocks = self._blocks((fixed if self.dualised else free)[self._kept])
-        matrix, b, cost = self._dual_data() if self.dualised else self._primal_data()
+        self._half_root = own.half_root
+        self._signs = np.where(from_upper, -1, 1).astype(own.c.dtype)
+        self._signs[self._heads], self._signs[self._heads + 1] = own.half_root, -own.half_root
+        self._blocks = self._own_blocks((fixed if self.dualised else free)[self._kept])
         if len(self._extra):
-            blocks.append(("nonneg", len(self._extra)))
-        if not blocks:  # everything is fixed; a standard form needs at least one column
-            matrix, cost, blocks = sp.csr_array((len(b), 1)), np.ones(1), [("nonneg", 1)]
-        self.problem = Problem(matrix, b, cost, blocks)
+            self._blocks.append(("nonneg", len(self._extra)))
+        if numbers is None:
+            A, b, c, offset = self._data(own)
+            self.offset = float(offset[0])
+            self.problem = Problem(A.matrix(len(b), len(c)), b, c, self._blocks or [("nonneg", 1)])
 
     @property
     def model(self) -> Model:
         return self._model
+
+    @property
+    def _numbers(self) -> Numbers:
+        return self.model.numbers if self._given is None else self._given
+
+    def data(self) -> Arrays:
+        """Entries of A in one place add up."""
+        return self._data(self._numbers)
+
+    def _data(self, own: Numbers) -> Arrays:
+        found = self._dual_data(own) if self.dualised else self._primal_data(own)
+        if self._blocks:
+            return found
+        # Everything is fixed, and a standard form needs at least one column.
+        return found._replace(c=np.ones(1, found.c.dtype))
 
     def _origins(self) -> tuple[Array, Array]:
         """Where the lower bound is the origin, and where the upper one is."""
@@ -124,13 +152,13 @@ class StandardForm(Form):
     def _turned(self, v: Array) -> Array:
         """Tv, where T = Tᵀ = T⁻¹ turns upper bounds into lower ones and unrotates cones."""
         turned, first = self._signs * v, self._heads
-        turned[first] += HALF * v[first + 1]
-        turned[first + 1] += HALF * v[first]
+        turned[first] += self._half_root * v[first + 1]
+        turned[first + 1] += self._half_root * v[first]
         return turned
 
     def _P(self, u: Array) -> Array:
         """P is the columns of T that are kept."""
-        v = np.zeros(len(self._origin))
+        v = np.zeros(len(self._origin), self._origin.dtype)
         v[self._kept] = u[: len(self._kept)]
         return self._turned(v)
 
@@ -142,11 +170,11 @@ class StandardForm(Form):
         mixed = G.where(partner[G.column] >= 0)
         GP = Entries.joined(
             Entries(G.row, number[G.column], G.value * self._signs[G.column]),
-            Entries(mixed.row, number[partner[mixed.column]], HALF * mixed.value),
+            Entries(mixed.row, number[partner[mixed.column]], self._half_root * mixed.value),
         )
         return GP.where(GP.column >= 0)
 
-    def _blocks(self, unsigned: Array) -> list[tuple[str, int]]:
+    def _own_blocks(self, unsigned: Array) -> list[tuple[str, int]]:
         free, nonneg, edge = -2, -1, -3
         codes, cones = np.where(unsigned, free, self.model.cone_of[self._kept]), self.model.cones
         edges = np.flatnonzero(np.diff(codes, prepend=edge, append=edge))
@@ -159,55 +187,44 @@ class StandardForm(Form):
                 blocks.append((kind_of(name).standard, size))
         return blocks
 
-    def _equations(self) -> Entries:
-        """The primal form's rows, as functions of v."""
-        (m, n), extras = self.model.A.shape, np.arange(len(self._extra))
-        rows = np.arange(m)
-        own = Entries(rows, n + rows, -np.ones(m)), Entries(m + extras, self._extra, self._side)
-        return Entries.joined(Entries.of(self.model.A), *own)
-
-    def exact_shift(self, b: Array) -> tuple[Array, Array]:
-        """b and the offset from the model's decimals, without the rounding of their sums."""
-        model, exact = self.model, rational.decimals
-        constant = exact([model.sense * model.constant])
-        if self.dualised:
-            return b, -constant
-        G, origin = self._equations(), exact(self._origin)
-        limits = exact(np.concatenate([np.zeros(model.A.shape[0]), self._side * self._limit]))
-        b = limits - rational.times(G._replace(value=exact(G.value)), origin, len(b))
-        return b, constant + exact(model.sense * model.c).dot(origin[: len(model.c)])
-
-    def _primal_data(self) -> tuple[Matrix, Array, Array]:
+    def _primal_data(self, own: Numbers) -> Arrays:
         """The rows say Ax − v_rows = 0, and then side·v + slack = side·limit."""
-        model, origin, kept = self.model, self._origin, len(self._kept)
-        (m, n), c, count = model.A.shape, model.sense * model.c, len(self._extra)
-        G, extras = self._equations(), np.arange(count)
-        matrix = Entries.joined(
-            self._in_cone(G), Entries(m + extras, kept + extras, np.ones(count))
+        origin, sense = self._origin, self.model.sense
+        (m, n), c, count = self.model.A.shape, sense * own.c, len(self._extra)
+        rows, extras = np.arange(m), np.arange(count)
+        G = Entries.joined(
+            own.A,
+            Entries(rows, n + rows, np.full(m, -1)),
+            Entries(m + extras, self._extra, self._side),
         )
-        b = np.concatenate([np.zeros(m), self._side * self._limit]) - G.times(origin, m + count)
-        self.offset = float(c @ origin[:n]) + model.sense * model.constant
-        cost = self._turned(np.concatenate([c, np.zeros(m)]))[self._kept]
-        return matrix.matrix(m + count, kept + count), b, np.concatenate([cost, np.zeros(count)])
+        slacks = Entries(m + extras, len(self._kept) + extras, np.full(count, 1))
+        b = np.concatenate([np.full(m, 0), self._side * self._limit]) - G.times(origin, m + count)
+        cost = self._turned(np.concatenate([c, np.full(m, 0)]))[self._kept]
+        return Arrays(
+            Entries.joined(self._in_cone(G), slacks),
+            b,
+            np.concatenate([cost, np.full(count, 0)]),
+            np.array([c @ origin[:n] + sense * own.constant]),
+        )
 
-    def _dual_data(self) -> tuple[Matrix, Array, Array]:
+    def _dual_data(self, own: Numbers) -> Arrays:
         """With v = Gx and x = −y, the dual slacks are Pᵀ(v − origin) and side·(limit − v)."""
-        model, n, kept = self.model, len(self.model.c), len(self._kept)
-        A, variables = Entries.of(model.A), np.arange(n)
-        own = Entries(variables, variables, np.ones(n))
-        G = Entries.joined(own, Entries(A.column, n + A.row, A.value))
+        sense, kept = self.model.sense, len(self._kept)
+        A, n = own.A, len(own.c)
+        variables = Entries(np.arange(n), np.arange(n), np.full(n, 1))
+        G = Entries.joined(variables, Entries(A.column, n + A.row, A.value))
         parts = [self._in_cone(G)]
         for side in (1, -1):
             number = np.full(len(self._origin), -1)
             number[self._extra[self._side == side]] = kept + np.flatnonzero(self._side == side)
             extra = G.where(number[G.column] >= 0)
             parts.append(Entries(extra.row, number[extra.column], -side * extra.value))
-        self.offset = -model.sense * model.constant
         cost = np.concatenate([-self._turned(self._origin)[self._kept], self._side * self._limit])
-        return Entries.joined(*parts).matrix(n, len(cost)), model.sense * model.c, cost + 0.0
+        offset = np.array([-sense * own.constant])
+        return Arrays(Entries.joined(*parts), sense * own.c, cost + 0, offset)
 
     def _from_extras(self, u: Array) -> Array:
-        return np.bincount(self._extra, self._side * u, len(self._origin))
+        return summed(self._extra, self._side * u, len(self._origin))
 
     def _multipliers(self, u: Array) -> Array:
         """Of the entries of v, from those of the standard cone and the extras."""
@@ -222,7 +239,8 @@ class StandardForm(Form):
         w, fixed = self._multipliers(point.s), model.lower == model.upper
         y = np.where(fixed[n:], point.y[:m], w[n:])
         if fixed[:n].any():
-            reduced = (0 if ray else model.sense * model.c) - model.A.T @ y
+            own = self._numbers
+            reduced = (0 if ray else model.sense * own.c) - own.A.transposed(y, n)
             w[:n] = np.where(fixed[:n], reduced, w[:n])
         return ModelPoint(v[:n], y, w[:n])
 

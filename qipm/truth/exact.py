@@ -4,7 +4,6 @@ A PSD block is stored as its lower triangle, as in `svec` but without the factor
 product counts each entry off the diagonal twice.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,12 +14,10 @@ from qipm.cones import Cone
 from qipm.cones.psd import triangle
 from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import Form, StandardForm
+from qipm.truth.decimals import ROOT2, exact_form, shortened, unscaled
 from qipm.utils import rational
 from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array
-
-ROOT2 = math.sqrt(2)
-SHORT = 15  # digits; every decimal with so few comes back from its float
 
 
 def off_diagonal(cone: Cone) -> Array:
@@ -40,22 +37,6 @@ def rounded_point(point: Point, cone: Cone) -> Point:
     return Point(rounded(point.x, off), point.y.astype(float), rounded(point.s, off))
 
 
-def _shortened(value: float) -> float:
-    return float(f"{value:.{SHORT}g}")
-
-
-def without_root(value: float) -> float:
-    """A float without its factor √2. A short decimal comes back as it was."""
-    short = _shortened(value / ROOT2)
-    return short if short * ROOT2 == value else value / ROOT2
-
-
-def unscaled(values: Array, off: Array) -> Array:
-    plain = values.copy()
-    plain[off] = [without_root(value) for value in values[off].tolist()]
-    return plain
-
-
 class Data(NamedTuple):
     """A, b and c, and the constant term of the objective."""
 
@@ -70,17 +51,17 @@ class Data(NamedTuple):
 
         A bare problem whose numbers are all short decimals counts as typed in, like a model.
         """
-        problem, off = form.problem, off_diagonal(form.problem.cone)
-        A = Entries.of(problem.A)
-        floats = unscaled(A.value, off[A.column]), problem.b, unscaled(problem.c, off)
-        typed = isinstance(form, StandardForm) or all(
-            _shortened(v) == v for values in floats for v in values.tolist()
-        )
-        values, b, c = map(rational.decimals if typed else rational.rationals, floats)
-        offset = rational.zeros(1)
+        problem = form.problem
         if isinstance(form, StandardForm):
-            b, offset = form.exact_shift(b)
-        return cls(A._replace(value=values), b, c, offset)
+            A, b, c, offset = exact_form(form).data()
+            A = A.where(np.lexsort((A.column, A.row)))
+            A = A._replace(value=rational.rationals(A.value)).where(A.value != 0)
+            return cls(A, *map(rational.rationals, (b, c, offset)))
+        A, off = Entries.of(problem.A), off_diagonal(problem.cone)
+        floats = unscaled(A.value, off[A.column]), problem.b, unscaled(problem.c, off)
+        typed = all(shortened(v) == v for values in floats for v in values.tolist())
+        values, b, c = map(rational.decimals if typed else rational.rationals, floats)
+        return cls(A._replace(value=values), b, c, rational.zeros(1))
 
     def problem(self, cone: Cone, *, sparse: bool = False) -> Problem:
         off = off_diagonal(cone)
@@ -104,7 +85,8 @@ class Exact:
 
     After s*, each Aᵀy for y in `multipliers` confines the optimal x to a smaller face. After x*,
     each of the `null_vectors` does so for s. For a singularity degree, the k-th of the `obstacles`
-    shows that the k-th step for x could not have gone further.
+    shows that the k-th step for x could not have gone further. A `feasible` point of the model
+    makes its ray a proof that it is unbounded.
     """
 
     data: Data
@@ -114,3 +96,4 @@ class Exact:
     multipliers: Array | None = None
     null_vectors: Array | None = None
     obstacles: Array | None = None
+    feasible: Point | None = None

@@ -136,14 +136,24 @@ class Checker:
 
     def _ray(self, ray: Point) -> Claims:
         gain = self.data.b.dot(ray.y) - self._dot(self.data.c, ray.x)
-        primal = self.instance.status == "primal_infeasible"
-        yield "certificate: b·y − c·x = 1", gain == 1 and not (ray.x if primal else ray.y).any()
+        yield "certificate: b·y − c·x = 1", gain == 1 and not (ray.x.any() and ray.y.any())
         residuals = self._times(ray.x), self._transposed(ray.y) + ray.s
         yield "certificate: Ax = 0 and Aᵀy + s = 0", not any(each.any() for each in residuals)
         yield (
             "certificate: in the cone",
             None not in (self._rank(ray.x), self._rank(ray.s, dual=True)),
         )
+
+    def _unbounded(self, point: Point) -> Claims:
+        """The point is on the side that the ray moves along."""
+        ray = self.exact.certificate
+        if ray is not None and ray.y.any():
+            meets = np.array_equal(self._transposed(point.y) + point.s, self.data.c)
+            inside = self._rank(point.s, dual=True) is not None
+        else:
+            meets = np.array_equal(self._times(point.x), self.data.b)
+            inside = self._rank(point.x) is not None
+        yield "a feasible point, from which the ray leads on", ray is not None and meets and inside
 
     def claims(self) -> Claims:
         exact = self.exact
@@ -156,3 +166,5 @@ class Checker:
                 yield from self._partition(exact.optimal)
         if exact.certificate is not None:
             yield from self._ray(exact.certificate)
+        if exact.feasible is not None:
+            yield from self._unbounded(exact.feasible)

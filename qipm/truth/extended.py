@@ -8,10 +8,12 @@ import numpy as np
 from qipm.cones.product import ExtendedCone
 from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import StandardForm
-from qipm.truth.exact import Data, off_diagonal
+from qipm.truth.decimals import extended_form
+from qipm.truth.exact import off_diagonal
 from qipm.truth.face import Face
 from qipm.truth.judge import ModelErrors, floors
 from qipm.truth.partition import Partition
+from qipm.utils.entries import summed
 from qipm.utils.extended import root_two, widened
 from qipm.utils.linalg import Array, dense
 
@@ -41,13 +43,17 @@ class Widened:
     def __init__(self, instance: Any) -> None:
         self._instance, self.form, problem = instance, instance.form, instance.problem
         self._weights = np.where(off_diagonal(problem.cone), root_two(), widened(1))
-        data = None if instance.exact is None else instance.exact.data
-        if data is None and isinstance(instance.form, StandardForm):
-            data = Data.of(instance.form)
-        if data is None:
-            A, b, c = map(widened, (dense(problem.A), problem.b, problem.c))
-        else:
+        if isinstance(self.form, StandardForm):
+            entries, b, c, _ = extended_form(self.form).data()
+            A = summed(
+                entries.row * problem.n + entries.column, entries.value, problem.m * problem.n
+            )
+            A, b, c = map(widened, (A.reshape(problem.m, problem.n), b, c))
+        elif instance.exact is not None:
+            data = instance.exact.data
             A, b, c = self._weights * data.dense(), widened(data.b), self._weights * data.c
+        else:
+            A, b, c = map(widened, (dense(problem.A), problem.b, problem.c))
         self.problem = problem.with_data(A, b, c, ExtendedCone(problem.blocks))
 
     def backward(self, point: Point, *, ray: bool = False) -> Point:

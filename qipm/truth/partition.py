@@ -43,7 +43,7 @@ def members(cone: Cone) -> tuple[Array, Array]:
     position = np.arange(cone.rank)
     whole = cone.one_member[cone.owner]
     first = position[~whole | (position == cone.rank_starts[cone.owner])]
-    return first, np.append(first[1:], cone.rank) - 1
+    return first, np.append(first, cone.rank)[1:] - 1
 
 
 def sort_labels(cone: Cone, labels: Array) -> Array:

@@ -44,6 +44,11 @@ def _is(M: Array, *entries: tuple[int, int]) -> bool:
 
 def exact_claims(problem: Problem, status: str, proof: Reformulation) -> dict[str, bool]:
     """Each step of the proof of `status`, and whether it holds. Indices in the text are from 1."""
+    m, n = problem.m, problem.cone.largest_order
+    shapes = proof.rows.shape, proof.congruence.shape, proof.shift.shape
+    large_enough = n >= 2 + (status == "duality_gap") and m >= 1 + (status != "unattained")
+    if not (problem.cone.is_one_matrix and large_enough and shapes == ((m, m), (n, n), (m,))):
+        return {"the reformulation fits the problem": False}
     A, b, C = (_integers(v) for v in (smat(dense(problem.A)), problem.b, smat(problem.c)))
     M, P, y = (_integers(v) for v in (proof.rows, proof.congruence, proof.shift))
     stored = zip(

@@ -8,15 +8,17 @@ import numpy as np
 import scipy.linalg as la
 
 from qipm.cones import Cone
-from qipm.problem import Point, Problem
+from qipm.problem import RAYS, Point, Problem
+from qipm.truth.exact import Exact
 from qipm.truth.exact_claims import Checker
 from qipm.truth.face import MAX_ENTRIES
 from qipm.truth.partition import B, N, Partition, T
-from qipm.truth.pathologies import Reformulation, exact_claims
+from qipm.truth.pathologies import PATHOLOGIES, Reformulation, exact_claims
 from qipm.utils.display import Tabular
 from qipm.utils.linalg import EPS, TINY, Array, dense, density, frobenius, norm
 
 TOLERANCE = 1e-10
+GAIN_ROUNDING = 16 * EPS  # of the terms of a ray's gain
 # These change an instance after its accuracy was measured, and round nothing that it rests on.
 ADDED_LATER = {"row_scale", "column_scale", "redundant_rows", "inactive_bound", "interior_width"}
 UNEVEN = {"A", "redundant_rows", "row_scale", "column_scale"}  # with these, no rank is promised
@@ -62,6 +64,10 @@ def _small(claim: str, value: float) -> Check:
     return Check(claim, float(value), f"≤ {TOLERANCE:g}", bool(value <= TOLERANCE))
 
 
+def _exactly(claim: str, holds: Any) -> Check:
+    return Check(claim, bool(holds), "exactly", bool(holds))
+
+
 def _positive(claim: str, value: float, floor: float = 0.0) -> Check:
     return Check(claim, float(value), "> 0", bool(value > floor))
 
@@ -83,29 +89,53 @@ def verify(instance: Any) -> Verification:
     checks, exact = list(_data(problem, asked)), instance.exact
     if exact is not None:
         claims = Checker(instance).claims()
-        checks += [Check(claim, bool(holds), "exactly", bool(holds)) for claim, holds in claims]
+        checks += [_exactly(claim, holds) for claim, holds in claims]
     if instance.interior is not None and not (exact and exact.interior):
         checks += _interior(problem, instance.interior, asked)
     if instance.optimal is not None and exact and exact.optimal:
         if instance.partition is not None:  # its frame is irrational, so it is kept as floats
             checks += _frame(problem, instance.optimal, instance.partition)
+            checks += _witnesses(problem, instance.partition)
     elif instance.optimal is not None:
         checks += _optimal(problem, instance.optimal, asked)
         if instance.partition is not None:
             checks += _frame(problem, instance.optimal, instance.partition)
             checks += _partition(problem, instance.optimal, instance.partition)
+            checks += _witnesses(problem, instance.partition)
             checks += _support(instance)
             checks += _shape(instance, asked)
         if instance.interior is not None and "shared_frame" in asked:
             checks.append(_frames(problem.cone, instance.interior, instance.optimal, asked))
+    checks += _status(instance)
     if isinstance(instance.certificate, Reformulation):
-        steps = exact_claims(problem, instance.status, instance.certificate)
-        checks += [
-            Check(claim, bool(holds), "exactly", bool(holds)) for claim, holds in steps.items()
-        ]
+        if instance.status in PATHOLOGIES:
+            steps = exact_claims(problem, instance.status, instance.certificate)
+            checks += [_exactly(claim, holds) for claim, holds in steps.items()]
     elif instance.certificate is not None and not (exact and exact.certificate):
-        checks += _farkas(problem, instance.certificate, instance.status)
+        checks += _farkas(problem, instance.certificate)
     return Verification(checks)
+
+
+def _shown_statuses(instance: Any) -> list[str]:
+    """What each of its points and proofs would show, if it passes its own checks."""
+    problem, proof = instance.problem, instance.certificate
+    shown = ["optimal"] if instance.optimal is not None or instance.interior is not None else []
+    if isinstance(proof, Reformulation):
+        shown.append(instance.status if instance.status in PATHOLOGIES else "a pathology")
+    elif proof is not None:
+        dual_ray = _is_dual_ray(problem, proof, instance.exact)
+        shown.append(instance.form.status(RAYS[not dual_ray]))
+    return shown
+
+
+def _status(instance: Any) -> Iterator[Check]:
+    shown = _shown_statuses(instance)
+    if instance.status is not None or len(shown) > 1:
+        measured = " and ".join(map(str, shown)) or "nothing"
+        required = instance.status or "one status"
+        yield Check("status: its witnesses show", measured, str(required), shown == [required])
+    if instance.partition is not None and instance.optimal is None:
+        yield Check("partition: an optimum that shows it", "none", "one", False)
 
 
 def _data(problem: Problem, asked: dict[str, Any]) -> Iterator[Check]:
@@ -186,7 +216,6 @@ def _frame(problem: Problem, point: Point, partition: Partition) -> Iterator[Che
 
 def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator[Check]:
     cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
-    e_T = cone.identity() - e_B - e_N
     for name, v, side, e in (("x*", point.x, "B", e_B), ("s*", point.s, "N", e_N)):
         if e.any():
             least = _least_on(cone, e, _evened(cone, v))
@@ -199,7 +228,13 @@ def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator
         yield Check("partition", "only a bound: B and N may be larger")
     elif partition.witnesses is None:
         yield Check("partition: witnesses for T", "none", "two", False)
-    else:
+
+
+def _witnesses(problem: Problem, partition: Partition) -> Iterator[Check]:
+    """Whatever a partition carries is checked, whether or not it needs it."""
+    cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
+    if partition.witnesses is not None:
+        e_T = cone.identity() - e_B - e_N
         w, y, d = partition.witnesses
         size = frobenius(problem.A)
         yield _small("witness: w = Aᵀy", _relative(problem.A.T @ y - w, size * norm(y)))
@@ -245,15 +280,33 @@ def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
             yield Check("degeneracy", found, asked["degeneracy"], found == asked["degeneracy"])
 
 
-def _farkas(problem: Problem, ray: Point, status: str) -> Iterator[Check]:
+def _is_dual_ray(problem: Problem, ray: Point, exact: Exact | None = None) -> bool:
+    """Whether its gain is that of y, so that it would show the primal problem to be infeasible."""
+    if exact is not None and exact.certificate is not None:
+        return bool(exact.certificate.y.any())
+    return bool(problem.b.dot(ray.y) >= -problem.c.dot(ray.x))
+
+
+def _gain(claim: str, data: Array, ray: Array) -> Check:
+    """Rounding alone must not explain it."""
+    return _positive(claim, data.dot(ray), GAIN_ROUNDING * np.abs(data).dot(np.abs(ray)))
+
+
+def _farkas(problem: Problem, ray: Point) -> Iterator[Check]:
     cone, size = problem.cone, frobenius(problem.A)
-    if status == "primal_infeasible":
+    if _is_dual_ray(problem, ray):
         residual = problem.A.T @ ray.y + ray.s
-        yield _positive("certificate: b·y", problem.b.dot(ray.y))
+        yield _gain("certificate: b·y", problem.b, ray.y)
         yield _small("certificate: Aᵀy + s = 0", _relative(residual, size * norm(ray.y)))
         outside = _relative(cone.violation(ray.s, dual=True), norm(ray.s))
         yield _small("certificate: s in the cone", outside)
+        doubt = (norm(residual) + cone.violation(ray.s, dual=True)) * norm(problem.b) / (size or 1)
+        yield _positive("certificate: b·y, less what its errors explain", problem.b @ ray.y - doubt)
     else:
-        yield _positive("certificate: −c·x", -problem.c.dot(ray.x))
+        yield _gain("certificate: −c·x", -problem.c, ray.x)
         yield _small("certificate: Ax = 0", _relative(problem.A @ ray.x, size * norm(ray.x)))
         yield _small("certificate: x in the cone", _relative(cone.violation(ray.x), norm(ray.x)))
+        doubt = (norm(problem.A @ ray.x) / (size or 1) + cone.violation(ray.x)) * norm(problem.c)
+        yield _positive(
+            "certificate: −c·x, less what its errors explain", -problem.c @ ray.x - doubt
+        )

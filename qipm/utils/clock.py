@@ -29,6 +29,11 @@ class Clock:
     def expired(self) -> bool:
         return self.seconds >= self.limit
 
+    @property
+    def left(self) -> float | None:
+        """The seconds, as a limit for a part of the work."""
+        return None if self.limit == math.inf else max(0.0, self.limit - self.seconds)
+
     def check(self) -> None:
         """Raise TimeUp if the limit is reached. Long computations call this as they go."""
         if self.expired:

@@ -1,17 +1,21 @@
 """An exact solution of a sparse linear system of any shape and rank, near a given guess."""
 
 import heapq
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qipm.utils import rational
+from qipm.utils.elsewhere import elsewhere
 from qipm.utils.entries import Entries
 from qipm.utils.linalg import TINY, Array, column_order
 
 CHEAP_PIVOT = 40  # new entries; what would fill in more is left to FLINT's dense solver
 STABLE = 1e-3  # a pivot's least share of the largest weighted entry in its row
 MOST_ENTRIES = 5_000_000  # of the dense rest, beyond which it would take many minutes
+QUICK_ENTRIES = 40_000  # with fewer, it takes about a second at most
 PRIME = 2**61 - 1  # ranks are found modulo this; an unlucky one fails the caller's exact check
 
 Row = dict[int, Any]
@@ -24,10 +28,13 @@ class TooLarge(Exception):
 class _Elimination:
     """Markowitz's rule in rational arithmetic, for as long as it is cheap."""
 
-    def __init__(self, M: Entries, rhs: Array, weights: Array) -> None:
+    def __init__(
+        self, M: Entries, rhs: Array, weights: Array, interrupt: Callable[[], None]
+    ) -> None:
         self.rows: dict[int, Row] = {i: {} for i in range(len(rhs))}
         self.columns: list[set[int]] = [set() for _ in weights]
         self.rhs, self.weights = rhs.copy(), weights
+        self._interrupt = interrupt
         self.done: list[tuple[int, Row, Any]] = []
         for i, j, value in zip(M.row.tolist(), M.column.tolist(), M.value):
             self.rows[i][j] = value
@@ -61,6 +68,7 @@ class _Elimination:
 
     def _pivot(self, i: int, j: int) -> list[int]:
         """Returns the rows that have changed."""
+        self._interrupt()
         row = self.rows.pop(i)
         for k in row:
             self.columns[k].discard(i)
@@ -95,8 +103,6 @@ def _independent(residues: Array) -> list[int]:
 def _dense(rows: list[Row], rhs: Array, weights: Array) -> dict[int, Any]:
     """On a basis that a pivoted QR finds well conditioned."""
     columns = np.array(sorted(set().union(*rows)))
-    if len(rows) * len(columns) > MOST_ENTRIES:
-        raise TooLarge(len(rows), len(columns))
     shape, place = (len(rows), len(columns)), {j: k for k, j in enumerate(columns.tolist())}
     M, rounded, residues = np.zeros(shape, object), np.zeros(shape), np.zeros(shape, np.int64)
     for i, row in enumerate(rows):
@@ -113,16 +119,29 @@ def _dense(rows: list[Row], rhs: Array, weights: Array) -> dict[int, Any]:
     return dict(zip(columns[basis].tolist(), rational.from_flint(solution)[:, 0]))
 
 
-def complete(M: Entries, rhs: Array, guess: Array, weights: Array) -> Array:
+def complete(
+    M: Entries,
+    rhs: Array,
+    guess: Array,
+    weights: Array,
+    interrupt: Callable[[], None] = lambda: None,
+) -> Array:
     """z with Mz = rhs, if there is one; the caller must check. z differs from `guess` on a basis.
 
-    Entries with a large weight are preferred for that basis.
+    Entries with a large weight are preferred for that basis. `interrupt` may raise, to stop.
     """
-    sparse = _Elimination(M, rhs - rational.times(M, guess, len(rhs)), weights)
+    sparse = _Elimination(M, rhs - rational.times(M, guess, len(rhs)), weights, interrupt)
     change = rational.zeros(len(guess))
     if rest := [i for i, row in sparse.rows.items() if row]:
-        for j, value in _dense([sparse.rows[i] for i in rest], sparse.rhs[rest], weights).items():
+        rows = [sparse.rows[i] for i in rest]
+        width = len(set().union(*rows))
+        if len(rows) * width > MOST_ENTRIES:
+            raise TooLarge(len(rows), width)
+        quick = len(rows) * width < QUICK_ENTRIES
+        dense = _dense if quick else partial(elsewhere, _dense, interrupt=interrupt)
+        for j, value in dense(rows, sparse.rhs[rest], weights).items():
             change[j] = value
     for j, row, right in reversed(sparse.done):
+        interrupt()
         change[j] = (right - sum(value * change[k] for k, value in row.items())) / row[j]
     return guess + change

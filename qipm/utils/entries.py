@@ -13,6 +13,15 @@ from qipm.utils.keys import changes
 from qipm.utils.linalg import Array, Matrix
 
 
+def summed(places: Array, values: Array, size: int) -> Array:
+    """The total in each place, of floats or of exact or extended numbers."""
+    if values.dtype != object:
+        return np.bincount(places, values, size).astype(float, copy=False)
+    totals = np.zeros(size, object)
+    np.add.at(totals, places, values)
+    return totals
+
+
 class Entries(NamedTuple):
     row: Array
     column: Array
@@ -40,10 +49,10 @@ class Entries(NamedTuple):
         return Entries(self.row[chosen], self.column[chosen], self.value[chosen])
 
     def times(self, x: Array, m: int) -> Array:
-        return np.bincount(self.row, self.value * x[self.column], m).astype(float, copy=False)
+        return summed(self.row, self.value * x[self.column], m)
 
     def transposed(self, y: Array, n: int) -> Array:
-        return np.bincount(self.column, self.value * y[self.row], n).astype(float, copy=False)
+        return summed(self.column, self.value * y[self.row], n)
 
     def matrix(self, m: int, n: int) -> Matrix:
         """CSR, with entries in one place added up."""

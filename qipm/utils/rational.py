@@ -1,5 +1,7 @@
 """Exact arithmetic: arrays of gmpy2's rationals, with FLINT for dense linear algebra."""
 
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -24,14 +26,25 @@ def decimals(values: Any) -> Array:
     return exact[places.ravel()].reshape(values.shape)
 
 
+def from_words(words: list[str]) -> Array:
+    """Decimals of any length."""
+    from gmpy2 import mpq
+
+    return np.array([mpq(*Decimal(word).as_integer_ratio()) for word in words], dtype=object)
+
+
+def fractions(values: Array) -> Array:
+    """As Python's own, for users."""
+    exact = [Fraction(int(v.numerator), int(v.denominator)) for v in rationals(values)]
+    return np.array(exact, dtype=object)
+
+
 def zeros(*shape: int) -> Array:
     return np.full(shape, rationals(0).item(), dtype=object)
 
 
 def times(A: Entries, x: Array, m: int) -> Array:
-    product = zeros(m)
-    np.add.at(product, A.row, A.value * x[A.column])
-    return product
+    return zeros(m) + A.times(x, m)
 
 
 def transposed(A: Entries, y: Array, n: int) -> Array:

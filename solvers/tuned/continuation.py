@@ -17,7 +17,7 @@ def _also_infeasible(plan: Plan, options: Options) -> bool:
     """Off the record, so that a plain run that was right keeps its own counts and its time."""
     quiet = replace(options, metrics=None, callback=None, trace="basic", costs=False)
     with plan.clock.paused("the search for a contradiction"):
-        clock = Clock(plan.clock.limit - plan.clock.seconds)
+        clock = Clock(plan.clock.left)
         recorder = Recorder(plan.instance, quiet, clock)
         return (
             Strategy(TunedPlan(plan.instance, quiet, clock), recorder).contradiction() is not None
