@@ -73,6 +73,7 @@ class Constants:
     misses: int = 3  # iterations in a row on which a backend may miss the accuracy asked for
     nearly_there: float = 30  # within this multiple of the tolerance, patience is halved
     clear_progress: float = 0.5  # a fall of the largest error that needs no closer look
+    ray_progress: float = 0.9  # a slower approach to a ray would take all of `max_iter`
     settled_product: float = 0.3  # of `tol`; a smaller x·s is no longer progress
 
     # Reaching the central path.

@@ -56,7 +56,8 @@ def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
     with clock.paused():
         problem, answer, tolerance = instance.problem, reply.answer, task.solver.tolerance
         score = judge(instance, answer, tolerance, task.source.truth(instance))
-        row = {**reply.cells, **task.cells(), **vars(score), "tolerance": tolerance}
+        asked = {k: v for k, v in task.cells().items() if v is not None or k not in reply.cells}
+        row = {**reply.cells, **asked, **vars(score), "tolerance": tolerance}
         row.update(message=answer.message, iterations=answer.iterations, seconds=answer.seconds)
         row.update(problem=problem.kind, rows=problem.m, variables=problem.n, rank=problem.rank)
         trace = np.array(list(reply.trace.values()), dtype=float)

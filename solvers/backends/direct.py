@@ -92,6 +92,10 @@ class LDL:
         inverse = self._dense(matrix) if isinstance(matrix, np.ndarray) else self._sparse(matrix)
         return lambda rhs, tol: inverse(rhs)
 
+    def with_pivoting(self) -> "LU":
+        """For a sparse matrix that is too far from quasidefinite to be factored in any order."""
+        return LU(interrupt=self._interrupt)
+
     def _dense(self, upper: Array) -> Inverse:
         if upper.dtype == object:
             return extended.lu(symmetric(upper))

@@ -111,7 +111,7 @@ class Supernodal:
         most = math.inf if patient else RATE * LONGEST
         widest = int(min(upper.shape[0], (6 * most) ** (1 / 3)))
         nodes = Awaited(lambda: code.analyse(upper, widest), interrupt).value
-        advice = "use backend='cg', or backend_options={'patient': True} and this run's mode"
+        advice = "use backend='cg', or insist with mode='tuned', backend_options={'patient': True}"
         if nodes is None or nodes.work > most:
             raise BackendLimit(
                 f"this matrix's factor would take over {LONGEST:g} s an iteration; {advice}"

@@ -1,5 +1,6 @@
 """Waiting for a library's long call in such a way that a time limit and Ctrl-C are noticed."""
 
+import ctypes
 import threading
 import weakref
 from collections.abc import Callable
@@ -41,9 +42,18 @@ class Awaited(Generic[T]):
         return self._values[0]
 
 
+def _thread_state() -> object:
+    """Where SuperLU lists its memory. Held by a thread's frame, that list is left alone when
+    Python exits before the thread does; scipy's clean-up would then spoil the exit status.
+    """
+    address = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThreadState_GetDict", ctypes.pythonapi))()
+    return ctypes.cast(address, ctypes.py_object).value
+
+
 def _hold(
     call: Callable[[], T], values: list[T], done: Future[None], released: threading.Event
 ) -> None:
+    _pinned = _thread_state()
     try:
         values.append(call())
     except Exception as error:

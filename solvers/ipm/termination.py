@@ -193,7 +193,8 @@ class Termination:
         )
         self._idle += 1
         for name, value in watched.items():
-            if value < gain * self._records.get(name, math.inf):
+            share = min(gain, constants.ray_progress) if name.endswith("ray") else gain
+            if value < share * self._records.get(name, math.inf):
                 self._records[name], self._idle = value, 0
         close = self.best is not None and self.best.merit <= constants.nearly_there
         return self._idle < patience.iterations / (2 if close else 1) and finite(merit)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from qipm.cones import NotInterior
 from qipm.problem import Point
 from qipm.solvers.backends.base import Backend, Breakdown, Cost, Solve, Traits, call, prepare
+from qipm.solvers.backends.direct import LDL
 from qipm.solvers.kkt.incomplete import incomplete_cholesky
 from qipm.solvers.kkt.preconditioners import Approximate, Diagonal, Handed, Preconditioned
 from qipm.solvers.kkt.refinement import refine
@@ -74,6 +75,10 @@ class KKTSolver:
     ) -> None:
         self._own = own
         self._settings, self._constants, self._clock = settings, space.constants, clock
+        # Without pivoting, a row of the augmented system may go before the cones that it meets.
+        unstable = settings.system == "augmented" and not space.cone.polyhedral
+        if unstable and sp.issparse(space.A) and isinstance(backend, LDL):
+            backend = backend.with_pivoting()
         self._backend, self._traits = backend, Traits.of(backend)
         self._formulation = make_system(
             settings.system, space, settings.direction, settings.preconditioner

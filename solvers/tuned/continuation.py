@@ -36,7 +36,7 @@ def continued(plain: Attempt, plan: Plan, options: Options, recorder: Recorder) 
     with plan.clock.paused("loading the solver's parts"):
         tuned = TunedPlan(plan.instance, options, plan.clock)
     strategy = Strategy(tuned, recorder, None if doubtful else plain)
-    if not (strategy.has_cures or doubtful):
+    if not (strategy.has_cures or doubtful or unbounded):
         return plain
     named = (
         f"{plain.settings.method} itself ended as {plain.status} after {recorder.iteration} "

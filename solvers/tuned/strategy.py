@@ -49,9 +49,9 @@ class Strategy:
 
     @property
     def has_cures(self) -> bool:
-        """Whether anything could follow a first attempt from a start of our own."""
+        """Whether there is more to try than a plain attempt from a start of our own."""
         plan, model = self._plan, self._home.model
-        if plan.later:
+        if plan.later or plan.method == "mehrotra":  # ours is another rule
             return True
         balanced = plan.widened is None and plan.changes.balance and heads_of(model) is not None
         return balanced or self._far_bounds(model) is not None
@@ -72,7 +72,8 @@ class Strategy:
         A ray means unbounded only if there is a feasible point. And a `doubtful` point, so large
         that a row holds only within its terms' rounding, is no such point.
         """
-        if not self._plan.later or self._plan.widened is not None:
+        plan = self._plan
+        if plan.widened is not None or not (plan.later if doubtful else plan.prepares):
             return None
         model = self._home.model
         idle = replace(model, c=0 * model.c, constant=0.0)

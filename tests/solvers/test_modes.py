@@ -128,6 +128,15 @@ def test_neither_size_nor_storage_changes_a_setting(make, sizes):
 
 
 @pytest.mark.parametrize("kind", ["lo", "soco", "sdo"])
+@pytest.mark.parametrize("system", ["augmented", "bordered", "oss", "full"])
+def test_storage_changes_the_iterates_on_no_system(kind, system):
+    instance = qipm.Instance(small(kind, seed=2).problem)
+    full, sparse = (qipm.solve(stored(instance, f), system=system) for f in (dense, sp.csr_array))
+    assert sparse.status == "optimal"
+    assert_allclose(sparse.trace["mu"][:10], full.trace["mu"][:10], rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["lo", "soco", "sdo"])
 def test_neither_storage_nor_backend_changes_the_iterates(kind):
     instance = qipm.Instance(small(kind).problem)
     runs = [
@@ -211,7 +220,8 @@ def test_only_an_unset_mode_goes_on_and_it_says_so(method):
     assert unset.status == "optimal" and unset.settings["mode"] == "tuned" and unset.attempts > 1
     assert f"{method} itself ended as {plain.status} after {plain.iterations} it" in unset.message
     assert_array_equal(unset.trace["mu"][: len(plain.trace)], plain.trace["mu"])
-    assert qipm.solve(problem, method=method, variant="infeasible").attempts == 1
+    pinned = qipm.solve(problem, method=method, variant="infeasible")
+    assert pinned.attempts == (2 if method == "mehrotra" else 1)  # the tuned rule is another
     assert qipm.solve(ill_conditioned(), method=method).attempts == 1
 
 
@@ -238,7 +248,9 @@ def test_a_ray_is_looked_into_off_the_record():
     assert (unset.status, unset.attempts) == ("dual_infeasible", 1)
     assert unset.iterations == plain.iterations and unset.settings == plain.settings
     both = qipm.Problem([[1, -1, 0], [0, 0, 1]], [0, -1e-3], [-1e3, 0, 0], [("nonneg", 3)])
-    assert qipm.solve(both, method="mehrotra", presolve=False).status == "primal_infeasible"
+    for variant in (None, "infeasible", "homogeneous"):
+        found = qipm.solve(both, method="mehrotra", variant=variant, presolve=False)
+        assert found.status == "primal_infeasible"
 
 
 @pytest.mark.parametrize("bounds", [(-1e15, 1e15), (1e15, None)])

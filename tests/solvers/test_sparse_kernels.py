@@ -134,3 +134,12 @@ def test_a_library_call_that_does_not_return_is_left(call, how, monkeypatch):
         ending = "Ctrl-C"
     assert ending == how.replace(" ", "_") and not over.is_set()
     over.set()
+
+
+def test_python_exits_cleanly_while_superlu_holds_a_factor(tmp_path):
+    kept = """
+from qipm.solvers.backends.direct import LU
+kept = LU().prepare(qipm.newton_system(instance)[0])
+"""
+    done = run(SOLVE.format(kept + "sys.exit()"), tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
