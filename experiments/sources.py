@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +26,10 @@ from qipm.problem import Point, Problem
 from qipm.solvers import certify
 from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
+from qipm.utils.linalg import dense
 from qipm.utils.plugins import called, function_from, is_path, name_of, require_signature
 
-FILE_KEYS = ("file", "label", "relax", "certify", "status", "optimum", "rtol", "seed")
+FILE_KEYS = ("file", "label", "relax", "certify", "dense", "status", "optimum", "rtol", "seed")
 TAKEN = {*LABELS, *MEASURES, *CHOSEN, *DEFAULTS, "peer", "expected"} - {"seed"}
 MOST_SAMPLED = 1e6  # entries of A up to which checking a study makes the instance itself
 
@@ -93,6 +94,13 @@ class Generated(Source):
         return Instance(problem, Point(e, np.zeros(1), e) if has_start else None)
 
 
+def _stored_dense(instance: Instance) -> Instance:
+    problem = instance.problem
+    changed = replace(instance, problem=problem.with_data(dense(problem.A), problem.b, problem.c))
+    changed.form.problem = changed.problem
+    return changed
+
+
 class File(Source):
     """It is read only when it runs, so a broken one costs a row."""
 
@@ -105,12 +113,14 @@ class File(Source):
     def load(self, seed: int) -> Instance:
         with warnings.catch_warnings(action="ignore"):
             instance = read(self.path, relax=self.table.get("relax", False))
+        if self.table.get("dense", False):
+            instance = _stored_dense(instance)
         return certify(instance) if self.table.get("certify", False) else instance
 
     def sample(self, seed: int) -> None:
         table = arguments.keywords("key", FILE_KEYS, self._arguments)
         format_of(self.path)
-        for name in table.keys() & {"relax", "certify"}:
+        for name in table.keys() & {"relax", "certify", "dense"}:
             arguments.flag(name, table[name])
         arguments.choice("status", table.get("status", "unknown"), [*CHOICES["status"], "unknown"])
         for name in table.keys() & {"optimum", "rtol"}:
@@ -122,7 +132,8 @@ class File(Source):
     def truth(self, instance: Instance) -> Truth:
         table, known = self.table, Truth.of(instance)
         status = table.get("status", "optimal" if "optimum" in table else known.status)
-        return Truth(status, table.get("optimum", known.objective), table.get("rtol"))
+        known = Truth(status, table["optimum"]) if "optimum" in table else known
+        return known._replace(status=status, rtol=table.get("rtol"))
 
 
 class Family(Source):

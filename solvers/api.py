@@ -10,7 +10,8 @@ import numpy as np
 
 from qipm.errors import InputError
 from qipm.instance import Instance, as_instance
-from qipm.problem import Errors, Point, Problem
+from qipm.problem import Errors, Point, Problem, Status
+from qipm.reductions.sieve import SignProof, signs_of
 from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.newton import view
@@ -19,6 +20,7 @@ from qipm.solvers.precision import remarks
 from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.record.result import Course, Result
+from qipm.solvers.record.well_posed import NO_INTERIOR, NOT_SHOWN, is_interior
 from qipm.solvers.run.attempts import Attempt, Attempts
 from qipm.solvers.setup.options import Options
 from qipm.solvers.setup.plan import Plan
@@ -145,10 +147,29 @@ def plan_for(instance: Instance, options: Options, clock: Clock) -> Plan:
 def _conclusion(plan: Plan, options: Options, recorder: Recorder) -> Attempt:
     if HAS_TUNED and isinstance(plan, tuned.TunedPlan):
         return tuned.Strategy(plan, recorder).conclusion()
-    attempt, _ = Attempts(plan, recorder).first(Judge(plan.instance.form.model))
+    attempts, judge = Attempts(plan, recorder), Judge(plan.instance.form.model)
+    attempt = attempts.refuted(judge) or attempts.first(judge)[0]
     if HAS_TUNED and options.mode is None:
         return tuned.continued(attempt, plan, options, recorder)
     return attempt
+
+
+def _reduction_by_signs(last: Attempt) -> SignProof | None:
+    """In the terms of the instance's problem, which presolve may have changed before it."""
+    signs = signs_of(last.posed.home.problem) if last.posed.sieved else None
+    return signs.reduction if signs is not None and signs.rounds else None
+
+
+def _well_posed(instance: Instance, last: Attempt, factorable: bool) -> bool:
+    if instance.problem.cone.polyhedral:
+        return True
+    if last.posed.on_a_face or last.ending.certificate is not None or not factorable:
+        return False
+    if last.status == Status.TIME_LIMIT:  # and no more time is taken
+        return False
+    if is_interior(instance.problem, instance.interior):
+        return True
+    return last.witnesses.show_interior(search=last.status == Status.OPTIMAL)
 
 
 def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
@@ -167,17 +188,22 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
             return replace(result, message=f"{result.message}; {remark}")
         answer, home = last.answer, instance.form
         point = last.posed.unrounded(last.best.point)
-        proof = None if last.ending.certificate is None else home.certificate(answer)
-    factorable = last.settings.regularize or last.posed.problem.m <= CONSTANTS.measured_rows
-    with clock.paused():
-        added = remarks(instance, options.digits, options.tol, gave_up=last.ending.gave_up)
+        certificate = last.certificate
+        factorable = last.settings.regularize or last.posed.problem.m <= CONSTANTS.measured_rows
+        with clock.paused():
+            well_posed = _well_posed(instance, last, factorable)
+            added = remarks(instance, options.digits, options.tol, gave_up=last.ending.gave_up)
+    if last.status == Status.OPTIMAL and not well_posed:
+        added = [NO_INTERIOR if last.posed.on_a_face else NOT_SHOWN, *added]
     return Result(
         status=last.status,
         message="; ".join([last.ending.message, *added]),
-        objective=home.model.objective(answer.x) if proof is None else math.nan,
+        objective=home.model.objective(answer.x) if certificate is None else math.nan,
         point=point,
         errors=Errors(*map(float, last.best.errors)),
-        certificate=proof,
+        certificate=certificate,
+        well_posed=well_posed,
+        proof=last.ending.proof or _reduction_by_signs(last),
         iterations=recorder.iteration,
         seconds=clock.seconds,
         settings=dict(vars(last.settings)),

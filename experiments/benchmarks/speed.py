@@ -35,6 +35,7 @@ GENERATED: dict[str, tuple[dict[str, Any], Sequence[str], float]] = {
         4,
     ),
 }
+FASTEST = {"cvxopt": {"form": "dual"}}  # in which it has m variables, and not n
 SUITED = {"mps": ["highs"], "lp": ["highs"], "sdpa": ["sdpa"]}
 
 
@@ -42,7 +43,9 @@ def _best_times(name: str) -> dict[str, float]:
     """The best of several runs that have the right answer, after one that loads the libraries."""
     options, rivals, _ = GENERATED[name]
     solvers: dict[str, Any] = {"qipm": {}}
-    solvers |= {peer: {"peer": peer} for peer in rivals if peer in installed()}
+    solvers |= {
+        peer: {"peer": peer, **FASTEST.get(peer, {})} for peer in rivals if peer in installed()
+    }
     source = source_of(options, Path.cwd())
     tasks = {label: Task(source, solver_of(table), 0, None, 1) for label, table in solvers.items()}
     instance = replace(generate(**options, seed=0), interior=None)

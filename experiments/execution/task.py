@@ -1,6 +1,7 @@
 """One run of a study: a source, a solver and a seed, and the row that comes of them."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from qipm.errors import QipmError
 from qipm.experiments.score import Score, judge
 from qipm.experiments.solvers.base import Solver, Unsupported
-from qipm.experiments.sources import Source
+from qipm.experiments.sources import File, Source
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
 from qipm.utils.linalg import Array
@@ -49,13 +50,19 @@ def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
     """Solve on the clock, and score off it."""
     if not task.solver.may_take(instance):
         return failed(task, "unsupported", f"it is only for {', '.join(task.solver.only)}")
+    solver = task.solver
+    if isinstance(task.source, File):
+        solver = replace(solver, file=task.source.path)
     try:
-        reply = task.solver.run(instance, task.seed, clock, task.source.origin(task.seed))
+        reply = solver.run(instance, task.seed, clock, task.source.origin(task.seed))
     except Unsupported as error:
         return failed(task, "unsupported", str(error))
     with clock.paused():
         problem, answer, tolerance = instance.problem, reply.answer, task.solver.tolerance
-        score = judge(instance, answer, tolerance, task.source.truth(instance))
+        truth = task.source.truth(instance)
+        score = judge(instance, answer, tolerance, truth, gives_rays=solver.gives_rays)
+        if reply.excuse and not score.right:
+            return failed(task, "unsupported", f"{answer.message}; not scored, as {reply.excuse}")
         asked = {k: v for k, v in task.cells().items() if v is not None or k not in reply.cells}
         row = {**reply.cells, **asked, **vars(score), "tolerance": tolerance}
         row.update(message=answer.message, iterations=answer.iterations, seconds=answer.seconds)

@@ -18,11 +18,15 @@ NO_LIMIT = 1e9  # seconds; not every peer takes infinity
 
 
 class PeerCall(NamedTuple):
-    """An adapter runs the `clock` for the peer's own call alone."""
+    """An adapter runs the `clock` for the peer's own call alone.
+
+    With a `file`, the peer takes the instance from there, with its own reader.
+    """
 
     instance: Instance
     options: Mapping[str, Any]
     clock: Clock
+    file: str | None = None
 
     @property
     def problem(self) -> Problem:
@@ -44,6 +48,10 @@ class Adapter(NamedTuple):
     tolerances: Mapping[str, float]  # the peer's options, with their defaults
     kinds: tuple[str, ...] = ("lo", "soco", "sdo", "mixed")
     dualised: bool | None = None  # the form of a file's model that is native to it
+    spans: Mapping[str, tuple[float, float]] = {}  # within which `tol` sets those options
+    reads: tuple[str, ...] = ()  # the extensions that its own reader takes
+    gives_rays: bool = True
+    excuse: Callable[[PeerCall, Answer], str] = lambda call, answer: ""  # see `Reply`
 
 
 def point_from(T: Matrix, x: Any, y: Any, s: Any) -> Point:

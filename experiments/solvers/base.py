@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from qipm.errors import QipmError
@@ -25,6 +26,7 @@ class Reply:
     answer: Answer
     cells: dict[str, Any] = field(default_factory=dict)  # more columns of the run's row
     trace: dict[str, list[float]] = field(default_factory=dict)
+    excuse: str = ""  # a documented limit that it has met, so that a failure does not count
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Solver(ABC):
 
     table: Mapping[str, Any]
     only: Sequence[str] = KINDS  # the kinds of problem that the study gives it
+    file: Path | None = None  # that the instance of its next run was read from
 
     @property
     @abstractmethod
@@ -55,6 +58,11 @@ class Solver(ABC):
     def kinds(self) -> tuple[str, ...]:
         """Those of problems that it may take."""
         return KINDS
+
+    @property
+    def gives_rays(self) -> bool:
+        """Whether the point beside an infeasible status is meant as a proof."""
+        return True
 
     def may_take(self, instance: Instance | None) -> bool:
         return instance is None or instance.problem.kind in self.only

@@ -38,8 +38,13 @@ def _solve(call: PeerCall) -> Answer:
     G = sp.csr_array(G) if sp.issparse(G) else G
     c, G, h, A, b = map(_converted, (-problem.b, G[free:], h[free:], G[:free], h[:free]))
     options = {"show_progress": False, "maxiters": ITERATIONS, **call.options}
-    with call.clock.running():
-        found = cvxopt.solvers.conelp(c, G, h, K, A, b, options=options)
+    try:
+        with call.clock.running():
+            found = cvxopt.solvers.conelp(c, G, h, K, A, b, options=options)
+    except ValueError as error:
+        if not str(error).startswith("Rank("):
+            raise
+        return Answer(Status.STALLED, None, str(error))  # its documented way to refuse such data
 
     def part(name: str, size: int) -> Array:  # half of a certificate is None
         return np.zeros(size) if found[name] is None else np.ravel(found[name])

@@ -91,6 +91,7 @@ class Ours(Solver):
         cells: dict[str, Any] = {key: result.settings[key] for key in (*CHOSEN, *POSED)}
         changes = ", ".join(f"{count} {name}" for name, count in result.reductions.items())
         cells.update(attempts=result.attempts, reductions=changes or "none")
+        cells["well_posed"] = result.well_posed
         cells |= {cost_column(name, TAKEN): value for name, value in result.cost.items()}
         cells |= flatten({"cost_options": result.settings["cost_options"]})
         for metric in metrics_from(self.table.get("metrics")):
@@ -102,8 +103,10 @@ class Ours(Solver):
         cells.update(
             partition_correct=trace["partition_correct"][-1], trace_seconds=reading.seconds
         )
-        point: Any = result.answer
-        if result.settings["digits"] is not None and result.certificate is None:
-            point = result.point
-        answer = Answer(result.status, point, result.message, result.iterations, result.seconds)
+        status, point = result.status, result.certificate or result.point
+        in_doubles = isinstance(point, Point) and result.settings["digits"] is None
+        if not in_doubles:  # such an answer is in the terms of the standard form
+            status = result.instance.form.status(status)
+        found = result.answer if in_doubles else point
+        answer = Answer(status, found, result.message, result.iterations, result.seconds)
         return Reply(answer, cells, trace)

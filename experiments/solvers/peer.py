@@ -1,4 +1,4 @@
-"""Other people's solvers. Each gets the form that suits it, and only its own call is timed."""
+"""Other people's solvers. Each gets the problem as its file states it. Only its call is timed."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -14,6 +14,8 @@ from qipm.experiments.solvers.adapter import Adapter, PeerCall
 from qipm.experiments.solvers.base import Origin, Reply, Solver, Unsupported
 from qipm.generators import generate
 from qipm.instance import Instance
+from qipm.model import ModelPoint
+from qipm.problem import Point
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
 
@@ -25,7 +27,7 @@ PEERS = {
     "sdpa": sdpa.ADAPTER,
     "qics": qics.ADAPTER,
 }
-KEYS = ("peer", "options", "tol", "time_limit", "label", "optional")
+KEYS = ("peer", "options", "tol", "time_limit", "label", "optional", "form", "reader")
 
 
 def installed() -> list[str]:
@@ -42,7 +44,9 @@ class Peer(Solver):
         """`tol` sets each of the peer's tolerances that its own `options` do not."""
         options = dict(self.table.get("options", {}))
         if "tol" in self.table:
-            options = dict.fromkeys(self._adapter.tolerances, self.table["tol"]) | options
+            tol, adapter = self.table["tol"], self._adapter
+            spans = {name: adapter.spans.get(name, (tol, tol)) for name in adapter.tolerances}
+            options = {k: min(max(tol, low), high) for k, (low, high) in spans.items()} | options
         return options
 
     @property
@@ -54,6 +58,14 @@ class Peer(Solver):
     def kinds(self) -> tuple[str, ...]:
         return self._adapter.kinds
 
+    @property
+    def gives_rays(self) -> bool:
+        return self._adapter.gives_rays
+
+    def reads(self, suffix: str) -> bool:
+        """Whether it has a reader of its own for such a file."""
+        return suffix in self._adapter.reads
+
     def available(self) -> bool:
         optional = arguments.flag("optional", self.table.get("optional", False))
         return not optional or find_spec(self._adapter.module) is not None
@@ -63,6 +75,13 @@ class Peer(Solver):
         import_extra(self._adapter.module, "peers")
         if not isinstance(self.table.get("options", {}), Mapping):
             raise InputError("options must be a table of the peer's own settings")
+        arguments.choice("reader", self.table.get("reader", "qipm"), ["qipm", "own"])
+        arguments.choice("form", self.table.get("form", "primal"), ["primal", "dual"])
+        if "form" in self.table and not self._adapter.dualised:
+            takers = ", ".join(name for name, each in PEERS.items() if each.dualised)
+            raise InputError(f"form is a choice only for the peers {takers}")
+        if self.table.get("reader") == "own" and not self._adapter.reads:
+            raise InputError(f"{self.table['peer']} has no reader of its own for our formats")
         if "tol" in self.table:
             arguments.number("tol", self.table["tol"], 0, 1)
         for name in self._options.keys() & self._adapter.tolerances:
@@ -76,16 +95,42 @@ class Peer(Solver):
             if kind in self._adapter.kinds:
                 self._adapter.solve(PeerCall(generate(kind, 2, n, seed=0), {}, Clock()))
 
+    def _own_file(self) -> str | None:
+        if self.table.get("reader") != "own":
+            return None
+        if self.file is None or not self.reads(self.file.suffix):
+            raise Unsupported(f"its own reader takes {', '.join(self._adapter.reads)} files only")
+        return str(self.file)
+
+    def _form(self, instance: Instance) -> str:
+        """Which problem becomes the peer's primal. An SDPA file states the dual of a bare SDO."""
+        as_saved = "dual" if instance.model is None and instance.problem.kind == "sdo" else "primal"
+        return str(self.table.get("form", as_saved))
+
+    def _posed(self, instance: Instance) -> Instance:
+        """With the standard form that the adapter passes on."""
+        native = self._adapter.dualised
+        if native is None or (instance.model is None and not native):
+            return instance
+        dualised = native and self._form(instance) == "primal"
+        if dualised == instance.form.dualised:
+            return instance
+        return Instance.from_model(replace(instance.form.model, dualised=dualised))
+
     def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
-        name, adapter, model = self.table["peer"], self._adapter, instance.model
+        name, adapter = self.table["peer"], self._adapter
         if instance.problem.kind not in adapter.kinds:
             raise Unsupported(f"{name} does not solve {instance.problem.kind} problems")
         with clock.paused():
-            if model is not None and adapter.dualised not in (None, model.dualised):
-                instance = Instance.from_model(replace(model, dualised=bool(adapter.dualised)))
-            answer = adapter.solve(PeerCall(instance.without_optimum(), self._options, clock))
-            if model is not None:
-                answer = in_model_terms(instance.form, answer)
+            posed = self._posed(instance)
+            call = PeerCall(posed.without_optimum(), self._options, clock, self._own_file())
+            answer = adapter.solve(call)
+            excuse = adapter.excuse(call, answer)
+            if posed.model is not None:
+                answer = in_model_terms(posed.form, answer)
+            if instance.model is None and isinstance(answer.point, ModelPoint):
+                answer = answer._replace(point=Point(*answer.point))
             seconds = clock.seconds if answer.seconds is None else answer.seconds
             answer = answer._replace(message=f"{name}: {answer.message}", seconds=seconds)
-        return Reply(answer)
+        cells = {"form": self._form(instance)} if adapter.dualised else {}
+        return Reply(answer, cells, excuse=excuse)

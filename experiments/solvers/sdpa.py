@@ -25,6 +25,9 @@ def _solve(call: PeerCall) -> Answer:
 
     problem, (T, K) = call.problem, split_free(call.problem)
     A, b, c = map(sp.csc_matrix, (problem.A @ T.T, problem.b[:, None], (T @ problem.c)[:, None]))
+    if call.file is not None:  # the sign of c turns the file's maximum into a minimum
+        A, b, c, _, _ = sdpap.importsdpa(call.file, flipsign=False)
+        A, b, c = map(sp.csc_matrix, (A, b, -c))
     options = sdpap.param({"print": "no", "numThreads": call.threads, **call.options})
     with call.clock.running():
         x, y, s, info = solve_sdpa(A, b, c, sdpap.SymCone(l=K["l"], s=tuple(K["s"])), options)
@@ -34,4 +37,18 @@ def _solve(call: PeerCall) -> Answer:
     return Answer(status, point, words, info["iteration"], info["sdpaTime"])
 
 
-ADAPTER = Adapter("sdpap", "sdpa-python", _solve, TOLERANCES, ("lo", "sdo"))
+def _excuse(call: PeerCall, answer: Answer) -> str:
+    stopped = answer.message.endswith("UNBD")
+    return "its objective passed its lowerBound or upperBound, ±1e5 by default" if stopped else ""
+
+
+ADAPTER = Adapter(
+    "sdpap",
+    "sdpa-python",
+    _solve,
+    TOLERANCES,
+    ("lo", "sdo"),
+    reads=(".dat-s",),
+    gives_rays=False,
+    excuse=_excuse,
+)

@@ -25,7 +25,8 @@ from qipm.utils.plugins import search_path
 COLUMNS = ["solver", "kind", "axis", "holds_to", "fails_at", "failure", "file"]
 CAPTION = (
     "Each cell is one level, with the worst outcome over {} seeds. A search ends soon after its "
-    "first wrong answer. A level does not count if its truth is not proved finely enough."
+    "first wrong answer. A level does not count if its truth is not proved finely enough, or if "
+    "a peer has failed beyond a limit that it documents."
 )
 
 
@@ -76,12 +77,14 @@ def _report(out: Path, found: pd.DataFrame, runs: pd.DataFrame, seeds: int, **mo
     drawn = Drawn("limits", "How far each solver is right", CAPTION.format(seeds), *figures)
     counts = pd.crosstab(runs["solver"], runs["outcome"]).reindex(runs["solver"].unique())
     counts = counts.reindex(
-        columns=["right", "inconclusive", "crash", "wrong", "unproved"], fill_value=0
+        columns=["right", "inconclusive", "crash", "bad_point", "wrong", "unproved"], fill_value=0
     )
     page = render(
         "stress.html",
         chart=shown(drawn, out, ("pdf",))[0],
-        counts=counts.rename(columns={"unproved": "do not count"}).reset_index(),
+        counts=counts.rename(
+            columns={"unproved": "do not count", "bad_point": "bad point"}
+        ).reset_index(),
         failures=found[found["failure"].notna()],
         **more,
     )

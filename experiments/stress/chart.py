@@ -17,6 +17,7 @@ LOOKS: dict[str, dict[str, Any]] = {
     "unclaimed": {"facecolor": "#FBE7B2", "label": "inconclusive, right value"},
     "inconclusive": {"facecolor": "#F0B429", "label": "inconclusive"},
     "crash": {"facecolor": "0.15", "label": "crash"},
+    "bad_point": {"facecolor": "#B48AC9", "label": "right value, bad point", "hatch": "...."},
     "wrong": {"facecolor": "#C0341D", "label": "wrong", "hatch": "////"},
 }
 ROW_HEIGHT, STRIP_WIDTH, LABEL_WIDTH = 0.185, 1.5, 2.6  # inches

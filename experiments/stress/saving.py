@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from qipm.experiments.solvers import solver_of
+from qipm.experiments.solvers.own import Own
 from qipm.experiments.stress import axes
 from qipm.experiments.stress.search import Case, Search
-from qipm.formats import write
+from qipm.formats import format_of, truth_as_written, write
 from qipm.formats.files import write_file
 from qipm.instance import Instance
 from qipm.utils.plugins import name_of
@@ -33,41 +35,63 @@ def _instance(case: Case, search: Search) -> Instance:
         return axes.instance(**case._asdict(), allowed=search.allowed)
 
 
-def _explain(path: Path, case: Case, search: Search, row: Mapping[str, Any]) -> None:
-    """Beside the .npz: a text format with the true answer, and a study."""
-    instance, study = _instance(case, search), path.with_suffix(".toml")
+def _written(path: Path, case: Case, search: Search) -> dict[str, Any]:
+    """Write the .npz and the text file. Gives the latter's table for a study, with its truth."""
+    instance, text = _instance(case, search), path.with_suffix(SUFFIXES[case.kind])
+    write(instance, path)
     with warnings.catch_warnings(action="ignore"):
-        write(instance, path.with_suffix(SUFFIXES[case.kind]), solution=True)
-    truth = instance.status if instance.optimal is None else f"optimal, {instance.objective!r}"
+        write(instance, text, solution=True)
+    truth = truth_as_written(instance, format_of(text))
+    table = {
+        "file": str(text.absolute()),
+        "seed": case.seed,
+        "status": str(truth["status"] or "optimal"),
+    }
+    if truth["objective"] is not None:
+        table |= {"optimum": truth["objective"], "rtol": search.allowed}
+    if isinstance(solver_of(search.solver), Own):  # it is handed arrays, and those were dense
+        table["dense"] = True
+    return table
+
+
+def _explain(study: Path, table: Mapping[str, Any], search: Search, row: Mapping[str, Any]) -> None:
+    """The study that repeats the run from the text file."""
+    text = Path(table["file"])
     lines = [
         f"# To repeat it:  qipm run {shlex.quote(str(study))}",
-        f"# The truth, in standard form:  {truth}",
         f"# The solver said:  {row['claimed']}, {row['objective']!r}",
     ]
     lines = [" ".join(line.splitlines()) for line in lines]
-    lines += [f"time_limit = {search.time_limit}", f"seeds = [{case.seed}]", ""]
-    lines += ["[[instances]]", f"file = {_toml(path.name)}", "", "[[solvers]]"]
-    lines += [f"{json.dumps(k)} = {_toml(v)}" for k, v in search.solver.items() if v is not None]
+    lines += [
+        f"time_limit = {search.time_limit}",
+        f"seeds = [{table['seed']}]",
+        "",
+        "[[instances]]",
+    ]
+    lines += [f"{k} = {_toml(v)}" for k, v in {**table, "file": text.name}.items() if k != "seed"]
+    solver = search.reading(text.suffix)
+    lines += ["", "[[solvers]]"]
+    lines += [f"{json.dumps(k)} = {_toml(v)}" for k, v in solver.items() if v is not None]
     write_file(study, "\n".join(lines) + "\n")
 
 
 def save(
     search: Search, failures: Sequence[tuple[Case, str]], folder: Path
 ) -> list[tuple[Path, Mapping[str, Any]]]:
-    """For each failure, its file and the run from that file. The smallest that recurs is kept."""
+    """For each failure, its .npz and the run from its text file: the smallest that recurs."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{case.kind}-{case.axis}-{failure}.npz" for case, failure in failures]
     waiting, kept = dict(enumerate(search.shrunk(failures))), {}
     while waiting:
-        tried = {k: cases.pop(0) for k, cases in waiting.items()}
-        for k, case in tried.items():
-            write(_instance(case, search), paths[k])
-        tables = [
-            {"file": str(paths[k].absolute()), "seed": case.seed} for k, case in tried.items()
-        ]
-        rows = {row["file"]: row for row in search.run(tables).to_dict("records")}
-        for k, case in tried.items():
-            kept[k] = rows[str(paths[k].absolute())]
-            _explain(paths[k], case, search, kept[k])
+        tables = {k: _written(paths[k], cases.pop(0), search) for k, cases in waiting.items()}
+        rows: dict[str, Any] = {}
+        for suffix in SUFFIXES.values():
+            if own := [each for each in tables.values() if each["file"].endswith(suffix)]:
+                rows |= {
+                    row["file"]: row for row in search.from_files(own, suffix).to_dict("records")
+                }
+        for k, table in tables.items():
+            kept[k] = rows[table["file"]]
+            _explain(paths[k].with_suffix(".toml"), table, search, kept[k])
         waiting = {k: v for k, v in waiting.items() if v and kept[k]["outcome"] != failures[k][1]}
     return [(path, kept[k]) for k, path in enumerate(paths)]

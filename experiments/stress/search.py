@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from qipm.experiments.execution.runner import run_study
-from qipm.experiments.score import Truth
+from qipm.experiments.output.results import StudyResult
+from qipm.experiments.score import SLACK
 from qipm.experiments.solvers import solver_of
+from qipm.experiments.solvers.peer import Peer
 from qipm.experiments.stress import axes
 from qipm.experiments.stress.axes import AXES, PLAIN, SEARCHED
 
-FAILURES = ("inconclusive", "crash", "wrong")  # from the mildest
+FAILURES = ("inconclusive", "crash", "bad_point", "wrong")  # from the mildest
 WAVE = 4  # levels of each axis in one stage
 SHRINKING_SEEDS = 6
 SLOW = ("time_limit", "crashed")  # each costs seconds, so an axis ends after a wave of nothing else
@@ -34,6 +36,7 @@ def _outcomes(runs: pd.DataFrame) -> Any:
         "unproved": runs["status"].eq("unsupported"),
         "crash": runs["status"].isin(["error", "crashed"]),
         "wrong": runs["wrong"].astype(bool),
+        "bad_point": runs["bad_point"].eq(True),
         "right": runs["solved"].astype(bool),
     }
     return np.select(list(tests.values()), list(tests), "inconclusive")
@@ -51,20 +54,33 @@ class Search:
             folder,
             running,
         )
-        self.allowed = Truth(None, None).allowed(solver_of(solver).tolerance)
+        self.allowed = SLACK * solver_of(solver).tolerance
         self._tables: list[dict[str, Any]] = []
+
+    def _study(
+        self, tables: list[dict[str, Any]], solver: Mapping[str, Any], folder: Path
+    ) -> StudyResult:
+        study: dict[str, Any] = {"name": "stress", "instances": tables, "solvers": [solver]}
+        study["time_limit"] = self.time_limit
+        return run_study(study, folder, report=False, **self._running)
 
     def run(self, tables: list[dict[str, Any]]) -> pd.DataFrame:
         """The runs, with their `outcome`."""
         self._tables += tables
-        study = {
-            "name": "stress",
-            "instances": tables,
-            "solvers": [self.solver],
-            "time_limit": self.time_limit,
-        }
-        self.result = run_study(study, self._folder, report=False, **self._running)
+        self.result = self._study(tables, self.solver, self._folder)
         return self.result.runs.assign(outcome=_outcomes(self.result.runs))
+
+    def reading(self, suffix: str) -> Mapping[str, Any]:
+        """The solver's table for such a file: with its own reader, if it has one."""
+        solver = solver_of(self.solver)
+        own = isinstance(solver, Peer) and solver.reads(suffix)
+        return {**self.solver, "reader": "own"} if own else self.solver
+
+    def from_files(self, tables: list[dict[str, Any]], suffix: str) -> pd.DataFrame:
+        """The runs on text files of one format, which are a study of their own."""
+        folder = self._folder.with_name(f"{self._folder.name}.{suffix.lstrip('.')}-files")
+        runs = self._study(tables, self.reading(suffix), folder).runs
+        return runs.assign(outcome=_outcomes(runs))
 
     def gather(self) -> None:
         """Leave the folder as one study of all the stages."""
@@ -78,7 +94,8 @@ class Search:
     def supported(self, kinds: Sequence[str], seeds: int) -> list[str]:
         """The kinds of which it finds an ordinary instance's value."""
         runs = self._cases(Case(k, PLAIN, 0, SEARCHED, s) for k in kinds for s in range(seeds))
-        return [k for k in kinds if runs["right"][runs["kind"] == k].any()]
+        valued = runs["right"] | runs["outcome"].eq("bad_point")
+        return [k for k in kinds if valued[runs["kind"] == k].any()]
 
     def along(self, lines: Sequence[tuple[str, str]], seeds: int) -> pd.DataFrame:
         """Each kind and axis level by level, until a wrong answer is found."""
@@ -100,8 +117,8 @@ class Search:
         return pd.concat(found, ignore_index=True)
 
     def shrunk(self, failures: Sequence[tuple[Case, str]]) -> list[list[Case]]:
-        """For each, the smallest case that fails in the same way, and then itself."""
-        smallest: dict[tuple[Case, str], Case] = {}
+        """For each, the smallest cases that fail in the same way, and then itself."""
+        smallest: dict[tuple[Case, str], list[Case]] = {}
         for size in range(SEARCHED):
             if not (left := [each for each in failures if each not in smallest]):
                 break
@@ -111,8 +128,8 @@ class Search:
             for case, failure in left:
                 for smaller in (case._replace(size=size, seed=seed) for seed in seeds):
                     if seen[smaller] == failure:
-                        smallest.setdefault((case, failure), smaller)
-        return [[smallest[each], each[0]] if each in smallest else [each[0]] for each in failures]
+                        smallest.setdefault((case, failure), []).append(smaller)
+        return [[*smallest.get(each, []), each[0]] for each in failures]
 
 
 def cases_of(runs: pd.DataFrame) -> Iterator[Case]:

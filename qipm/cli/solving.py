@@ -32,8 +32,13 @@ def _save(result: Any, name: str, path: Path) -> None:
     if name == "solution":
         kind = "point" if result.certificate is None else "certificate"
         head = {"status": result.status, "objective": result.objective, "kind": kind}
-        if result.certificate is None:  # extended numbers go as text, which keeps their digits
-            head["standard_form"] = {k: v.tolist() for k, v in vars(result.point).items()}
+        found = result.certificate or result.point
+        if isinstance(found, qipm.Point):  # extended numbers go as text, which keeps their digits
+            head["standard_form" if kind == "point" else "standard_form_ray"] = {
+                k: v.tolist() for k, v in vars(found).items()
+            }
+        if result.proof is not None:
+            head["proof"] = [step._asdict() for step in result.proof.steps]
         write_file(path, _json({**head, **vars(result.solution)}, indent=1) + "\n")
     elif name == "plot":
         qipm.plot(result, path)

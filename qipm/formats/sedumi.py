@@ -23,7 +23,7 @@ from qipm.utils.linalg import Matrix
 FIELDS = {"f": "free", "l": "nonneg", "q": "soc", "r": "rsoc", "s": "psd"}
 
 
-def _folding(blocks: Blocks) -> Matrix:
+def folding(blocks: Blocks) -> Matrix:
     """The isometry from stored vectors to SeDuMi's, whose PSD blocks have all n² entries."""
     rows, columns, values, full, packed = [], [], [], 0, 0
     for kind, size in blocks:
@@ -70,7 +70,7 @@ def _model(data: dict[str, Any]) -> Model:
         A = A.T
     if A.shape != (len(b), full):
         raise InputError(f"{name} has shape {A.shape}, but b has {len(b)} entries and K {full}")
-    fold, dims = _folding(blocks), [block_dimension(*block) for block in blocks]
+    fold, dims = folding(blocks), [block_dimension(*block) for block in blocks]
     lower = np.repeat([-np.inf if kind == "free" else 0.0 for kind, _ in blocks], dims)
     cones = [
         (kind, size, int(start))
@@ -101,7 +101,7 @@ def layout(problem: Problem, *, full: bool = True) -> tuple[Matrix, dict[str, An
     order = np.argsort(np.repeat(rank, cone.dims), kind="stable")
     T = sp.eye_array(problem.n, format="csr")[order]
     if full:
-        T = _folding([problem.blocks[k] for k in np.argsort(rank, kind="stable")]) @ T
+        T = folding([problem.blocks[k] for k in np.argsort(rank, kind="stable")]) @ T
     sizes = {name: cone.sizes[kinds == FIELDS[name]].tolist() for name in "flqs"}
     return T, {name: sum(each) if name in "fl" else each for name, each in sizes.items()}
 

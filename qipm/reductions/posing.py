@@ -12,11 +12,12 @@ from qipm.reductions import cost
 from qipm.reductions.balancing import Balancing, Heads, heads_of
 from qipm.reductions.base import Chain, Reduction
 from qipm.reductions.elimination import eliminate
-from qipm.reductions.facial import reduce_face
+from qipm.reductions.facial import FaceReduction, reduce_face
 from qipm.reductions.padding import pad
 from qipm.reductions.presolve import Presolve, presolve
 from qipm.reductions.presolve.draft import Settled
 from qipm.reductions.rescaling import evened
+from qipm.reductions.sieve import Sieve, sieve
 from qipm.reductions.splitting import split
 from qipm.reductions.standard_form import Form, StandardForm
 from qipm.utils.linalg import Array, density
@@ -54,6 +55,15 @@ class Posed:
         for step in (*self.outer.steps, *self.inner.steps):
             counts.update(getattr(step, "summary", {}))
         return dict(counts)
+
+    @property
+    def sieved(self) -> bool:
+        return any(isinstance(step, Sieve) for step in self.inner.steps)
+
+    @property
+    def on_a_face(self) -> bool:
+        """Whether a reduction has shown that the problem as it came has no interior."""
+        return any(isinstance(step, Sieve | FaceReduction) for step in self.inner.steps)
 
     def objective(self, value: float, dual_value: float) -> float:
         """The model's, from c·x and b·y of `problem`."""
@@ -135,7 +145,7 @@ class Posing:
         form = home if own else StandardForm(model, dualised)
         steps: list[Callable[[Problem], Reduction | None]] = []
         if self._changes.presolve:
-            steps = [eliminate, split, reduce_face] if self._changes.blocks else [eliminate]
+            steps = [sieve, eliminate, *([split, reduce_face] if self._changes.blocks else [])]
         return Posed(home, self._outer, form, Chain(form.problem, [*steps, pad]))
 
     def _cheaper(self) -> Posed:

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qipm.model import Model, ModelPoint
+from qipm.problem import Status
 from qipm.reductions.rescaling import units_of
 from qipm.truth.outside import Cones
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import EPS, TINY, Array, Matrix, multiplier
+from qipm.utils.linalg import EPS, TINY, Array, Matrix, multiplier, norm
 
 NOISE = 1e-13  # a datum this far below the typical one counts as zero
 OWN_FLOOR = 1e2  # otherwise the floor is at most this multiple of it, so that it cannot be ignored
@@ -121,6 +122,24 @@ class Judge:
         gap /= max(1, min(abs(value), abs(value + constant)))
         primal, strict = self._primal(v, sizes)
         return ModelErrors(float(gap), float(primal), float(self._dual(point, w, stray)), strict)
+
+    def leeway(self, status: Status, ray: ModelPoint) -> float:
+        """The gain that this ray loses if each bound or cost moves by its own size.
+
+        A point that is feasible to a tolerance has moved them by that share. So it can exist
+        beside any ray that gains less than the tolerance times this.
+        """
+        if status == Status.PRIMAL_INFEASIBLE:
+            w = np.concatenate([ray.z, ray.y])
+            terms = np.abs(w) * np.where((w > 0) | ~self.cones.scalar, *self._bound_sizes)
+        else:
+            terms = np.abs(np.concatenate([ray.x, self.model.A @ ray.x])) * self._cost_sizes
+        return float(terms[self.cones.scalar].sum() + norm(terms[~self.cones.scalar]))
+
+    def crossed(self, tolerance: float) -> bool:
+        """Whether two bounds cross by more than this share of their sizes."""
+        excess = self.model.lower - self.model.upper
+        return bool((excess > 0).any() and (excess > tolerance * self._bound_sizes.sum(0)).any())
 
     def bounds_of(self, w: Array) -> Array:
         """The bound that each multiplier belongs to."""

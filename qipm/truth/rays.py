@@ -14,8 +14,10 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from qipm.model import ModelPoint
-from qipm.problem import Status
+from qipm.problem import Point, Status
 from qipm.reductions.rescaling import scaled_matrix
+from qipm.reductions.sieve import Signs, SignStep
+from qipm.reductions.standard_form import Form
 from qipm.truth.judge import Judge, share
 from qipm.utils.linalg import EPS, Array, Matrix, dense, multiplier, norm
 
@@ -26,6 +28,7 @@ CURVED_GAIN, INSIDE = 10, 1e-9
 NEARLY_ZERO = 1e-6  # of its terms; such a product is zero in the ray that the iterates tend to
 POLISH_GAIN, POLISH_STEPS = 1e-10, 500  # of the least-squares solve that makes it so
 DIRECT_WORK = 4e6  # multiplications, up to which that solve is a factorisation
+CONTRADICTIONS = 10  # of the sign rule, the largest first, that are held against the tolerance
 CUTS = (0, 1e-13, 1e-10, 1e-7, 1e-4)  # entries below these shares of the largest are tried as zero
 
 
@@ -119,22 +122,53 @@ def _polished(judge: Judge, status: Status, v: Array) -> Array:
     return polished
 
 
-def best_ray(judge: Judge, status: Status, near: ModelPoint, *, polish: bool = False) -> Ray:
-    """The ray for `status` with the least error, among those that are `near` with entries cut."""
-    model, n = judge.model, judge.n
-    if status == Status.PRIMAL_INFEASIBLE and (model.lower > model.upper).any():
+def best_ray(
+    judge: Judge, status: Status, near: ModelPoint, *, polish: bool = False, tolerance: float = 0.0
+) -> Ray:
+    """The ray for `status` with the least error, among those that are `near` with entries cut.
+
+    A contradiction that a point could hide within the `tolerance` is none.
+    """
+    infeasible, n = status == Status.PRIMAL_INFEASIBLE, judge.n
+    if infeasible and judge.crossed(tolerance):
         return Ray(ModelPoint(*map(np.zeros_like, near)), 0.0)
-    if status == Status.PRIMAL_INFEASIBLE:
-        v, units = near.y, 1 / judge.units[n:]
-    else:
-        v, units = near.x, judge.units[:n]
-    measure = _infeasibility if status == Status.PRIMAL_INFEASIBLE else _unboundedness
+    v, units = (near.y, 1 / judge.units[n:]) if infeasible else (near.x, judge.units[:n])
+
+    def improved(best: Ray, guess: Array) -> Ray:
+        ray = (_infeasibility if infeasible else _unboundedness)(judge, guess)
+        better = ray.error < best.error and tolerance * judge.leeway(status, ray.point) < 1
+        return ray if better else best
+
     best = Ray(near, math.inf)
     for guess in _trimmed(v, units) if np.isfinite(v).all() else ():
-        best = min(best, measure(judge, guess), key=lambda ray: ray.error)
+        best = improved(best, guess)
         if best.error <= PROOF:
             return best
     if polish and best.error < NEARLY_ZERO:
-        v = best.point.y if status == Status.PRIMAL_INFEASIBLE else best.point.x
-        best = min(best, measure(judge, _polished(judge, status, v)), key=lambda ray: ray.error)
+        best = improved(
+            best, _polished(judge, status, best.point.y if infeasible else best.point.x)
+        )
     return best
+
+
+def clear_contradiction(
+    signs: Signs, form: Form, judge: Judge, tolerance: float
+) -> SignStep | None:
+    """One that the sign rule found in `form.problem`, with a b that the tolerance cannot hide."""
+    problem, status = form.problem, form.status(Status.PRIMAL_INFEASIBLE)
+    for step in sorted(signs.contradictions, key=lambda s: -abs(problem.b[s.row]))[:CONTRADICTIONS]:
+        y, s = np.zeros(problem.m), np.zeros(problem.n)
+        y[step.row] = -step.sign
+        s[list(step.variables)] = -(problem.A.T @ y)[list(step.variables)]
+        alone = form.backward(Point(np.zeros(problem.n), y, s), ray=True)
+        if problem.b @ y > tolerance * judge.leeway(status, alone):
+            return step
+    return None
+
+
+def ray_by_signs(signs: Signs, last: SignStep, form: Form, judge: Judge) -> ModelPoint | None:
+    """A Farkas ray from the chain of rows that ends in this contradiction, if it gives one."""
+    if (near := signs.ray(last)) is None:
+        return None
+    ray = best_ray(judge, form.status(Status.PRIMAL_INFEASIBLE), form.backward(near, ray=True))
+    return ray.point if ray.error <= PROOF else None

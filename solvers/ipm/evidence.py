@@ -8,10 +8,12 @@ import numpy as np
 from qipm.model import ModelPoint
 from qipm.problem import Point, Status
 from qipm.reductions.posing import Posed
+from qipm.reductions.sieve import Sieve
 from qipm.reductions.standard_form import OwnForm
 from qipm.solvers.ipm.state import State
 from qipm.solvers.workspace import Workspace
 from qipm.truth.extended import errors_by_row
+from qipm.truth.extended_rays import extended_proof, extended_ray
 from qipm.truth.judge import Judge, ModelErrors
 from qipm.truth.rays import PROOF, best_ray
 from qipm.utils.caching import cached_property
@@ -28,6 +30,14 @@ class Nearness(NamedTuple):
 
     dual: float = math.inf
     primal: float = math.inf
+
+
+class Found(NamedTuple):
+    """A ray, with the model's status that it proves."""
+
+    status: Status
+    ray: ModelPoint
+    extended: Point | None = None  # with all its digits, in standard form
 
 
 class Evidence:
@@ -64,12 +74,31 @@ class Evidence:
             norm(state.Ax) / A * c / fall if fall > 0 else math.inf,
         )
 
-    def ray(self, state: State, nearness: Nearness) -> tuple[Status, ModelPoint] | None:
-        """A ray that the iterate has run off along, with the model's status that it proves.
+    def lacks_multipliers(self, point: Point) -> bool:
+        """Whether the rows that the sign rule removed have none to go with this point."""
+        for step in reversed(self._posed.inner.steps):
+            if isinstance(step, Sieve):
+                return not step.reaches(point)
+            point = step.backward(point)
+        return False
+
+    def _tried(self, status: Status, near: Point, tolerance: float) -> tuple[Found, float, float]:
+        """The best ray that is near a direction, its error, and the largest error of a proof."""
+        posed, own_status = self._posed, self._posed.form.status(status)
+        if near.x.dtype == object:
+            ray, error = extended_ray(posed.problem, status, near, tolerance)
+            found = Found(own_status, posed.to_model(ray, ray=True), ray)
+            return found, error, extended_proof()
+        own = posed.to_model(near, ray=True)
+        best = best_ray(self._judge, own_status, own, polish=True, tolerance=tolerance)
+        return Found(own_status, best.point), best.error, PROOF
+
+    def ray(self, state: State, nearness: Nearness, tolerance: float) -> Found | None:
+        """A ray that the iterate has run off along, and that no `tolerance` can explain.
 
         After a try that came to nothing, the next one waits until the iterates are nearer.
         """
-        space, point, posed = state.space, state.inner, self._posed
+        space, point = state.space, state.inner
         promising = space.constants.promising_ray * self._sizes[0]
         for status, image, v, distance in (
             (Status.PRIMAL_INFEASIBLE, state.ATy_s, point.y, nearness.dual),
@@ -78,12 +107,11 @@ class Evidence:
             if status in self._hopeless and not distance < self._hopeless[status]:
                 continue
             if norm(image) < promising * norm(v):
-                near = posed.to_model(space.restore(point, ray=True), ray=True)
-                found = best_ray(self._judge, posed.form.status(status), near, polish=True)
-                self.ray_error = min(self.ray_error, found.error)
-                if found.error <= PROOF:
-                    return posed.form.status(status), found.point
+                found, error, proof = self._tried(status, space.restore(point, ray=True), tolerance)
+                self.ray_error = min(self.ray_error, float(error))
+                if error <= proof:
+                    return found
                 self._hopeless.pop(status, None)
-                if found.error >= space.constants.hopeless_ray:
+                if error >= space.constants.hopeless_ray:
                     self._hopeless[status] = space.constants.clear_progress * distance
         return None

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from qipm.errors import BackendLimit
 from qipm.model import ModelPoint
 from qipm.problem import Errors, Point, Status
+from qipm.reductions.sieve import SignProof
+from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.ipm.evidence import Evidence, Nearness
 from qipm.solvers.ipm.state import State
 from qipm.solvers.workspace import Workspace
@@ -19,9 +21,16 @@ class Ending(NamedTuple):
     message: str
     certificate: ModelPoint | None = None
     gave_up: bool = False  # as opposed to being stopped by the user's limits or by the backend
+    extended_ray: Point | None = None  # the certificate with all its digits, in standard form
+    proof: SignProof | None = None
 
 
 OPTIMAL = Ending(Status.OPTIMAL, "the gap and the residuals are within the tolerance")
+PRIMAL_ONLY = Ending(
+    Status.INACCURATE,
+    "what the sign rule left of the problem is solved, so the optimal value holds; but the "
+    "multipliers of the rows that it removed are out of reach, and may not exist",
+)
 
 
 class Best(NamedTuple):
@@ -32,6 +41,7 @@ class Best(NamedTuple):
     merit: float
     strict: float = 0.0  # see `ModelErrors`
     flaw: str | None = None  # set once it has been judged in the model's terms; empty if none
+    primal_only: bool = False  # its one flaw is that the sign rule's multipliers are out of reach
 
     @property
     def standing(self) -> tuple[bool, float]:
@@ -60,20 +70,21 @@ class Stopping:
     patience: Patience
     backend: str  # its name
 
+    @property
+    def feasibility(self) -> float:
+        """Unless the problem is known to be feasible, residuals must reach 1e-8 even if `tol` is
+        looser: otherwise a slightly infeasible problem would be called optimal.
+        """
+        return self.tol if self.feasible else min(self.tol, CONSTANTS.feasible)
+
 
 class Termination:
-    """Alone owns the best iterate, the record of progress, the misses and the verdict.
-
-    Unless the problem is known to be feasible, residuals must reach 1e-8 even if `tol` is looser:
-    otherwise a slightly infeasible problem would be called optimal.
-    """
+    """Alone owns the best iterate, the record of progress, the misses and the verdict."""
 
     def __init__(self, evidence: Evidence, space: Workspace, stopping: Stopping) -> None:
         self._stopping, self._constants = stopping, space.constants
         self._evidence, self._shifted = evidence, space.offset != 0
-        self._feasibility = stopping.tol
-        if not stopping.feasible:
-            self._feasibility = min(stopping.tol, space.constants.feasible)
+        self._feasibility = stopping.feasibility
         self.best: Best | None = None
         self._records: dict[str, float] = {}
         self._last_merit = math.inf
@@ -83,12 +94,14 @@ class Termination:
         merit = self.consider(state)
         if merit <= 1:
             return OPTIMAL
+        if self.best is not None and self.best.primal_only:
+            return PRIMAL_ONLY
         nearness = Nearness()
         if not self._stopping.feasible:
             nearness = self._evidence.nearness(state)
-            if (found := self._evidence.ray(state, nearness)) is not None:
-                status, ray = found
-                return Ending(status, "a Farkas ray was found", ray)
+            if (found := self._evidence.ray(state, nearness, self._feasibility)) is not None:
+                status, ray, extended_ray = found
+                return Ending(status, "a Farkas ray was found", ray, extended_ray=extended_ray)
         if iteration >= self._stopping.last_iteration:
             message = f"stopped after max_iter={iteration} iterations"
             return Ending(Status.ITERATION_LIMIT, message, gave_up=self._stopping.own_limit)
@@ -124,6 +137,9 @@ class Termination:
             merits[doubt] = errors.strict / self._constants.doubtful_row
         flaw = max(merits, key=merits.__getitem__)
         merit = max(found.merit, merits[flaw]) if finite(errors.worst) else math.inf
+        holds = errors.primal <= self._feasibility
+        if merit > 1 and holds and self._evidence.lacks_multipliers(found.point):
+            return found._replace(merit=math.nextafter(1, 2), flaw=flaw, primal_only=True)
         return found._replace(merit=merit, strict=errors.strict, flaw=flaw if merit > 1 else "")
 
     def forget_progress(self) -> None:

@@ -71,4 +71,5 @@ def condition(system: Preconditioned) -> Condition:
         values = la.svdvals(root, check_finite=False)
         ratio = values[0] / values[-1] if values[-1] and len(values) == len(root) else math.inf
         return Condition(float(ratio**2), False, not ratio * EPS < RESOLVED)
-    return Condition(float(cond), estimated, not cond * rounding < RESOLVED)
+    resolved = cond * rounding < RESOLVED and math.isfinite(float(cond))  # the trace holds floats
+    return Condition(float(cond), estimated, not resolved)

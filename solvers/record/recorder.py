@@ -17,6 +17,7 @@ from qipm.solvers.record.identification import Ladder
 from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.record.trace import RESERVED, Trace
+from qipm.solvers.record.well_posed import Witnesses
 from qipm.solvers.setup.options import Options
 from qipm.solvers.setup.settings import Settings
 from qipm.utils.clock import Clock
@@ -46,6 +47,7 @@ class Recorder:
     _settings: Settings  # of the current attempt
     _posed: Posed
     ladder: Ladder
+    witnesses: Witnesses
 
     def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
         self._clock, self._metrics = clock, metrics_from(options.metrics)
@@ -60,6 +62,7 @@ class Recorder:
 
     def begin_attempt(self, settings: Settings, posed: Posed) -> None:
         self._settings, self._posed, self.ladder = settings, posed, Ladder()
+        self.witnesses = Witnesses()
         self.trace.begin_attempt(posed)
 
     def arrived(self, state: State, kkt: KKTSolver, finished_rounds: int | None) -> bool:
@@ -83,6 +86,7 @@ class Recorder:
         if self._metrics or self._callback is not None:
             stop_asked = self._show(row, state, kkt)
         self._keep(row, point)
+        self.witnesses.see(state)
         return stop_asked
 
     def settled(self, point: Point, errors: Errors) -> None:

@@ -11,6 +11,7 @@ from qipm.instance import Instance
 from qipm.model import ModelPoint, Solution
 from qipm.problem import Errors, Point, Status
 from qipm.reductions.posing import Posed
+from qipm.reductions.sieve import SignProof
 from qipm.solvers.backends.base import Cost
 from qipm.solvers.record.comparison import apart, distance_kind
 from qipm.solvers.record.identification import identify, labels, log_ratios, spectra
@@ -52,8 +53,10 @@ class Result(Tabular):
 
     `status` and `objective` are in the convention of the file, if the instance came from one.
     `point` is the best iterate, in standard form, and `errors` are its errors. An infeasible status
-    comes with a Farkas `certificate`, and its objective is NaN. `settings` has every choice that
-    was made, `reductions` what was changed before iterating, and `cost` the backend's totals.
+    comes with a Farkas `certificate`, and its objective is NaN. `proof` has what the sign rule has
+    shown, and is the certificate too if it gave no ray. `well_posed` is true for LO, and otherwise
+    if strictly feasible primal and dual points were shown to exist. `settings` has every choice
+    that was made, `reductions` what was changed before iterating, and `cost` the backend's totals.
     `iterations`, `seconds`, `cost` and the trace cover all of the run's `attempts`.
     """
 
@@ -62,12 +65,14 @@ class Result(Tabular):
     objective: float
     point: Point
     errors: Errors
-    certificate: Point | None
+    certificate: Point | SignProof | None
     iterations: int
     seconds: float
     settings: dict[str, Any]
     cost: Cost
     instance: Instance
+    well_posed: bool = field(kw_only=True)
+    proof: SignProof | None = field(kw_only=True)
     record: Trace = field(kw_only=True)
     attempts: int = field(kw_only=True)
     reductions: dict[str, int] = field(kw_only=True)

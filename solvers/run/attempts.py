@@ -12,6 +12,7 @@ from qipm.problem import Errors, Point, Problem, Status
 from qipm.reductions.base import Chain
 from qipm.reductions.posing import Posed, Posing
 from qipm.reductions.rescaling import equilibrate
+from qipm.reductions.sieve import SignProof, signs_of
 from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.evidence import Evidence
@@ -22,13 +23,14 @@ from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.ipm.termination import Best, Ending, Stopping, Termination
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.record.recorder import Recorder
+from qipm.solvers.record.well_posed import Witnesses
 from qipm.solvers.run.own_preconditioner import OwnPreconditioner
 from qipm.solvers.setup.beginning import Beginning
 from qipm.solvers.setup.plan import Plan, Setup
 from qipm.solvers.setup.settings import Settings
 from qipm.solvers.workspace import Workspace
 from qipm.truth.judge import Judge, ModelErrors
-from qipm.truth.rays import PROOF, best_ray
+from qipm.truth.rays import PROOF, best_ray, clear_contradiction, ray_by_signs
 from qipm.utils.clock import TimeUp
 
 UNMEASURED = ModelErrors(math.nan, math.nan, math.nan, math.nan)
@@ -48,6 +50,7 @@ class Attempt:
     latest: Point
     settings: Settings
     posed: Posed
+    witnesses: Witnesses
     far_bounds: int = 0  # that its answer did without
 
     @property
@@ -57,6 +60,16 @@ class Attempt:
     @property
     def answer(self) -> ModelPoint:
         return self.ending.certificate or self.posed.to_model(self.best.point)
+
+    @property
+    def certificate(self) -> Point | SignProof | None:
+        """In standard form."""
+        ending = self.ending
+        if ending.certificate is None:
+            return None
+        if ending.proof is not None and np.isnan(ending.certificate.y).any():
+            return ending.proof
+        return ending.extended_ray or self.posed.home.certificate(ending.certificate)
 
     @property
     def reductions(self) -> dict[str, int]:
@@ -78,6 +91,29 @@ class Attempts:
                     digits=options.digits,
                 )
         self._feasible = plan.instance.interior is not None or beginning.variant == "feasible"
+
+    @property
+    def _tolerance(self) -> float:
+        """What presolve's verdicts are held to."""
+        return min(self.plan.options.tol, CONSTANTS.feasible)
+
+    def refuted(self, judge: Judge) -> Attempt | None:
+        """If the sign rule proves that the instance's own standard form is infeasible."""
+        home = self.plan.instance.form
+        signs = signs_of(home.problem) if self.plan.changes.presolve else None
+        if (
+            signs is None
+            or (last := clear_contradiction(signs, home, judge, self._tolerance)) is None
+        ):
+            return None
+        status, proof = home.status(Status.PRIMAL_INFEASIBLE), signs.proof(last)
+        message = f"presolve's sign rule found a contradiction in {len(proof.steps)} of the rows"
+        ray = ray_by_signs(signs, last, home, judge)
+        if ray is None:
+            message += "; no Farkas ray comes of it, so the certificate is that chain of rows"
+            ray = home.backward(_origin(home.problem).over(math.nan), ray=True)
+        posed = Posed(home, Chain(home.model, ()), home, Chain(home.problem, ()))
+        return self._without_iterating(posed, Ending(status, message, ray, proof=proof), UNMEASURED)
 
     def first(self, judge: Judge, made: Attempt | None = None) -> tuple[Attempt, Posing | None]:
         """On the judge's model, as the plan poses it; and that posing, for further attempts.
@@ -120,7 +156,8 @@ class Attempts:
 
         assert termination.best is not None
         earlier = recorder.ladder.earlier(termination.best.point)
-        return Attempt(ending, termination.best, earlier, recorder.ladder.latest, settings, posed)
+        latest, witnesses = recorder.ladder.latest, recorder.witnesses
+        return Attempt(ending, termination.best, earlier, latest, settings, posed, witnesses)
 
     def kkt(self, space: Workspace, setup: Setup) -> KKTSolver:
         plan, own = self.plan, None
@@ -176,14 +213,14 @@ class Attempts:
     def _by_presolve(self, judge: Judge, posing: Posing) -> Attempt | None:
         """Its verdicts are checked like any other. None if this one fails."""
         if posing.settled is not None:
-            ray = best_ray(judge, *posing.settled)
+            ray = best_ray(judge, *posing.settled, tolerance=self._tolerance)
             if ray.error > PROOF:
                 return None
             ending = Ending(posing.settled.status, "presolve found a Farkas ray", ray.point)
             return self._without_iterating(posing.as_it_is(), ending, UNMEASURED)
         posed = posing.posed()
         errors = judge.errors(posed.to_model(_origin(posed.problem)))
-        if not errors.worst <= min(self.plan.options.tol, CONSTANTS.feasible):
+        if not errors.worst <= self._tolerance:
             return None
         if self.plan.mode == "plain" and errors.strict > CONSTANTS.doubtful_row:
             return None
@@ -197,4 +234,4 @@ class Attempts:
         best = Best(point, Errors(errors.gap, errors.primal, errors.dual), 0.0, errors.strict)
         self._recorder.begin_attempt(settings, posed)
         self._recorder.settled(point, best.errors)
-        return Attempt(ending, best, point, point, settings, posed)
+        return Attempt(ending, best, point, point, settings, posed, Witnesses())

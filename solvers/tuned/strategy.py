@@ -58,7 +58,8 @@ class Strategy:
 
     def conclusion(self) -> Attempt:
         model = self._home.model
-        attempt = self._within_bounds(model, self._far_bounds(model))
+        attempt = self._attempts.refuted(Judge(model, self._units))
+        attempt = attempt or self._within_bounds(model, self._far_bounds(model))
         doubtful = attempt.status == Status.OPTIMAL and attempt.best.strict > CONSTANTS.doubtful_row
         if doubtful or attempt.status == Status.DUAL_INFEASIBLE:
             check = self.contradiction(doubtful=doubtful)
@@ -151,6 +152,8 @@ class Strategy:
         """Every change of the problem is a guess, so the last attempts do without them."""
         home, tried = self._home, last.posed
         changed = tried.form is not home or tried.summary
+        if tried.sieved:  # that is no guess, and without it a small residual would prove nothing
+            return
         if not changed or home.problem.m > MORE_ROWS * tried.problem.m:
             return
         posed = Posing(home, judge.model, self._plan.asked_changes).posed()

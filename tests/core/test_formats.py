@@ -302,3 +302,9 @@ def test_mutated_files_open_or_are_refused_cleanly(tmp_path, path):
             assert path.name in str(error)
             refused += 1
     assert refused > 50
+
+
+def test_version_3_files_open_whole():
+    instance = qipm.read(ROOT / "tests" / "data" / "instance-v3.npz")
+    assert instance.verify().ok and instance.solution.duals["above"] == 10**20
+    assert qipm.certify(qipm.Instance.from_model(instance.model)).status == "primal_infeasible"

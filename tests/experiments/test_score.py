@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, SMALL, small
+from helpers import CASES, EXAMPLES, SMALL, small
 
 import qipm
 from qipm import Status
@@ -63,7 +63,7 @@ def test_peers_find_the_known_optimum_and_are_remeasured(peer):
         worst = max(found[k] for k in ("gap", "primal_residual", "dual_residual", "cone_violation"))
         assert found["objective_error"] < 1e-3 and worst < 1e-3
         holds = found["model_error"] <= found["tolerance"] and found["claimed"] == "optimal"
-        assert (found["status"] == "optimal") == holds
+        assert (found["status"] == "optimal") == holds and not found["bad_point"]
         assert found["distance_to_optimum"] < 10 * found["tolerance"] ** 0.5  # on a curved cone
     assert row({"file": "workshop.mps"}, {"peer": peer})["objective"] == pytest.approx(73, rel=1e-3)
 
@@ -124,3 +124,92 @@ def test_tol_reaches_a_peer(peer):
     table = {"kind": "lo", "m": 30, "n": 60}
     loose, tight = (row(table, {"peer": peer, "tol": tol}) for tol in (1e-2, 1e-7))
     assert loose["iterations"] < tight["iterations"]
+
+
+def wrong_sign(problem):
+    point = qipm.solve(problem).point
+    return qipm.Point(point.x, -point.y, point.s)
+
+
+def wide_gap(problem):
+    """Both sides are feasible, and x is optimal."""
+    start = qipm.central_point(problem, 1.0)
+    return qipm.Point(qipm.solve(problem).point.x, start.y, start.s)
+
+
+def outside(problem):
+    point = qipm.solve(problem).point
+    null = np.linalg.svd(np.r_[problem.A, [problem.c]])[2][-1]
+    return qipm.Point(point.x + 100 * null, point.y, point.s)
+
+
+@pytest.mark.parametrize("kind", ["lo", "soco", "sdo"])
+@pytest.mark.parametrize("solver", [wrong_sign, wide_gap, outside])
+def test_the_right_value_at_a_bad_point_is_not_solved(solver, kind):
+    table = {"kind": kind, **SMALL[kind]}
+    instance, found = qipm.generate(**table, seed=0), row(table, {"peer": solver})
+    assert found["objective_error"] < 1e-7 and found["bad_point"]
+    assert not (found["solved"] or found["right"] or found["wrong"])
+    point = solver(instance.problem)
+    for given in (point, Answer("optimal", point)):
+        own = vars(qipm.score(instance, given))
+        assert all(own[k] == found[k] for k in ("status", "solved", "right", "wrong", "bad_point"))
+
+
+def test_a_tight_tolerance_is_held_to():
+    instance = qipm.generate("lo", 4, 9, exact=True, seed=0)
+    for tol, right in ((1e-9, False), (1e-41, True)):
+        point = qipm.solve(instance, digits=100, tol=tol).point
+        found = qipm.score(instance, Answer("inaccurate", point), tol=1e-40)
+        assert found.right == right and found.objective_error < 1e-8
+    rounded = qipm.generate(**LO, seed=0)  # whose value is known to 16 digits only
+    assert qipm.score(rounded, qipm.solve(rounded, digits=100, tol=1e-40).point, tol=1e-40).solved
+
+
+def test_a_ray_must_hold_and_may_prove_either_side():
+    instance = small("lo", status="primal_infeasible")
+    found = qipm.score(instance, Answer("primal_infeasible", instance.certificate.over(-1)))
+    assert found.bad_point and not found.solved
+    problem = qipm.Problem([[1, 0]], [-1], [0, -1], [("nonneg", 2)])
+    both = qipm.Instance(problem, status="primal_infeasible")
+    assert verdict(both, "dual_infeasible", qipm.Point([0, 1], [0], [0, 0])) == "solved"
+    assert verdict(both, "dual_infeasible", qipm.Point([1, 1], [0], [0, 0])) == "wrong"
+
+
+def test_highs_is_not_blamed_for_entries_that_it_says_it_drops():
+    table = {**LO, "norm_a": 1e-8}
+    found = row(table, {"peer": "highs"})
+    assert found["status"] == "unsupported" and "small_matrix_value" in found["message"]
+    lowered = {"peer": "highs", "options": {"small_matrix_value": 1e-12}}
+    assert row(table, lowered)["status"] != "unsupported"
+
+
+@pytest.mark.parametrize("peer", PEERS)
+@pytest.mark.parametrize(
+    ("kind", "suffix"), {"lo": ".mps", "soco": ".cbf", "sdo": ".dat-s"}.items()
+)
+def test_a_peer_gets_the_problem_that_a_saved_file_states(peer, kind, suffix, tmp_path):
+    if kind not in PEERS[peer].kinds:
+        return
+    table = {"kind": kind, **SMALL[kind]}
+    qipm.write(qipm.generate(**table, seed=0), path := tmp_path / f"a{suffix}")
+    readers = ["qipm", *["own"] * (suffix in PEERS[peer].reads)]
+    bare = row(table, {"peer": peer})
+    for reader in readers:
+        read = row({"file": str(path)}, {"peer": peer, "reader": reader})
+        assert read["iterations"] == bare["iterations"] and not read["bad_point"]
+        close = 1e-3 if kind == "sdo" else 1e-8  # an SDPA file's objective is the dual one
+        assert abs(read["objective"]) == pytest.approx(abs(bare["objective"]), rel=close)
+
+
+def test_the_form_and_the_reader_have_their_effects(tmp_path):
+    primal, dual = (row(LO, {"peer": "scs", "form": form}) for form in ("primal", "dual"))
+    assert primal["solved"] and dual["solved"] and primal["objective"] != dual["objective"]
+    own = {"peer": "highs", "reader": "own"}
+    assert row(LO, own)["status"] == "unsupported"
+    assert row({"file": "workshop.mps", "optimum": 73}, own)["solved"]
+    comment = {
+        "file": str(CASES / "sense-comment.mps"),
+        "optimum": 12,
+    }  # which only we take as the sense
+    assert row(comment, {"peer": "highs"})["solved"] and not row(comment, own)["solved"]

@@ -1,4 +1,5 @@
 import sys
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,22 @@ def test_a_planted_weakness_is_bracketed_shrunk_and_repeated(tmp_path, monkeypat
     assert text.objective == pytest.approx(instance.objective, abs=1e-6)
     assert qipm.run_study(saved.with_suffix(".toml"), report=False).runs["wrong"].all()
     sys.modules.pop("planted", None)
+
+
+def flipped(problem):
+    point = qipm.solve(problem).point
+    return qipm.Point(point.x, -point.y, point.s)
+
+
+def test_a_wrong_sign_on_y_is_a_failure_of_its_own_kind(tmp_path):
+    limits = qipm.stress(flipped, tmp_path, axes=["degeneracy"], seeds=1, workers=1)
+    assert list(limits["failure"]) == ["bad_point"] and limits["holds_to"].isna().all()
+    for name in limits["file"]:
+        study = tomllib.loads((tmp_path / name).with_suffix(".toml").read_text())
+        (table,) = study["instances"]
+        text = qipm.read((tmp_path / name).with_name(table["file"]))
+        assert text.model is not None
+        assert qipm.solve(text).objective == pytest.approx(table["optimum"], abs=1e-6)
 
 
 def test_an_unproved_instance_does_not_count():

@@ -57,7 +57,10 @@ def test_a_constraint_that_joins_the_parts_prevents_it():
 
 def test_a_split_problem_keeps_its_rays():
     C = np.diag(np.arange(80.0) - 5)
-    for row, b, status in ((np.eye(80), -1, "primal"), (np.diag(np.arange(80) > 2), 1, "dual")):
+    definite = (
+        np.eye(80) + (np.eye(80, k=1) + np.eye(80, k=-1)) * np.pad(np.ones((2, 2)), (0, 78)) / 2
+    )
+    for row, b, status in ((definite, -1, "primal"), (np.diag(np.arange(80) > 2), 1, "dual")):
         result = qipm.solve(problem_of(C, [1.0 * row], [b]))
         assert result.status == f"{status}_infeasible" and "split blocks" in result.reductions
 
@@ -104,6 +107,7 @@ def test_a_reduced_face_keeps_its_rays_and_invents_none():
     infeasible = qipm.solve(problem_of(unit, [unit, ones], [-1, 0]))
     unbounded = qipm.solve(problem_of(-unit, [np.diag(unit[0]), ones], [1, 0]))
     assert (infeasible.status, unbounded.status) == ("primal_infeasible", "dual_infeasible")
-    # X₀₀ = 0 and X₀₁ = 1 contradict each other, but no ray shows it.
-    corner, beside = np.diag(unit[0]), np.outer(unit[0], unit[1]) + np.outer(unit[1], unit[0])
+    # aᵀXa = 0 and aᵀXe₂ = 1 contradict each other, but no ray shows it.
+    a = unit[0] + unit[1]
+    corner, beside = np.outer(a, a), np.outer(a, unit[2]) + np.outer(unit[2], a)
     assert not qipm.solve(problem_of(unit, [corner, beside], [0, 1])).status.conclusive

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, SIX_CLASSES, small
+from helpers import CASES, EXAMPLES, SIX_CLASSES, small
 
 import qipm
 from qipm.cli import main
@@ -47,8 +47,66 @@ def test_the_proof_is_saved_and_checked(tmp_path, capsys):
 def test_what_has_no_proof_is_refused():
     with pytest.raises(qipm.InputError, match="is for LO"):
         qipm.certify(small("sdo"))
-    with pytest.raises(qipm.InputError, match="primal_infeasible"):
-        qipm.certify(small("lo", status="primal_infeasible"))
+    with pytest.raises(qipm.QipmError, match="time_limit=0 s ran out"):
+        qipm.certify(small("lo").problem, time_limit=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    {
+        "decimal-range.mps": "-3/10",
+        "sums.lp": "3/50",
+        "nearly-parallel.lp": 10**20,
+        "all-free.lp": 1,
+    }.items(),
+)
+def test_exact_values_of_files(name, value, tmp_path):
+    proved = qipm.certify(qipm.read(CASES / name))
+    assert proved.exact_objective == Fraction(value) and proved.verify().ok and str(proved)
+    for suffix in (".npz", ".mps", ".lp"):
+        qipm.write(qipm.read(CASES / name), path := tmp_path / f"a{suffix}")
+        assert qipm.certify(qipm.read(path)).exact_objective == Fraction(value)
+
+
+def test_a_contradiction_in_the_21st_digit_has_an_exact_ray(tmp_path):
+    proved = qipm.certify(qipm.read(CASES / "long-number.lp"))
+    qipm.write(proved, tmp_path / "a.npz")
+    for each in (proved, qipm.read(tmp_path / "a.npz")):
+        assert each.status == "primal_infeasible" and each.verify().ok
+        assert each.solution.duals == {"above": 10**20, "below": -(10**20)}
+
+
+def test_the_answer_is_in_the_users_names(tmp_path):
+    text = "max\n x + y + 0 z\nst\n sum: 3 x + 3 y <= 1\n loose: x <= 5\n pin: z + w <= 0\nend\n"
+    (path := tmp_path / "a.lp").write_text(text)
+    found = qipm.certify(qipm.read(path)).solution
+    assert found.variables["x"] + found.variables["y"] == found.duals["sum"] == Fraction(1, 3)
+    assert all(type(v) is Fraction for v in (*found.variables.values(), *found.duals.values()))
+    assert set(found.tight) == {"sum", "pin", "z", "w"}  # x and y are each 0 in one optimum only
+
+
+def test_progress_is_shown_when_asked_for(capsys):
+    for progress in (True, False):
+        qipm.certify(qipm.read(CASES / "nearly-parallel.lp"), progress=progress)
+        assert ("at 50 digits" in capsys.readouterr().err) == progress
+
+
+STATUSES = (
+    "optimal",
+    "primal_infeasible",
+    "dual_infeasible",
+    "weakly_infeasible",
+    "unattained",
+    "duality_gap",
+)
+
+
+@pytest.mark.parametrize("true", STATUSES)
+def test_verify_refuses_every_false_status(true):
+    instance = qipm.generate("sdo", 4, 5, seed=0, **({} if true == "optimal" else {"status": true}))
+    passing = [each for each in (*STATUSES, "fine") if replace(instance, status=each).verify().ok]
+    assert passing == [true]
+    assert not qipm.Instance(instance.problem, status=true).verify().ok  # a claim with no witness
 
 
 def test_a_study_certifies_its_files(tmp_path):

@@ -1,0 +1,110 @@
+"""What a solver's point or ray is found to be, recomputed from the data."""
+
+import math
+
+import numpy as np
+
+from qipm.instance import Instance
+from qipm.model import ModelPoint
+from qipm.problem import Point, Problem, Status
+from qipm.solvers.record.comparison import apart
+from qipm.truth.extended import Widened, errors_by_row
+from qipm.truth.extended_rays import extended_ray
+from qipm.truth.judge import Judge
+from qipm.truth.rays import best_ray
+from qipm.utils.extended import digits_of, working_digits
+from qipm.utils.linalg import EPS, Array, frobenius, norm
+
+Measures = dict[str, float]
+
+
+def _share(miss: Array, *beside: Array) -> float:
+    """Of 1 plus the sizes beside it, in the 2-norm or the largest entry: the milder."""
+    sizes = (norm, lambda v: np.abs(v).max(initial=0))
+    return min(size(miss) / (1 + sum(map(size, beside))) for size in sizes)
+
+
+def usual_error(problem: Problem, point: Point) -> float:
+    """The largest error by the tests that solvers stop on, each in its mildest usual form."""
+    (x, y, s), b, c, cone = vars(point).values(), problem.b, problem.c, problem.cone
+    Ax, ATy, primal, dual = problem.A @ x, problem.A.T @ y, c.dot(x), b.dot(y)
+    errors = (
+        abs(primal - dual) / (1 + abs(primal) + abs(dual)),
+        _share(b - Ax, b, Ax, x),
+        _share(c - ATy - s, c, ATy, y, s),
+        cone.violation(x) / (1 + norm(x)),
+        cone.violation(s, dual=True) / (1 + norm(s)),
+    )
+    return float(max(errors)) if all(each < math.inf for each in errors) else math.inf
+
+
+def _in_standard_form(known: Instance | Widened, point: Point) -> Measures:
+    problem, cone = known.problem, known.problem.cone
+    outside = max(
+        cone.violation(point.x) / (1 + norm(problem.b)),
+        cone.violation(point.s, dual=True) / (1 + norm(problem.c)),
+    )
+    measures = {"cone_violation": outside, **problem.errors(point)._asdict()}
+    measures["point_error"] = usual_error(problem, point)
+    if known.optimal is not None:
+        measures |= apart(known, point)
+    return {name: float(value) for name, value in measures.items()}
+
+
+def of_point(instance: Instance, own: ModelPoint | None, given: Point | None) -> Measures:
+    """`own` is in the model's terms. `given` is the same in standard form, if it came so."""
+    if own is None or not all(np.isfinite(v).all() for v in own):
+        return {}
+    model = instance.form.model
+    if given is not None and (digits := digits_of(given.x)):
+        with working_digits(digits):
+            known = Widened(instance)
+            found = _in_standard_form(known, given)
+            by_row = errors_by_row(known.problem, given).worst
+        found["model_error"] = max(by_row, found["cone_violation"])
+    else:
+        found = _in_standard_form(instance, given or instance.form.forward(own))
+        found.pop("objective_error", None)  # the model's own objective decides
+        found["model_error"] = Judge(model).errors(own).worst
+    found["point_error"] = min(found["point_error"], found["model_error"])
+    return found | {"objective": model.objective(own.x)}
+
+
+def _usual_ray_error(problem: Problem, status: Status, ray: Point) -> float:
+    """Its residual against its whole length, as solvers measure it."""
+    A, size = problem.A, max(1, frobenius(problem.A))
+    if status == Status.PRIMAL_INFEASIBLE:
+        v, gain, miss = ray.y, problem.b @ ray.y, problem.cone.violation(-A.T @ ray.y, dual=True)
+    else:
+        v, gain = ray.x, -problem.c @ ray.x
+        miss = norm(A @ ray.x) + size * problem.cone.violation(ray.x)
+    return float(miss / max(size * norm(v), float(gain))) if 0 < gain < math.inf else math.inf
+
+
+def of_ray(
+    instance: Instance, status: Status, own: ModelPoint | None, given: Point | None
+) -> Measures:
+    """For the model's `status`. The other arguments are as for a point."""
+    if own is None:
+        return {}
+    form = instance.form
+    if given is not None and (digits := digits_of(np.r_[given.x, given.y])):
+        with working_digits(digits):
+            error = float(extended_ray(Widened(instance).problem, form.status(status), given)[1])
+        return {"ray_error": error, "point_error": error}
+    error = best_ray(Judge(form.model), status, own).error
+    usual = _usual_ray_error(
+        form.problem, form.status(status), given or form.forward(own, ray=True)
+    )
+    return {"ray_error": error, "point_error": min(error, usual)}
+
+
+def value_doubt(instance: Instance) -> float:
+    """How far the known optimal value may be from the true one, to first order and relatively."""
+    if instance.exact_objective is not None or (best := instance.optimal) is None:
+        return 0.0
+    problem, x, y = instance.problem, np.abs(best.x), np.abs(best.y)
+    primal, dual = problem.b - problem.A @ best.x, problem.c - problem.A.T @ best.y - best.s
+    rounding = EPS * (y @ (abs(problem.A) @ x) + np.abs(problem.c) @ x + abs(instance.form.offset))
+    doubt = abs(best.x @ best.s) + y @ np.abs(primal) + x @ np.abs(dual) + rounding
+    return float(doubt / max(1, abs(instance.objective or 0)))
