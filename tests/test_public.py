@@ -31,6 +31,23 @@ def test_default_settings_give_the_reference_answer(group, name):
         assert result.objective == pytest.approx(float(row["objective"]), rel=rtol, abs=rtol)
 
 
+@pytest.mark.parametrize("mode", ["plain", "tuned"])
+def test_the_ill_posed_set_has_the_right_answers(mode):
+    with open(FOLDER / "ill-posed" / "optima.csv") as stream:
+        for row in csv.DictReader(stream):
+            instance = qipm.read(FOLDER / "ill-posed" / row["file"])
+            result = qipm.solve(instance, mode=mode)
+            assert result.proof.holds(instance.problem) and not result.well_posed
+            assert result.status in (row["status"], "inaccurate" if row["objective"] else None)
+            assert not row["objective"] or abs(result.objective - float(row["objective"])) < 1e-6
+
+
+@pytest.mark.parametrize("name", ["control1", "truss5", "theta1", "mcp124-1", "gpp100", "qap5"])
+def test_an_interior_is_shown_where_there_is_one(name):
+    result = qipm.solve(qipm.read(FOLDER / "sdplib" / f"{name}.dat-s.gz"))
+    assert result.well_posed == (name not in ("gpp100", "qap5"))
+
+
 @pytest.mark.parametrize("backend", ["hhl", "qsvt"])
 def test_circuits_solve_afiro_from_an_infeasible_start(backend):
     afiro = qipm.read(FOLDER / "netlib" / "afiro.mps.gz")

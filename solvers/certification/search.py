@@ -27,6 +27,7 @@ ROUNDS = 12
 TOLERANCE = 1e-10  # of a solve in double precision
 FINEST_DECADES = 140  # of one in more digits, whose errors must be floats even when squared
 REACHES = (1e3, 1e5, 1e8)  # what magnified values are cut to: the least at which no cut binds
+READABLE, NEAT_DIGITS = 200, (1, 3)  # variables of an answer that someone may read; digits to try
 MOST_GAIN = 20  # bits of magnification, from one round to the next, in double precision
 
 
@@ -71,6 +72,10 @@ def _exact(point: Point) -> Point:
     return Point(*map(rational.rationals, (point.x, point.y, point.s)))
 
 
+def _shortened(v: Array, digits: int) -> Array:
+    return rational.decimals(np.array([float(f"{each:.{digits}g}") for each in v.astype(float)]))
+
+
 def _log2(value: Any) -> int:
     """Rounded up, of a positive rational that may be beyond the range of floats."""
     return value.numerator.bit_length() - value.denominator.bit_length() + 1
@@ -95,17 +100,25 @@ class _Search:
     def _unmet(self, x: Array) -> Array:
         return self.data.b - rational.times(self.data.A, x, len(self.data.b))
 
-    def proof(self) -> Point | str:
+    def neatest(self, found: Point) -> Point:
+        """Where the optimum is not unique, one with short numbers, if the problem is small."""
+        for digits in NEAT_DIGITS if self.cone.dim <= READABLE else ():
+            x, y = (_shortened(v, digits) for v in (found.x, found.y))
+            if isinstance(neat := self.proof(Point(x, y, found.s)), Point):
+                return neat
+        return found
+
+    def proof(self, near: Point) -> Point | str:
         """A strictly complementary optimum, or what stands in the way."""
         data, basic, signed = self.data, self.basic, self.basic & ~self.free
         A_B, interrupt = data.A.where(basic[data.A.column]), self.effort.clock.check
-        x = np.where(basic, self.point.x, rational.zeros(1))
+        x = np.where(basic, near.x, rational.zeros(1))
         x = complete(A_B, data.b, x, np.abs(x.astype(float)) + self.free + TINY, interrupt)
         if (unmet := np.count_nonzero(self._unmet(x))) or (x[signed] <= 0).any():
             return f"{unmet} equations and {np.sum(x[signed] <= 0)} signs of x fail on the B found"
         costs = np.where(basic, data.c, rational.zeros(1))
         transposed = Entries(A_B.column, A_B.row, A_B.value)
-        y = complete(transposed, costs, self.point.y, np.ones(len(data.b)), interrupt)
+        y = complete(transposed, costs, near.y, np.ones(len(data.b)), interrupt)
         s = self._slacks(y)
         if (unmet := np.count_nonzero(s[basic])) or (s[~basic] <= 0).any():
             return f"{unmet} equations and {np.sum(s[~basic] <= 0)} signs of s fail on the N found"
@@ -150,9 +163,9 @@ def optimum(instance: Instance, data: Data, effort: Effort) -> Optimum:
     search = _Search(data, cone, first, effort)
     for number in range(1, ROUNDS + 1):
         effort.report(f"round {number}: making the point exact")
-        found = search.proof()
+        found = search.proof(search.point)
         if isinstance(found, Point):
-            return Optimum(found, search.basic)
+            return Optimum(search.neatest(found), search.basic)
         if not cone.rank:  # there is no partition to get wrong
             break
         effort.report(f"round {number}: magnifying, as {found}")

@@ -82,6 +82,7 @@ def test_the_answer_is_in_the_users_names(tmp_path):
     found = qipm.certify(qipm.read(path)).solution
     assert found.variables["x"] + found.variables["y"] == found.duals["sum"] == Fraction(1, 3)
     assert all(type(v) is Fraction for v in (*found.variables.values(), *found.duals.values()))
+    assert found.variables["x"].denominator <= 300  # of the many optima, a short one
     assert set(found.tight) == {"sum", "pin", "z", "w"}  # x and y are each 0 in one optimum only
 
 
