@@ -66,7 +66,8 @@ def of_point(instance: Instance, own: ModelPoint | None, given: Point | None) ->
         found = _in_standard_form(instance, given or instance.form.forward(own))
         found.pop("objective_error", None)  # the model's own objective decides
         found["model_error"] = Judge(model).errors(own).worst
-    found["point_error"] = min(found["point_error"], found["model_error"])
+    if given is None or instance.model is None:  # or the model's point is only a part of it
+        found["point_error"] = min(found["point_error"], found["model_error"])
     return found | {"objective": model.objective(own.x)}
 
 

@@ -14,16 +14,22 @@ from qipm.generators import (
     border as bordering,
     direct,
     exact as exact_data,
+    exact_changes,
+    exact_independent,
+    following,
     hardening,
+    independent as independently,
     infeasible,
     pathological,
 )
+from qipm.generators.matrices import has_density
 from qipm.generators.norms import with_norms
-from qipm.generators.request import SUPPLIED, Request, checked
+from qipm.generators.request import HARDER, SUPPLIED, Request, checked
 from qipm.generators.uniqueness import as_promised
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
 from qipm.truth.accuracy import by_condition, stated_condition
+from qipm.truth.exact import Exact
 from qipm.truth.partition import T
 from qipm.truth.pathologies import PATHOLOGIES
 from qipm.utils import arguments
@@ -41,6 +47,7 @@ def generate(
     known: str | None = None,
     partition: Mapping[str, Any] | None = None,
     algorithm: int | None = None,
+    independent: bool | None = None,
     status: str | None = None,
     cond: float | None = None,
     spectrum: str | Sequence[float] | None = None,
@@ -86,6 +93,8 @@ def generate(
     partition: counts or sets by class, such as {"B": 3, "T": 2, "N": 3}. By default the optimum
         is strictly complementary and unique.
     algorithm: 1 to 16 for the paper's, corrected. The default is the direct construction.
+    independent: draw A without regard to the answer, so that the instance is as hard as a real
+        one. `spread` is then 3e3 by default, and the start lies far up the central path.
     status: "optimal", "primal_infeasible", "dual_infeasible" (unbounded) or, for SDO,
         "weakly_infeasible", "unattained" or "duality_gap".
     cond: the condition number of A; 10 by default.
@@ -98,7 +107,7 @@ def generate(
     norm_x: the norm of the optimal x.
     norm_s: the norm of the optimal s.
     spread: the largest over the smallest positive eigenvalue, in the optimal x and in s.
-    degeneracy: for LO, "unique", "primal", "dual" or "both".
+    degeneracy: "unique"; "primal", for many y; "dual", for many x; or "both".
     mu: x·s/r at the interior point; 1 unless the norms rescale it.
     centrality: the interior point's distance from the central path; 0 by default.
     shared_frame: whether the interior point has the optimum's eigenvectors; true by default.
@@ -119,33 +128,87 @@ def generate(
     request = checked(**options)
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(arguments.generator(seed).integers(2**32))
-    rng, core = arguments.generator(seed), request
-    if request.has("margin"):  # it starts from a problem that has an optimum
-        core = replace(request, given={k: v for k, v in request.given.items() if k != "status"})
-    instance = with_norms(partial(as_promised, _build), core, rng)
-    record: dict[str, Any] = {
-        k: "supplied" if k in SUPPLIED else v for k, v in request.given.items()
-    }
+    try:
+        return _made(request, seed)
+    except InputError as refusal:
+        if request.matrix_first or not request.may_go_matrix_first:
+            raise
+        try:  # what cannot be built around its points can often be built before them
+            return _made(replace(request, matrix_first=True), seed)
+        except InputError:
+            raise refusal from None
+
+
+def _made(request: Request, seed: int) -> Instance:
+    rng, given = arguments.generator(seed), request.given
+    record: dict[str, Any] = {k: "supplied" if k in SUPPLIED else v for k, v in given.items()}
+    record = json.loads(json.dumps({**record, "seed": seed}, default=_plain))
+    if request.has(*HARDER):
+        instance = with_norms(partial(_hardened, record), request, rng)
+    else:
+        instance = _confirmed(
+            with_norms(partial(as_promised, _build), request, rng), request, record
+        )
+    if instance.exact is not None and instance.interior is not None and request.has("mu"):
+        exact = exact_changes.with_mu(instance.exact, instance.problem.cone, given["mu"])
+        instance = exact_changes.taking(instance, exact)
+    if request.recipe.known == "interior" and instance.optimal is not None:
+        known = instance.exact and Exact(instance.exact.data, instance.exact.interior)
+        return replace(instance, optimal=None, partition=None, exact=known)
+    return instance
+
+
+def _confirmed(instance: Instance, request: Request, record: dict[str, Any]) -> Instance:
+    """With its arguments, and with no claim that rounding has made false."""
     if instance.interior is not None and not request.has("x0", "s0", "border"):
-        _confirm_start(instance.problem, instance.interior, record.setdefault("centrality", 0.0))
-    text = json.dumps({**record, "seed": seed}, default=_plain)
-    return _hardened(supported(replace(instance, arguments=json.loads(text))), request, rng)
+        record = {**record, "centrality": record.get("centrality", 0.0)}
+        _confirm_start(instance.problem, instance.interior, record["centrality"])
+    return supported(replace(instance, arguments=record))
 
 
-def _hardened(instance: Instance, request: Request, rng: np.random.Generator) -> Instance:
+def _core(request: Request) -> Request:
+    """The request for the instance that is then hardened."""
+    if request.has("margin"):  # it starts from a problem that has an optimum
+        return request.without("status")
+    if request.has("inactive_bound", "interior_width"):
+        request = request.without("mu", "centrality")
+        if request.has("density"):
+            return request.with_given(density=hardening.density_before(request))
+    return request
+
+
+def _hardened(record: dict[str, Any], request: Request, rng: np.random.Generator) -> Instance:
     """These changes round nothing that the truth rests on, so what was proved stays so."""
-    given, record = request.given, dict(instance.arguments)
-    if not request.has("margin", *hardening.CHANGES):
-        return instance
-    if instance.partition is not None and (instance.partition.labels == T).any():
-        raise InputError("scaling, added constraints and margin need a partition with T empty")
+    given, core = request.given, _core(request)
+    bare = {k: v for k, v in record.items() if core.has(k) or k in ("seed", "status")}
+    instance = _confirmed(as_promised(_build, core, rng), core, bare)
     if request.has("margin"):
+        if instance.partition is not None and (instance.partition.labels == T).any():
+            raise InputError("margin needs a partition with T empty")
         instance = hardening.margin(instance, given["margin"], given["status"])
     for name in filter(request.has, hardening.CHANGES):
-        instance = hardening.CHANGES[name](instance, given[name], rng)
-    if request.has("inactive_bound", "interior_width", "margin"):
-        record.pop("centrality", None)
+        if not (name == "column_scale" and request.scales_first):
+            instance = hardening.CHANGES[name](instance, given[name], rng)
+    if request.has("density") and not has_density(instance.problem.A, given["density"]):
+        raise InputError("this matrix is too small to keep its density to 10% with the added rows")
+    if not request.has("inactive_bound", "interior_width", "margin"):
+        return replace(instance, arguments={**instance.arguments, **record})
+    if request.has("mu", "centrality"):
+        instance = _recentred(instance, request, rng)
+        return replace(instance, arguments={"centrality": 0.0, **record})
     return replace(instance, arguments=record)
+
+
+def _recentred(instance: Instance, request: Request, rng: np.random.Generator) -> Instance:
+    problem, start = instance.problem, instance.interior
+    assert start is not None
+    products = following.products_for(request, start.x @ start.s / problem.rank, problem, rng)
+    start = following.start_with(problem, start, products, rng, np.inf)
+    _confirm_start(problem, start, request.given.get("centrality", 0.0))
+    if (exact := instance.exact) is None:
+        return replace(instance, interior=start)
+    start = exact_changes.completed(exact.data, problem.cone, start)
+    return exact_changes.taking(instance, replace(exact, interior=start))
 
 
 def supported(instance: Instance) -> Instance:
@@ -177,6 +240,8 @@ def _plain(value: Any) -> Any:
 
 def _build(request: Request, rng: np.random.Generator) -> Instance:
     status = request.given.get("status", "optimal")
+    if request.matrix_first:
+        return (exact_independent if request.has("exact") else independently).build(request, rng)
     if "exact" in request.given and status not in PATHOLOGIES:
         return exact_data.build(request, rng)
     if status != "optimal":

@@ -23,7 +23,7 @@ from qipm.truth.exact import Data, Exact, off_diagonal, rounded, rounded_point
 from qipm.truth.partition import B, N, Partition, T, Witnesses
 from qipm.utils import rational
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array
+from qipm.utils.linalg import Array, norm
 
 STEPS = 8  # the optimum's values are whole numbers of eighths
 ENTRY = 2  # the random entries of A, before they are repaired, are at most this
@@ -62,7 +62,7 @@ def _repaired(rows: Array, nulls: list[Array]) -> Array:
     return rows
 
 
-def _matrix(
+def integer_matrix(
     request: Request,
     frames: Frames,
     rows: list[Array],
@@ -89,7 +89,7 @@ def _matrix(
     return A, multipliers
 
 
-def _data(cone: Cone, A: Array, point: Point) -> Data:
+def data_for(cone: Cone, A: Array, point: Point) -> Data:
     b, (i, j) = A.dot(point.x * (1 + off_diagonal(cone)).astype(object)), np.nonzero(A)
     return Data(Entries(i, j, A[i, j]), b, point.y.dot(A) + point.s, rational.zeros(1))
 
@@ -100,7 +100,7 @@ def _levels(labels: Array, degree: int) -> list[Array]:
     return np.split(members, range(len(members) - degree + 2, len(members))) if degree > 1 else []
 
 
-def _witnesses(frames: Frames, labels: Array, degree: int) -> tuple[list[Array], list[Array]]:
+def witnesses(frames: Frames, labels: Array, degree: int) -> tuple[list[Array], list[Array]]:
     """For each level, a row W and a null vector D, tied by the cross term of the level before.
 
     W = q_T − t·q_v + z and D = 2p_T − 2t·p_b − t·z, where z links b in B with the last level.
@@ -117,7 +117,7 @@ def _witnesses(frames: Frames, labels: Array, degree: int) -> tuple[list[Array],
     return rows, nulls
 
 
-def _labels(request: Request, rng: np.random.Generator) -> tuple[Array, int]:
+def labels_and_degree(request: Request, rng: np.random.Generator) -> tuple[Array, int]:
     """And the singularity degree that goes with them."""
     cone, given = request.cone, request.given
     if (degree := given.get("singularity_degree")) is None:
@@ -157,27 +157,37 @@ def _degenerate(labels: Array, m: int, dx: Array, ds: Array) -> tuple[list[Array
 
 def _with_optimum(request: Request, rng: np.random.Generator) -> Instance:
     cone, m, known = request.cone, request.m, request.recipe.known
-    (labels, degree), frames = _labels(request, rng), Frames(cone, rng)
+    (labels, degree), frames = labels_and_degree(request, rng), Frames(cone, rng)
     values, everything = rational.zeros(cone.rank), np.arange(cone.rank)
     values[labels != T] = _values(int(np.sum(labels != T)), cone.rank, rng)
     x, s = frames.primal(labels == B, values), frames.dual(labels == N, values)
     x0, s0 = frames.primal(everything), frames.dual(everything)
-    W, D = _witnesses(frames, labels, degree)
+    W, D = witnesses(frames, labels, degree)
     rows, nulls = [*W, s0 - s] if (s0 - s).any() else [*W], [*D, x0 - x]
     if request.given.get("degeneracy") == "both":
         more_rows, more_nulls = _degenerate(labels, m, x0 - x, s0 - s)
         rows, nulls = more_rows + rows, nulls + more_nulls
-    A, multipliers = _matrix(request, frames, rows, nulls, rng)
+    A, multipliers = integer_matrix(request, frames, rows, nulls, rng)
 
     mu = rational.decimals(request.given.get("mu", 1)).item()
     y = rational.rationals(rng.integers(-ENTRY, ENTRY + 1, m))
     best = Point(mu * frames.turned(x), y, frames.turned(s))
     start = Point(mu * x0, y - multipliers[-1] if (s0 - s).any() else y, s0)
-    exact = Exact(_data(cone, A, best), None if known == "optimal" else start)
+    exact = Exact(data_for(cone, A, best), None if known == "optimal" else start)
     if known == "interior":
         return Instance.from_exact(exact, cone, status="optimal")
-    exact = replace(exact, optimal=best)
-    off, witnesses = off_diagonal(cone), None
+    return proved(cone, replace(exact, optimal=best), labels, frames, (W, D, multipliers))
+
+
+def proved(
+    cone: Cone,
+    exact: Exact,
+    labels: Array,
+    frames: Frames,
+    proof: tuple[list[Array], list[Array], Array],
+) -> Instance:
+    """With its partition. The `proof` is what `witnesses` gave, and the rows' multipliers."""
+    (W, D, multipliers), off, known = proof, off_diagonal(cone), None
     if W:
         sums = frames.turned(np.cumsum(D[::-1], axis=0)[::-1])
         exact = replace(
@@ -185,10 +195,11 @@ def _with_optimum(request: Request, rng: np.random.Generator) -> Instance:
         )
     if len(W) == 1:
         w = rounded(frames.turned(W[0]), off)
-        witnesses = Witnesses(w, multipliers[0].astype(float), rounded(sums[0], off))
-    rounded_best = rounded_point(best, cone)
-    frame = cone.decompose(rounded_best.x / float(mu) - rounded_best.s)[1]
-    partition = Partition.from_frame(cone, labels, frame, proved=True, witnesses=witnesses)
+        known = Witnesses(w, multipliers[0].astype(float), rounded(sums[0], off))
+    assert exact.optimal is not None
+    best = rounded_point(exact.optimal, cone)
+    frame = cone.decompose(best.x / (norm(best.x) or 1) - best.s / (norm(best.s) or 1))[1]
+    partition = Partition.from_frame(cone, labels, frame, proved=True, witnesses=known)
     return Instance.from_exact(exact, cone, partition=partition, status="optimal")
 
 
@@ -197,13 +208,15 @@ def _infeasible(request: Request, rng: np.random.Generator) -> Instance:
     cone, status, frames = request.cone, request.given["status"], Frames(request.cone, rng)
     primal, everything = status == "primal_infeasible", np.arange(cone.rank)
     x0, s0 = frames.primal(everything), frames.dual(everything)
-    A, multipliers = _matrix(request, frames, [s0] if primal else [], [] if primal else [x0], rng)
+    A, multipliers = integer_matrix(
+        request, frames, [s0] if primal else [], [] if primal else [x0], rng
+    )
     x, s = (_values(cone.rank, cone.rank, rng) for _ in range(2))
     (x if primal else s)[0] -= cone.rank + 1  # its product with the ray is now −1
     y = rational.rationals(rng.integers(-ENTRY, ENTRY + 1, request.m))
     x, s = frames.turned(frames.primal(everything, x)), frames.turned(frames.dual(everything, s))
     ray = Point(0 * x0, -multipliers[0], s0) if primal else Point(x0, 0 * y, 0 * s0)
-    exact = Exact(_data(cone, A, Point(x, y, s)), certificate=ray)
+    exact = Exact(data_for(cone, A, Point(x, y, s)), certificate=ray)
     return Instance.from_exact(exact, cone, status=status)
 
 

@@ -10,6 +10,7 @@ from qipm.truth.partition import B, N
 from qipm.utils import rational
 from qipm.utils.linalg import Array
 
+OBLIQUE_LAYERS = 3
 LAYERS = 2  # of reflections; each multiplies the integers of a PSD block by up to 4
 
 
@@ -30,15 +31,30 @@ def _rotation(size: int, rng: np.random.Generator, *, decimal: bool) -> Array:
     return Q
 
 
+def _oblique(size: int, layers: int, rng: np.random.Generator) -> Array:
+    """Layers of 3-4-5 rotations in random pairs. Each adds one decimal place."""
+    Q, turn = rational.rationals(np.eye(size, dtype=int)), rational.rationals([[3, 4], [-4, 3]]) / 5
+    for _ in range(layers):
+        for pair in rng.permutation(size)[: size - size % 2].reshape(-1, 2):
+            Q[pair] = turn.dot(Q[pair])
+    return Q
+
+
 class Frames:
     """p_j = q_j = E_jj on a PSD block, and p = 2q = (1, ±1, 0, …) on a second-order cone."""
 
-    def __init__(self, cone: Cone, rng: np.random.Generator) -> None:
+    def __init__(self, cone: Cone, rng: np.random.Generator, *, oblique: bool = False) -> None:
+        """If `oblique`, no second-order frame lies along an axis."""
         require_kinds(cone.names, ("nonneg", "soc", "psd"), "exact=True")
         self._cone, self._rotations = cone, {}
         for k in np.flatnonzero(~cone.scalar):
             psd = cone.names[k] == "psd"
             self._rotations[k] = _rotation(int(cone.sizes[k]) - (not psd), rng, decimal=psd)
+            while oblique and not psd and cone.sizes[k] > 2:
+                Q = _oblique(int(cone.sizes[k]) - 1, OBLIQUE_LAYERS, rng).dot(self._rotations[k])
+                if np.count_nonzero(Q[:, 0]) > 1:
+                    self._rotations[k] = Q
+                    break
 
     def _place(self, j: int) -> tuple[str, int, int, int]:
         """The kind, start and size of an eigenvalue's block, and its number there."""

@@ -18,6 +18,8 @@ def choose_labels(request: Request, rng: np.random.Generator) -> Array:
     wanted, degeneracy = given.get("partition"), given.get("degeneracy")
     if wanted is None and given.get("algorithm") == 9:
         wanted = {"N": cone.rank}
+    if degeneracy and not cone.polyhedral:
+        return _curved(request, degeneracy, rng)
     if wanted is None and degeneracy in ("primal", "dual"):
         wanted = {"B": m // 2 if degeneracy == "primal" else (m + cone.rank + 1) // 2}
     if wanted is None:
@@ -41,10 +43,34 @@ def choose_labels(request: Request, rng: np.random.Generator) -> Array:
     return labels
 
 
-def _nondegenerate(cone: Cone, m: int, rng: np.random.Generator) -> Array:
+def face_sizes(cone: Cone, labels: Array) -> tuple[int, int]:
+    """The dimensions that B and N span."""
+    counts = (np.bincount(cone.owner, labels == side).astype(int) for side in (B, N))
+    in_B, in_N = (int(cone.face_dimensions(each).sum()) for each in counts)
+    return in_B, in_N
+
+
+def _curved(request: Request, degeneracy: str, rng: np.random.Generator) -> Array:
+    """A face that is too large for m is degenerate by itself. Any other can be made so."""
+    cone, m, wanted = request.cone, request.m, request.given.get("partition")
+    if wanted is None:
+        return _nondegenerate(cone, m, rng, {"primal": -1, "dual": 1}.get(degeneracy, 0))
+    labels = _requested(cone, wanted, rng)
+    in_B, in_N = face_sizes(cone, labels)
+    for too_large, allowed, why in (
+        (in_B > m, ("dual", "both"), f"B spans {in_B} dimensions, over {m=}, so x"),
+        (in_N > cone.dim - m, ("primal", "both"), f"N spans {in_N}, over {cone.dim - m}, so y"),
+    ):
+        if too_large and degeneracy not in allowed:
+            raise InputError(f"{degeneracy=} cannot hold with this partition: {why} is not unique")
+    return labels
+
+
+def _nondegenerate(cone: Cone, m: int, rng: np.random.Generator, beyond: int = 0) -> Array:
     """Strictly complementary, with B spanning at most m dimensions and N at most dim − m.
 
     For a generic A the optimum is then unique. Eigenvalues move from N to B in random order.
+    To go `beyond` is to move one too few (−1) or too many (1), if B and N then both have some.
     """
     group = cone.leader
     order = rng.permutation(cone.rank)
@@ -55,7 +81,8 @@ def _nondegenerate(cone: Cone, m: int, rng: np.random.Generator) -> Array:
     gained, lost = 1 + cross * moved, 1 + cross * (cone.ranks[block] - 1 - moved)
     fewest, most = np.searchsorted(np.cumsum(lost), m) + 1, np.sum(np.cumsum(gained) <= m)
     labels = np.full(cone.rank, N)
-    labels[order[: (fewest + most) // 2]] = B
+    count = {-1: fewest - 1, 1: most + 1}.get(beyond, 0)
+    labels[order[: count if 0 < count < cone.rank else (fewest + most) // 2]] = B
     return sort_labels(cone, labels)
 
 

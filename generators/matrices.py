@@ -14,7 +14,7 @@ from qipm.generators.request import Request
 from qipm.truth.accuracy import DEFAULT_COND
 from qipm.truth.face import MAX_ENTRIES
 from qipm.utils import arguments
-from qipm.utils.linalg import Array, Matrix, column_order, dense, norm, ragged_range
+from qipm.utils.linalg import Array, Matrix, column_order, dense, density, norm, ragged_range
 
 
 def singular_values(request: Request) -> Array:
@@ -86,6 +86,10 @@ def rotations(
     return sp.csr_array((entries, (np.r_[everything, i, j], np.r_[everything, j, i])))
 
 
+def has_density(A: Matrix, wanted: float) -> bool:
+    return abs(density(A) - wanted) <= 0.1 * wanted
+
+
 def _has_density(request: Request, count: int) -> bool:
     size = request.m * request.cone.dim
     return bool(abs(count / size - request.given["density"]) <= 0.1 * request.given["density"])
@@ -145,12 +149,21 @@ def filled(
     raise _too_small(request)
 
 
-def rotated(request: Request, rng: np.random.Generator) -> Rotated:
-    """Start from rows with no column in common, and rotate pairs of columns and of rows."""
+def _dealt(rank: Array, rng: np.random.Generator) -> Array:
+    """The columns, from the highest `rank` down, and otherwise in random order."""
+    return np.lexsort((rng.random(len(rank)), -rank))
+
+
+def rotated(request: Request, rng: np.random.Generator, rank: Array | None = None) -> Rotated:
+    """Start from rows with no column in common, and rotate pairs of columns and of rows.
+
+    The m columns of highest `rank` start in different rows, so they stay a basis.
+    """
     m, n = request.m, request.cone.dim
 
     def start() -> Matrix:
-        owner, entries = rng.permutation(n) % m, rng.uniform(0.5, 1.5, n) * rng.choice([-1, 1], n)
+        owner = (rng.permutation(n) if rank is None else np.argsort(_dealt(rank, rng))) % m
+        entries = rng.uniform(0.5, 1.5, n) * rng.choice([-1, 1], n)
         entries /= np.sqrt(np.bincount(owner, entries**2))[owner]
         return sp.csr_array((entries, (owner, np.arange(n))))
 
@@ -168,6 +181,28 @@ def _pattern(m: int, n: int, count: int, rng: np.random.Generator) -> tuple[Arra
     own = rng.permutation(n)[:m]
     offsets = [np.r_[0, 1 + rng.choice(n - 1, k - 1, replace=False)] for k in lengths]
     return lengths, (np.repeat(own, lengths) + np.concatenate(offsets)) % n
+
+
+def _covering(request: Request, rank: Array, rng: np.random.Generator) -> Matrix:
+    """A pattern with an entry in every column, on which those of highest `rank` can be a basis."""
+    m, n = request.m, request.cone.dim
+    count = entries_wanted(request, n, "every column needs an entry")
+    own = np.argsort(_dealt(rank, rng)) % m
+    # The other places of a column are numbered from the one below its own.
+    column, offset = np.divmod(rng.choice(n * (m - 1), count - n, replace=False), max(1, m - 1))
+    places = np.r_[own, (own[column] + 1 + offset) % m], np.r_[np.arange(n), column]
+    return sp.csr_array((np.ones(count), places), (m, n))
+
+
+def free(request: Request, rank: Array, rng: np.random.Generator) -> Matrix:
+    """With nothing planted. If it is sparse, the columns of highest `rank` can be a basis."""
+    if request.has("A") or not request.has("density"):
+        return matrix(request, [], [], rng)[0]
+    if not request.has("distribution"):
+        return rotated(request, rng, rank).A
+    A = _covering(request, rank, rng)
+    A.data = DISTRIBUTIONS[request.given["distribution"]](rng, A.nnz)
+    return A
 
 
 def independent(request: Request, rng: np.random.Generator) -> Matrix:

@@ -1,7 +1,7 @@
 """LO with both points known, on a matrix that comes first: independent entries, or the user's.
 
 Take Δx in the null space and Δs in the row space, with Δs > 0 on B and Δx > 0 on N. Then an
-optimum with that partition has interior points beside it, and Newton's method finds the start.
+optimum with that partition has interior points beside it, and the central path leads to the start.
 """
 
 from typing import NamedTuple
@@ -11,16 +11,14 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from qipm.errors import InputError
-from qipm.generators import matrices, points, sparse
+from qipm.generators import following, matrices, points, sparse
 from qipm.generators.labels import choose_labels, require_provable
 from qipm.generators.parts import Parts
 from qipm.generators.request import Request
+from qipm.problem import Point
 from qipm.truth.face import MAX_ENTRIES
 from qipm.truth.partition import B, N, Partition
-from qipm.utils.linalg import EPS, Array, Matrix, column_order, dense
-
-NEWTON_STEPS, CENTRED = 500, 1e-12  # the most, and the error of a product at which they end
-STRIDE, DAMPING = 5, 0.9  # a step's most change of a product, and share of the way to the boundary
+from qipm.utils.linalg import Array, Matrix, column_order, dense
 
 
 class Subspaces(NamedTuple):
@@ -117,23 +115,6 @@ def _users(request: Request, rng: np.random.Generator) -> tuple[Subspaces, Array
     return Subspaces(request.given["A"], A, dx, dy, A.T @ dy), labels
 
 
-def _centred(W: Array, x: Array, s: Array, products: Array) -> tuple[Array, Array]:
-    """From a feasible interior pair to the one with these products. W has orthonormal rows."""
-    for _ in range(NEWTON_STEPS):
-        present = x * s
-        if np.abs(present / products - 1).max() < CENTRED:
-            break
-        goal = np.clip(products, present / STRIDE, STRIDE * present)
-        d = np.sqrt(x / s)
-        Q, R = la.qr((W * d).T, mode="economic", check_finite=False)
-        ds = W.T @ la.solve_triangular(R, Q.T @ ((goal - present) / np.sqrt(present)))
-        dx = (goal - present - x * ds) / s
-        dx -= W.T @ (W @ dx)
-        length = min(1, DAMPING / max(-(dx / x).min(), -(ds / s).min(), DAMPING))
-        x, s = x + length * dx, s + length * ds
-    return x, s
-
-
 def build(request: Request, rng: np.random.Generator) -> Parts:
     cone, given = request.cone, request.given
     other = next(filter(request.has, ("A", "density", "distribution")))
@@ -142,11 +123,11 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
     if not request.has("A", "distribution"):
         return sparse.build(request, rng)
     if "A" in given:
-        (A, _, dx, _, ds), labels = _users(request, rng)
+        (A, _, dx, dy, ds), labels = _users(request, rng)
         require_provable(cone, labels)
     else:
         require_provable(cone, labels := choose_labels(request, rng))
-        A, _, dx, _, ds = _arranged(request, labels, rng)
+        A, _, dx, dy, ds = _arranged(request, labels, rng)
     best = points.optimum(request, rng, labels)
     products = given.get("mu", 1.0) * cone.random_products(given.get("centrality", 0), rng)
     # The points differ from the optimum by half as much as would take them out of the cone.
@@ -154,10 +135,17 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
         0.5 / max((-d / best.values)[labels == side].max(initial=0), 0.5)
         for d, side in ((dx, B), (ds, N))
     ]
-    U, values, W = la.svd(dense(A), full_matrices=False, check_finite=False)
-    kept = values > max(A.shape) * EPS * values[0]
-    x0, s0 = _centred(W[kept], best.x + sizes[0] * dx, best.s + sizes[1] * ds, products)
+    x0, s0 = best.x + sizes[0] * dx, best.s + sizes[1] * ds
     y = given.get("y_star", rng.standard_normal(request.m))
-    y0 = y - U[:, kept] @ (W[kept] @ (s0 - best.s) / values[kept])
     partition = Partition.from_frame(cone, labels, [None], proved=True)
-    return Parts(A, cone.blocks, (best.x, y, best.s), (x0, y0, s0), partition)
+    parts = Parts(A, cone.blocks, (best.x, y, best.s), None, partition)
+    first = Point(x0, y - sizes[1] * dy, s0)
+    start = following.start_with(
+        parts.instance().problem, first, products, rng, _condition(request)
+    )
+    return parts._replace(interior=(start.x, start.y, start.s))
+
+
+def _condition(request: Request) -> float:
+    """The user's matrix may be anything."""
+    return np.inf if request.has("A") else 1.0

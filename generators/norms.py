@@ -8,11 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from qipm.errors import InputError
+from qipm.generators import hardening
 from qipm.generators.request import NORMS, Request
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
+from qipm.utils import rational
 from qipm.utils.linalg import Array, norm, root, spectral_norm
 
+EXACT_DIGITS = 9  # of a factor for an exact instance, whose norms then hold to a millionth
 Builder = Callable[[Request, np.random.Generator], Instance]
 
 
@@ -30,6 +33,8 @@ def _scaled(instance: Instance, request: Request) -> Instance:
     a = given["norm_a"] / spectral_norm(problem.A) if "norm_a" in given else 1.0
     p, d = _ratio(request, "norm_b", a * problem.b), _ratio(request, "norm_c", problem.c)
     shift = np.zeros(problem.m)
+    if request.has("norm_b") and request.has("inactive_bound", "interior_width"):
+        a, p = p, 1.0  # those are lengths in x, which must stay
     if best is not None and "norm_x" in given:
         whole, p = p, _ratio(request, "norm_x", best.x)
         a = whole / p if "norm_b" in given else a
@@ -37,22 +42,9 @@ def _scaled(instance: Instance, request: Request) -> Instance:
         d = _ratio(request, "norm_s", best.s)
         if "norm_c" in given:
             shift = _shift(problem, best, given["norm_c"] / d, d)
-
-    def moved(point: Point | None) -> Point | None:
-        return point and Point(p * point.x, d / a * (point.y + shift), d * point.s)
-
-    c = d * (problem.c + problem.A.T @ shift)
-    partition, ray = instance.partition, instance.certificate
-    if partition is not None and (proof := partition.witnesses) is not None:
-        partition = replace(partition, witnesses=proof._replace(y=proof.y / a))
-    return replace(
-        instance,
-        problem=Problem(a * problem.A, a * p * problem.b, c, problem.blocks),
-        interior=moved(instance.interior),
-        optimal=moved(best),
-        partition=partition,
-        certificate=Point(ray.x / d, ray.y / (a * p), ray.s / p) if isinstance(ray, Point) else ray,
-    )
+    if instance.exact is not None:
+        a, p, d = rational.shortened(np.array([a, p, d]), EXACT_DIGITS).astype(float)
+    return hardening.scaled(instance, np.full(problem.m, a), np.ones(problem.n), p, d, shift)
 
 
 def _shift(problem: Problem, best: Point, size: float, unit: float) -> Array:

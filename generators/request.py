@@ -1,6 +1,6 @@
 """The arguments of `generate`, checked. Controls that cannot hold together are refused here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +78,23 @@ class Request:
     recipe: Recipe
     given: dict[str, Any]
     redrawn: bool = False  # the first draw's optimum was not unique
+    matrix_first: bool = False  # by the independent construction, though perhaps not its defaults
+
+    def with_given(self, **changes: Any) -> "Request":
+        return replace(self, given={**self.given, **changes})
+
+    def without(self, *names: str) -> "Request":
+        return replace(self, given={k: v for k, v in self.given.items() if k not in names})
+
+    @property
+    def scales_first(self) -> bool:
+        """Whether `column_scale` comes before the optimum."""
+        return self.has("column_scale") and self.has("spread")
+
+    @property
+    def may_go_matrix_first(self) -> bool:
+        pinned = self.has("algorithm", "x0", "s0", "y0") or self.given.get("shared_frame")
+        return not pinned and self.given.get("status", "optimal") == "optimal"
 
     @property
     def bordered(self) -> bool:
@@ -140,15 +157,16 @@ def _check_values(given: dict[str, Any]) -> None:
         given["density"] = arguments.number("density", given["density"], 0, 1, closed=True)
     if "centrality" in given:
         given["centrality"] = arguments.number("centrality", given["centrality"], closed=True)
-    for name in given.keys() & {"shared_frame", "exact"}:
+    for name in given.keys() & {"shared_frame", "exact", "independent"}:
         given[name] = arguments.flag(name, given[name])
     if "singularity_degree" in given:
         if not given.setdefault("exact", True):
             raise InputError("singularity_degree needs exact data, as rounding destroys it")
         if given["kind"] != "sdo":
             raise InputError("singularity_degree is for kind='sdo'")
-    if not given.get("exact", True):
-        del given["exact"]
+    for name in ("exact", "independent"):
+        if not given.get(name, True):
+            del given[name]
     if isinstance(given.get("spectrum"), str):
         given["spectrum"] = arguments.spelled("spectrum", given["spectrum"], SPECTRA)
 
@@ -193,27 +211,59 @@ def _check_harder(request: Request) -> None:
         request.refuse(("inactive_bound", "interior_width"), f"{status=}", "it needs a solution")
     if status in PATHOLOGIES:
         request.refuse(HARDER, f"{status=}", "its data are small integers")
-    exclusive(HARDER, ("exact", "algorithm", *SUPPLIED), "it changes the finished instance")
+    exclusive(HARDER, SUPPLIED, "it changes the finished instance")
+    exclusive(("cond", "spectrum"), HARDER, "that changes the singular values")
+    lengths = ("inactive_bound", "interior_width")
+    exclusive(("norm_x", "spread"), lengths, "that adds slack variables to the optimum")
+    if request.has("norm_a", "distribution") and request.has("norm_b"):
+        request.refuse(lengths, "norm_b and a set scale of A", "it would rescale the bounds")
+    exclusive(("shared_frame",), ("column_scale",), "that changes the frames")
+    others = ("exact", "algorithm", "density", "distribution", *NORMS, "spread", "mu", "centrality")
     exclusive(
-        ("cond", "spectrum", "distribution", "norm_a", "norm_b"),
-        HARDER,
-        "that changes A and b afterwards",
+        (*others, "degeneracy", "shared_frame"), ("margin",), "that changes the finished instance"
     )
-    exclusive(("density",), ADDED, "that adds rows afterwards")
-    changed = ("norm_c", "norm_x", "norm_s", "spread", "degeneracy", "shared_frame")
-    exclusive(changed, ("column_scale", *ADDED[1:]), "that changes the solution afterwards")
-    exclusive(("mu", "centrality"), ADDED[1:], "that adds to the start afterwards")
+
+
+def _needs_matrix_first(request: Request) -> bool:
+    """Whether the other constructions would not even try."""
+    given, curved = request.given, not request.cone.polyhedral
+    hard_and_exact = request.has("exact") and (
+        request.has(*MATRIX, "spread")
+        or given.get("centrality")
+        or not given.get("shared_frame", True)
+    )
+    degenerate = curved and request.has("degeneracy")
+    return bool(request.has("independent") or hard_and_exact or degenerate or request.scales_first)
+
+
+def _check_matrix_first(request: Request) -> None:
+    given, status = request.given, request.given.get("status", "optimal")
+    cause = next(filter(request.has, ("independent", "degeneracy", "column_scale", "exact")))
+    cause = {"independent": "independent=True", "exact": "these controls of exact=True"}.get(
+        cause, cause
+    )
+    request.refuse(("algorithm",), cause, "that has a construction of its own")
+    request.refuse(("x0", "s0", "y0"), cause, "the start is found on the central path")
+    if given.get("shared_frame"):
+        request.refuse(("shared_frame",), cause, "the central path has frames of its own")
+    if status != "optimal" and not request.has("margin"):
+        cure = "; with margin, it comes from an independent instance" * (
+            cause == "independent=True"
+        )
+        names = ("independent", *MATRIX)
+        request.refuse(
+            names,
+            f"{status=}" + " and exact=True" * request.has("exact"),
+            f"its proof is planted in A{cure}",
+        )
 
 
 def _check_combinations(request: Request) -> None:
     given, known, polyhedral = request.given, request.recipe.known, request.cone.polyhedral
     refuse, exclusive = request.refuse, request.exclusive
     if "exact" in given:
-        refuse((*MATRIX, *NORMS, "spread"), "exact=True", "it cannot be met in small integers")
         others = (*SUPPLIED, "algorithm", "border", "psd_method")
         refuse(others, "exact=True", "that has a construction of its own")
-        if given.get("centrality") or not given.get("shared_frame", True):
-            refuse(("centrality", "shared_frame"), "exact=True", "its start is the cone's axis")
     if (status := given.get("status", "optimal")) != "optimal":
         names = (*OPTIMUM, *START, "known", "algorithm", "shared_frame", "psd_method", "A")
         refuse(names, f"{status=}", "there is no optimum or interior point to shape")
@@ -225,8 +275,6 @@ def _check_combinations(request: Request) -> None:
         refuse(START, "known='optimal'", "no interior point is known; use known='both'")
     if known != "both" or polyhedral:
         refuse(("shared_frame",), "this request", "it is for SOCO and SDO with known='both'")
-    if not polyhedral:
-        refuse(("degeneracy",), "cones other than the orthant", "set the partition instead")
     if not request.cone.largest_order:
         refuse(("psd_method",), "this cone", "it has no PSD block")
     if request.bordered:
@@ -286,4 +334,7 @@ def checked(**options: Any) -> Request:
     _check_harder(request)
     _check_combinations(request)
     _check_supplied(request)
+    if _needs_matrix_first(request):
+        _check_matrix_first(request)
+        return replace(request, matrix_first=True)
     return request

@@ -22,7 +22,13 @@ def _promised(request: Request) -> str | None:
     given, known = request.given, request.recipe.known
     if known == "interior" or given.get("status", "optimal") != "optimal":
         return None
-    if matrix_first.wanted(request) and known == "both" and not request.bordered:
+    if request.matrix_first:
+        if "degeneracy" in given:
+            return given["degeneracy"]
+        discrete = given.get("distribution") in ("sign", "integer") or request.has("exact", "A")
+        if request.cone.polyhedral and not discrete:
+            return None  # B is a basis, as the entries are generic
+    elif matrix_first.wanted(request) and known == "both" and not request.bordered:
         return None  # there B is a basis by construction
     if not (request.bordered or request.has("density", "distribution", "exact", "A")):
         return None
@@ -32,26 +38,22 @@ def _promised(request: Request) -> str | None:
     return None if chosen else "unique"
 
 
-def _found(instance: Instance) -> str | None:
-    return None if instance.face is None else instance.face.degeneracy
-
-
 def as_promised(
     build: Callable[[Request, np.random.Generator], Instance],
     request: Request,
     rng: np.random.Generator,
 ) -> Instance:
     first = build(request, rng)
-    if (promised := _promised(request)) is None or (found := _found(first)) == promised:
+    if (promised := _promised(request)) is None or (found := first.degeneracy) == promised:
         return first
-    if matrix_first.wanted(request) and not request.bordered:
+    if matrix_first.wanted(request) and not (request.bordered or request.matrix_first):
         # Few sets of columns are a basis. The construction with both points finds one.
         both = replace(request, recipe=request.recipe._replace(known="both"))
         return replace(matrix_first.build(both, rng).instance(), interior=None)
     if found is None:  # too large to check
         return first
     for _ in range(DRAWS if request.m * request.cone.dim <= REDRAWN_ENTRIES else 0):
-        if _found(instance := build(replace(request, redrawn=True), rng)) == promised:
+        if (instance := build(replace(request, redrawn=True), rng)).degeneracy == promised:
             return instance
     if "degeneracy" in request.given:
         raise InputError(f"no matrix of this size and kind was found with degeneracy={promised!r}")

@@ -11,6 +11,7 @@ from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import Form, OwnForm, StandardForm
 from qipm.truth.accuracy import Accuracy, by_condition, distance_bound, measured, stated_condition
 from qipm.truth.exact import Exact, rounded_point
+from qipm.truth.exact_claims import Checker
 from qipm.truth.exact_solution import ExactSolution, exact_solution
 from qipm.truth.face import MAX_ENTRIES, Face
 from qipm.truth.partition import Partition
@@ -18,6 +19,15 @@ from qipm.truth.pathologies import Reformulation
 from qipm.truth.verification import Verification, verify
 from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
+
+EXACT_RANKS = 50_000  # entries of A, up to which an exact instance's degeneracy is found exactly
+SHOWN_FACE = 1_000_000  # and up to which printing an instance works its degeneracy out
+UNIQUENESS = {
+    "unique": "unique",
+    "primal": "not unique: many y and s",
+    "dual": "not unique: many x",
+    "both": "not unique: many x, and many y and s",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,6 +154,14 @@ class Instance(Tabular):
     def face(self) -> Face | None:
         return Face(self.problem, self.partition) if self.has_face and self.partition else None
 
+    @cached_property
+    def degeneracy(self) -> str | None:
+        """As `generate` names it, from "unique" to "both". None if it is not known."""
+        small = self.problem.m * self.problem.n <= EXACT_RANKS
+        if small and self.partition is not None and self.exact and self.exact.optimal:
+            return Checker(self).degeneracy()
+        return None if self.face is None else self.face.degeneracy
+
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         title, rows = self.problem.tabulate()
         if self.interior is not None:
@@ -158,6 +176,8 @@ class Instance(Tabular):
         if self.partition is not None:
             standing = "proved" if self.partition.proved else "not proved"
             rows += [(f"partition ({standing})", self.partition.counts)]
+        if self.problem.m * self.problem.n <= SHOWN_FACE and self.degeneracy is not None:
+            rows += [("optimum", UNIQUENESS[self.degeneracy])]
         return title.replace("problem", "instance"), rows
 
 

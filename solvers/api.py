@@ -20,7 +20,13 @@ from qipm.solvers.precision import remarks
 from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.record.result import Course, Result
-from qipm.solvers.record.well_posed import NO_INTERIOR, NOT_SHOWN, is_interior
+from qipm.solvers.record.well_posed import (
+    NO_INTERIOR,
+    NOT_SHOWN,
+    VALUE_HOLDS,
+    VALUE_IN_DOUBT,
+    is_interior,
+)
 from qipm.solvers.run.attempts import Attempt, Attempts
 from qipm.solvers.setup.options import Options
 from qipm.solvers.setup.plan import Plan
@@ -193,8 +199,11 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
         with clock.paused():
             well_posed = _well_posed(instance, last, factorable)
             added = remarks(instance, options.digits, options.tol, gave_up=last.ending.gave_up)
-    if last.status == Status.OPTIMAL and not well_posed:
-        added = [NO_INTERIOR if last.posed.on_a_face else NOT_SHOWN, *added]
+            if last.posed.on_a_face and (last.status == Status.OPTIMAL or last.best.primal_only):
+                holds = factorable and last.witnesses.show_interior(search=True)
+                added = [NO_INTERIOR, VALUE_HOLDS if holds else VALUE_IN_DOUBT, *added]
+            elif last.status == Status.OPTIMAL and not well_posed:
+                added = [NOT_SHOWN, *added]
     return Result(
         status=last.status,
         message="; ".join([last.ending.message, *added]),

@@ -27,6 +27,7 @@ def generate(
     known: Annotated[str | None, option("interior, optimal or both (the default).")] = None,
     partition: Annotated[list[str] | None, option("Counts, like B=3,T=2,N=3, or JSON.")] = None,
     algorithm: Annotated[int | None, option("1 to 16: that algorithm of the paper.")] = None,
+    independent: Annotated[bool | None, option("As hard as a real problem.")] = None,
     status: Annotated[
         str | None,
         option("primal_infeasible, dual_infeasible, weakly_infeasible, unattained or duality_gap."),
@@ -44,7 +45,7 @@ def generate(
     norm_x: Annotated[float | None, option("The norm of the optimal x.")] = None,
     norm_s: Annotated[float | None, option("The norm of the optimal s.")] = None,
     spread: Annotated[float | None, option("The optimum's largest over its least entry.")] = None,
-    degeneracy: Annotated[str | None, option("For LO: unique, primal, dual or both.")] = None,
+    degeneracy: Annotated[str | None, option("unique, primal, dual or both.")] = None,
     mu: Annotated[float | None, option("μ at the interior point.")] = None,
     centrality: Annotated[float | None, option("Its distance from the central path.")] = None,
     shared_frame: Annotated[bool | None, option("Give it the optimum's eigenvectors.")] = None,

@@ -116,6 +116,10 @@ class TextFile:
             return value
         if float(exponent or 0) < -MAX_EXPONENT:
             self.fail(f"{word[:40]!r} has an exponent below the limit of -{MAX_EXPONENT:,}")
+        if not value:
+            self.note(
+                f"{word[:40]} is too small for a float: solve takes it as zero, unless with digits"
+            )
         return long(value, word)
 
     def _fortran(self, word: str) -> float:

@@ -7,6 +7,8 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import NoReturn
 
+import numpy as np
+
 from qipm.formats.entries import (
     converted,
     extended,
@@ -22,6 +24,7 @@ from qipm.formats.lp_tokens import KEYWORDS, NAME, Token, tokens
 from qipm.formats.numbers import Written, decimal_of, total
 from qipm.instance import Instance
 from qipm.model import Model
+from qipm.utils.entries import Entries
 
 INFINITY = ("inf", "infinity")
 MIRRORED = {"<": ">", ">": "<", "=": "="}
@@ -210,7 +213,18 @@ class _Reader:
             if slip := slip_among(name, self.variables):
                 self.source.line = line
                 self.source.fail(slip)
-        return self._model(sense, constant)
+        model = self._model(sense, constant)
+        self._note_strays(model)
+        return model
+
+    def _note_strays(self, model: Model) -> None:
+        """A misspelt name or a stray word becomes a variable that nothing holds."""
+        n, cost = len(model.c), model.sense * model.c
+        alone = np.bincount(Entries.of(model.A).column, minlength=n) == 0
+        runs_off = (cost < 0) & np.isinf(model.upper[:n]) | (cost > 0) & np.isinf(model.lower[:n])
+        for j in np.flatnonzero(alone & runs_off)[:1]:
+            name = model.names[j]
+            self.source.note(f"{name!r} is in the objective alone, and nothing bounds it; a slip?")
 
     def _row_names(self) -> Iterator[str]:
         for number, (name, _, _) in enumerate(self.rows, 1):

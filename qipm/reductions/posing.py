@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import scipy.sparse as sp
@@ -145,7 +146,8 @@ class Posing:
         form = home if own else StandardForm(model, dualised)
         steps: list[Callable[[Problem], Reduction | None]] = []
         if self._changes.presolve:
-            steps = [sieve, eliminate, *([split, reduce_face] if self._changes.blocks else [])]
+            steps = [partial(sieve, original=home.problem), eliminate]
+            steps += [split, reduce_face] if self._changes.blocks else []
         return Posed(home, self._outer, form, Chain(form.problem, [*steps, pad]))
 
     def _cheaper(self) -> Posed:

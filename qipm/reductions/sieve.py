@@ -286,6 +286,20 @@ class Sieve:
         return self._lifted(point, False)[1]
 
 
-def sieve(problem: Problem) -> Sieve | None:
+def _struck_in_matrices(signs: Signs | None) -> int:
+    if signs is None:
+        return 0
+    cone = signs.problem.cone
+    return int(signs.struck[np.repeat(cone.orders > 1, cone.dims)].sum())
+
+
+def sieve(problem: Problem, original: Problem) -> Sieve | None:
+    """Unless it finds more than in the `original`: a zero of presolve's may be rounding."""
     signs = signs_of(problem)
-    return Sieve(signs) if signs is not None and signs.rounds else None
+    if signs is None or not (count := _struck_in_matrices(signs)):
+        return None
+    return (
+        Sieve(signs)
+        if problem is original or count <= _struck_in_matrices(signs_of(original))
+        else None
+    )

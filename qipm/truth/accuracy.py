@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as la
 
 from qipm.problem import Point, Problem
-from qipm.truth.face import MAX_ENTRIES, balanced
+from qipm.truth.face import MAX_ENTRIES, Face, balanced
 from qipm.truth.partition import B, N, Partition, T
 from qipm.utils.linalg import EPS, Array, norm
 
@@ -84,10 +84,12 @@ def _curved(problem: Problem, point: Point, partition: Partition) -> Accuracy:
     tilt = noise / values[rank - 1] if rank else noise
     if gains[-1] <= tilt and tilt > 1 / CLEAR_RANK:
         return UNKNOWN
-    share = (moved / (norm(point.x) or 1) + norm(dual) / (norm(point.s) or 1)) / gains[
-        gains > tilt
-    ][-1]
     least = np.r_[cone.eigenvalues(x)[labels == B], cone.eigenvalues(s)[cone.reversal][labels == N]]
+    flat = int(np.sum(gains <= tilt))  # moves along the optimal set
+    if gains[-1 - flat] * least.min(initial=1) <= tilt:  # a small eigenvalue magnifies their noise
+        face = Face(problem, partition)
+        flat = max(flat, face.primal_dimension + face.dual_dimension)
+    share = (moved / (norm(point.x) or 1) + norm(dual) / (norm(point.s) or 1)) / gains[-1 - flat]
     margin = share / least.min(initial=1) if least.min(initial=1) > 0 else math.inf
     return _summary(point, share * norm(point.x), share * norm(point.s), margin)
 

@@ -114,10 +114,27 @@ class Checker:
         if "singularity_degree" in (asked := self.instance.arguments):
             yield from self._degree(point, for_x, asked["singularity_degree"])
         if "degeneracy" in asked:
-            A = self.data.dense()
-            rank = rational.rank(A[:, in_B])
-            found = DEGENERACIES[(rank < rational.rank(A)) + 2 * (rank < in_B.sum())]
-            yield f"degeneracy: {asked['degeneracy']}", found == asked["degeneracy"]
+            holds = self.degeneracy() == asked["degeneracy"]
+            yield f"degeneracy: {asked['degeneracy']}", holds
+
+    def degeneracy(self) -> str | None:
+        """From ranks. Optimal x differ within the span of x*'s face, and s within that of s*'s."""
+        A, point, cone = self.data.dense(), self.exact.optimal, self.cone
+        assert point is not None
+        rows = [self._transposed(y) for y in _rows(self.exact.multipliers)]
+        faces = (
+            self._chain([point.s, *rows]),
+            self._chain([point.x, *_rows(self.exact.null_vectors)]),
+        )
+        if faces[0] is None or faces[1] is None:
+            return None
+        in_B, in_N = faces[0][-1].span(cone.dim), faces[1][-1].span(cone.dim)
+        in_B = np.vstack([in_B, rational.rationals(np.equal.outer(cone.free, range(cone.dim)) * 1)])
+        many_x = len(in_B) > 0 and rational.rank(rational.product(in_B * self.weights, A.T)) < len(
+            in_B
+        )
+        many_y = rational.rank(np.vstack([A, in_N])) < rational.rank(A) + len(in_N)
+        return DEGENERACIES[many_y + 2 * many_x]
 
     def _degree(self, point: Point, faces: list[ExactFace], degree: int) -> Claims:
         """A vector that exposes the optimal set within a face is zero on B and orthogonal to D.

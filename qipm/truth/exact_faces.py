@@ -1,5 +1,6 @@
 """Faces of a cone, in rational arithmetic."""
 
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +89,22 @@ class ExactFace(NamedTuple):
     @property
     def rank(self) -> int:
         return int(self.ranks.sum())
+
+    def span(self, dim: int) -> Array:
+        """Rows that are a basis of its span."""
+        rows = []
+        for kind, place, face in self.parts:
+            size = place.stop - place.start
+            units = rational.rationals(np.eye(size, dtype=int))
+            if kind == "psd":
+                at, pairs = triangle(face.shape[1]), combinations_with_replacement(face, 2)
+                own = [u[at.row] * v[at.column] + v[at.row] * u[at.column] for u, v in pairs]
+            else:
+                own = list(units[face] if kind == "nonneg" else units if len(face) == 2 else face)
+            rows += [
+                np.r_[rational.zeros(place.start), v, rational.zeros(dim - place.stop)] for v in own
+            ]
+        return np.array(rows, dtype=object).reshape(len(rows), dim)
 
     def spans(self, v: Array) -> bool:
         """Whether v is a difference of two members, for a cone of PSD blocks and scalars."""

@@ -92,10 +92,15 @@ def verify(instance: Any) -> Verification:
         checks += [_exactly(claim, holds) for claim, holds in claims]
     if instance.interior is not None and not (exact and exact.interior):
         checks += _interior(problem, instance.interior, asked)
+    elif instance.interior is not None and "centrality" in asked:
+        checks.append(_centrality(problem.cone, instance.interior, asked))
     if instance.optimal is not None and exact and exact.optimal:
         if instance.partition is not None:  # its frame is irrational, so it is kept as floats
             checks += _frame(problem, instance.optimal, instance.partition)
             checks += _witnesses(problem, instance.partition)
+            checks += _spread(instance, asked)
+            checks.append(Check("degeneracy", instance.degeneracy or "not measured: too large"))
+        checks += _norms(instance.optimal, asked)
     elif instance.optimal is not None:
         checks += _optimal(problem, instance.optimal, asked)
         if instance.partition is not None:
@@ -103,6 +108,7 @@ def verify(instance: Any) -> Verification:
             checks += _partition(problem, instance.optimal, instance.partition)
             checks += _witnesses(problem, instance.partition)
             checks += _support(instance)
+            checks += _spread(instance, asked)
             checks += _shape(instance, asked)
         if instance.interior is not None and "shared_frame" in asked:
             checks.append(_frames(problem.cone, instance.interior, instance.optimal, asked))
@@ -173,8 +179,12 @@ def _interior(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator
     if len(cone.free):
         yield _small("interior: s on free variables", norm(point.s[cone.free]))
     yield _equal("interior: μ", point.x.dot(point.s) / cone.rank, asked.get("mu"))
+    yield _centrality(cone, point, asked)
+
+
+def _centrality(cone: Cone, point: Point, asked: dict[str, Any]) -> Check:
     centrality = float(cone.centrality(point.x, point.s))
-    yield _equal("interior: centrality", centrality, asked.get("centrality"), atol=1e-6)
+    return _equal("interior: centrality", centrality, asked.get("centrality"), atol=1e-6)
 
 
 def _optimal(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator[Check]:
@@ -183,8 +193,12 @@ def _optimal(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator[
     yield _small("optimal: x in the cone", _relative(cone.violation(x), norm(x)))
     yield _small("optimal: s in the cone", _relative(cone.violation(s, dual=True), norm(s)))
     yield _small("optimal: x∘s = 0", _relative(cone.product(x, s), norm(x) * norm(s)))
-    yield _equal("‖x*‖", norm(x), asked.get("norm_x"))
-    yield _equal("‖s*‖", norm(s), asked.get("norm_s"))
+    yield from _norms(point, asked)
+
+
+def _norms(best: Point, asked: dict[str, Any]) -> Iterator[Check]:
+    yield _equal("‖x*‖", norm(best.x), asked.get("norm_x"))
+    yield _equal("‖s*‖", norm(best.s), asked.get("norm_s"))
 
 
 def _frames(cone: Cone, interior: Point, optimal: Point, asked: dict[str, Any]) -> Check:
@@ -261,8 +275,7 @@ def _support(instance: Any) -> Iterator[Check]:
     )
 
 
-def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
-    """The spread of the solution, and whether it is unique."""
+def _spread(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
     cone, labels = instance.problem.cone, instance.partition.labels
     x, s = cone.eigenvalues(instance.optimal.x), cone.eigenvalues(instance.optimal.s)
     for name, values in (("x*", x[labels == B]), ("s*", s[cone.reversal][labels == N])):
@@ -271,6 +284,10 @@ def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
             yield _equal(
                 f"spread of {name}", spread, asked.get("spread"), 1e-6 + 100 * EPS * spread
             )
+
+
+def _shape(instance: Any, asked: dict[str, Any]) -> Iterator[Check]:
+    """Whether the solution is unique."""
     if (face := instance.face) is not None:
         found = face.degeneracy
         yield Check(

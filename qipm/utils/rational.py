@@ -26,6 +26,12 @@ def decimals(values: Any) -> Array:
     return exact[places.ravel()].reshape(values.shape)
 
 
+def shortened(values: Array, digits: int) -> Array:
+    """Each float rounded to so many significant digits."""
+    rounded = [float(f"{each:.{digits}g}") for each in values.astype(float).ravel().tolist()]
+    return decimals(np.reshape(rounded, values.shape))
+
+
 def from_words(words: list[str]) -> Array:
     """Decimals of any length."""
     from gmpy2 import mpq

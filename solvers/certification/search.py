@@ -72,10 +72,6 @@ def _exact(point: Point) -> Point:
     return Point(*map(rational.rationals, (point.x, point.y, point.s)))
 
 
-def _shortened(v: Array, digits: int) -> Array:
-    return rational.decimals(np.array([float(f"{each:.{digits}g}") for each in v.astype(float)]))
-
-
 def _log2(value: Any) -> int:
     """Rounded up, of a positive rational that may be beyond the range of floats."""
     return value.numerator.bit_length() - value.denominator.bit_length() + 1
@@ -103,7 +99,7 @@ class _Search:
     def neatest(self, found: Point) -> Point:
         """Where the optimum is not unique, one with short numbers, if the problem is small."""
         for digits in NEAT_DIGITS if self.cone.dim <= READABLE else ():
-            x, y = (_shortened(v, digits) for v in (found.x, found.y))
+            x, y = (rational.shortened(v, digits) for v in (found.x, found.y))
             if isinstance(neat := self.proof(Point(x, y, found.s)), Point):
                 return neat
         return found

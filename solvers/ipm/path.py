@@ -51,22 +51,36 @@ def centred(state: State, kkt: KKTSolver, mu: float) -> State:
     return best
 
 
-class _Follower:
-    """Stands at a `state`, from which it goes to one point after another."""
+class Follower:
+    """Stands at a `state`, from which it goes to one point after another.
 
-    def __init__(self, instance: Instance, rng: np.random.Generator, digits: int | None) -> None:
+    The products are matched with their goals by size or, for LO and `by_place`, one by one.
+    """
+
+    def __init__(
+        self, space: Workspace, start: Point, rng: np.random.Generator, *, by_place: bool = False
+    ) -> None:
+        self._kkt, self._rng, self._by_place = exact_solver(space), rng, by_place
+        self.state = self._first = State.at(start, space, "nt")
+
+    @classmethod
+    def of(cls, instance: Instance, rng: np.random.Generator, digits: int | None) -> "Follower":
         if digits is not None:
             require_tractable(instance.problem, digits)
         known = instance if digits is None else Widened(instance)
         space = Workspace(known.problem, constants=constants_for(digits))
-        self._kkt, self._rng = exact_solver(space), rng
-        self.state = self._first = State.at(known.interior or starts.identity(space), space, "nt")
+        return cls(space, known.interior or starts.identity(space), rng)
+
+    def _matched(self, values: Array) -> Array:
+        return values if self._by_place else np.sort(values)
 
     def _step(self, state: State, goal: Array) -> State:
         """A damped Newton step to the rising products `goal`."""
         newton = Newton(state, self._kkt, "infeasible")
 
         def assigned(values: Array) -> Array:
+            if self._by_place:
+                return goal
             noise = 1 + newton.constants.path_jitter * self._rng.random(len(values))
             return goal[np.argsort(np.argsort(values * noise))]
 
@@ -90,14 +104,14 @@ class _Follower:
         constants, best, least, idle = state.space.constants, state, np.inf, 0
         with suppress(NotInterior, BackendLimit, np.linalg.LinAlgError), np.errstate(all="ignore"):
             for _ in range(constants.path_steps):
-                products = np.sort(state.cone.products(state.point.x, state.point.s))
+                products = self._matched(state.cone.products(state.point.x, state.point.s))
                 error = self._error(state, mu * wanted, products)
                 idle = idle + 1 if least < constants.path_acceptable and error > least / 2 else 0
                 if error < least:
                     best, least = state, error
                 if error < constants.path_accuracy or idle > constants.path_idle:
                     break
-                centred = products[0] / products.mean() > constants.path_centred * wanted[0]
+                centred = products.min() / products.mean() > constants.path_centred * wanted.min()
                 lowest = state.mu / (constants.path_stride if centred else constants.path_creep)
                 goal = min(max(mu, lowest), constants.path_stride * state.mu)
                 state = self._step(state, goal * wanted)
@@ -106,7 +120,7 @@ class _Follower:
     def reach(self, mu: float, weights: Array) -> Point:
         """The feasible point whose products are μ·weights, from the last point or the first."""
         for state in dict.fromkeys([self.state, self._first]):
-            if (found := self._walk(state, mu, np.sort(weights))) is not None:
+            if (found := self._walk(state, mu, self._matched(weights))) is not None:
                 self.state = found
                 return found.point
         raise InputError(
@@ -138,7 +152,7 @@ def central_point(
     weights = cone.random_products(arguments.number("centrality", centrality, closed=True), rng)
     digits = checked_digits(digits)
     with working_digits(digits):
-        follower = _Follower(instance, rng, digits)
+        follower = Follower.of(instance, rng, digits)
         point = follower.reach(mu, np.ones(cone.rank))
         return follower.reach(mu, weights) if centrality else point
 
@@ -155,7 +169,7 @@ def central_path(
     points, failures = {}, []
     digits = checked_digits(digits)
     with working_digits(digits):
-        follower, ones = _Follower(instance, rng, digits), np.ones(instance.problem.rank)
+        follower, ones = Follower.of(instance, rng, digits), np.ones(instance.problem.rank)
         for walk in follower.outwards(values):
             follower.restart()
             try:

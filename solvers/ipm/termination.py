@@ -28,8 +28,8 @@ class Ending(NamedTuple):
 OPTIMAL = Ending(Status.OPTIMAL, "the gap and the residuals are within the tolerance")
 PRIMAL_ONLY = Ending(
     Status.INACCURATE,
-    "what the sign rule left of the problem is solved, so the optimal value holds; but the "
-    "multipliers of the rows that it removed are out of reach, and may not exist",
+    "what the sign rule left of the problem is solved, but the multipliers of the rows that it "
+    "removed are out of reach, and may not exist",
 )
 
 

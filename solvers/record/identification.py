@@ -114,11 +114,26 @@ def _credible_T(x: Array, s: Array, found: Array, between: Array) -> bool:
     return True
 
 
+def _noise_beside_T(lesser: Array, greater: Array, mu: float) -> float | None:
+    """What is left of a change at this μ; or None, unless these changes are those of a T.
+
+    At singularity degree d, its values fall as μ^p and μ^(1−p), for each p = ½, ¼, … 2^(1−d).
+    """
+    if not len(lesser):
+        return None
+    levels = np.maximum(1, np.rint(-np.log2(lesser)))
+    noise, powers = NOISE_BESIDE_T * mu ** (0.5 ** levels.max()), 0.5**levels
+    if levels.max() > 1 and (noise > UNSTEADY or len(np.unique(levels)) < levels.max()):
+        return None
+    noise = float(np.clip(noise, STEADY, UNSTEADY))
+    return noise if np.abs([lesser - powers, greater - (1 - powers)]).max() < noise else None
+
+
 def identify(cone: Cone, point: Point, other: Point, *, newton: bool = True) -> Partition:
     """From a central point, and the end of the `newton` step from it to μ = 0.
 
     Along that step, an eigenvalue of the optimum stays as it is while its partner vanishes; in T
-    both lose half. Where there is no such step, `other` is an earlier iterate, and T stays open.
+    both lose a share. Where there is no such step, `other` is an earlier iterate, and T stays open.
     """
     sizes = [np.abs(v).max(initial=0) or 1.0 for v in (point.x, point.s)]
     frame = cone.decompose(point.x / sizes[0] - point.s / sizes[1])[1]
@@ -135,9 +150,8 @@ def identify(cone: Cone, point: Point, other: Point, *, newton: bool = True) -> 
     between = (lesser > FALLING) & (newton and not cone.polyhedral)
 
     mu = float(abs(x @ s) / (len(x) * sizes[0] * sizes[1]))
-    halved = np.abs([lesser[between] - 0.5, greater[between] - 0.5]).max(initial=0)
-    noise: Any = np.clip(NOISE_BESIDE_T * math.sqrt(mu), STEADY, UNSTEADY)
-    credible = between.any() and halved < noise and _credible_T(x, s, found, between)
+    noise: Any = _noise_beside_T(lesser[between], greater[between], mu)
+    credible = noise is not None and _credible_T(x, s, found, between)
     if not credible:
         noise = np.clip(NOISE * mu, STEADY if newton else UNSTEADY, UNSTEADY)
         own = np.maximum(np.where(found == B, x / sizes[0], s / sizes[1]).astype(float), TINY)

@@ -14,11 +14,12 @@ from qipm.reductions.posing import Posed
 from qipm.reductions.sieve import SignProof
 from qipm.solvers.backends.base import Cost
 from qipm.solvers.record.comparison import apart, distance_kind
+from qipm.solvers.record.finite_termination import confirms
 from qipm.solvers.record.identification import identify, labels, log_ratios, spectra
 from qipm.solvers.record.outlook import outlook
 from qipm.solvers.record.trace import Trace
 from qipm.truth.extended import Widened
-from qipm.truth.partition import Partition
+from qipm.truth.partition import B, Partition, T
 from qipm.utils.display import Tabular, show
 from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array
@@ -94,6 +95,14 @@ class Result(Tabular):
         """The partition that the iterates show; None if there is no optimum to have one."""
         if self.certificate is not None or not self.instance.problem.rank:
             return None
+        seen, problem = self._seen(), self.instance.problem
+        if seen.undecided and problem.cone.polyhedral and self.settings["digits"] is None:
+            for guess in (seen.labels, self.guess()):
+                if confirms(problem, self.point, guess == B):
+                    return Partition.from_frame(problem.cone, guess, [None], unsure=guess == T)
+        return seen
+
+    def _seen(self) -> Partition:
         posed, earlier, best, factorable = self._course
         cone = self.instance.problem.cone
         if (digits := self.settings["digits"]) is not None:

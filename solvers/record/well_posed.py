@@ -28,8 +28,13 @@ NOT_SHOWN = (
     "problem may be infeasible. See whether the value holds at a smaller tol, with more digits"
 )
 NO_INTERIOR = (
-    "but the problem is not well posed, as presolve found that it has no strictly feasible point: "
-    "a tiny change of the data can move the optimal value far, and the multipliers may be huge"
+    "the problem is not well posed, as presolve found that it has no strictly feasible point, so a "
+    "tiny change of the data can move the optimal value far"
+)
+VALUE_HOLDS = "what presolve left has an interior, so for these data the value holds"
+VALUE_IN_DOUBT = (
+    "what presolve left was not shown to have an interior either, so the true value may be far "
+    "from this one, or the problem may be infeasible"
 )
 PRIMAL, DUAL = "primal", "dual"
 

@@ -195,7 +195,7 @@ class Attempts:
             unit = State.at(starts.identity(space, 1.0), space, settings.direction)
             try:
                 point = starts.mehrotra(unit, kkt)
-            except (BackendLimit, TimeUp) as cause:
+            except (BackendLimit, TimeUp, NotInterior) as cause:
                 termination.consider(unit)
                 recorder.arrived(unit, kkt, None)
                 return termination.interrupted(cause)

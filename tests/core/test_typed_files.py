@@ -2,6 +2,7 @@
 
 import bz2
 import lzma
+from contextlib import suppress
 
 import highspy
 import pytest
@@ -82,3 +83,23 @@ def test_a_long_decimal_reaches_extended_precision():
     result = qipm.solve(qipm.read(CASES / "third.dat-s"), digits=100, tol=1e-38)
     assert result.status == "optimal"
     assert str(result.point.y[0]).lstrip("-").startswith("0." + 36 * "3")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("max profit\n - x + 2 y\nst\n x + y <= 4", "'profit' is in the objective alone"),
+        ("max\n 3 X + y\nst\n x + y <= 4", "'X' is in the objective alone"),
+        ("max\n x\nst\n 1e-400 x + y <= 4", "1e-400.*zero"),
+    ],
+)
+def test_what_is_probably_not_meant_gives_a_warning(text, words, tmp_path):
+    (path := tmp_path / "a.lp").write_text(text + "\nend\n")
+    with pytest.warns(qipm.QipmWarning, match=words):
+        qipm.read(path)
+
+
+def test_numbers_below_the_range_of_floats_end_cleanly(tmp_path):
+    (path := tmp_path / "a.lp").write_text("max\n x\nst\n 1e-320 x <= 1e-319\nend\n")
+    with suppress(qipm.QipmError):
+        assert qipm.certify(qipm.read(path), time_limit=5).exact_objective == 10

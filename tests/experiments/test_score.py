@@ -213,3 +213,11 @@ def test_the_form_and_the_reader_have_their_effects(tmp_path):
         "optimum": 12,
     }  # which only we take as the sense
     assert row(comment, {"peer": "highs"})["solved"] and not row(comment, own)["solved"]
+
+
+def test_the_whole_point_of_a_files_standard_form_is_judged():
+    instance = qipm.certify(qipm.read(EXAMPLES / "workshop.lp"))
+    x, y, s = vars(instance.optimal).values()
+    assert qipm.score(instance, instance.optimal).solved
+    for point in (qipm.Point(x, y + 1e3, s), qipm.Point(np.r_[x[:-1], -1e3], y, s)):
+        assert qipm.score(instance, point).bad_point

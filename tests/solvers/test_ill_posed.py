@@ -210,3 +210,19 @@ def test_a_condition_number_beyond_floats_is_flagged():
     trace = qipm.solve(instance, digits=700, tol=1e-200, trace="full").trace
     assert np.isinf(trace["cond"].iloc[-1])
     assert list(trace["cond_beyond_precision"]) == list(np.isinf(trace["cond"]))
+
+
+def test_the_value_is_vouched_for_only_if_what_is_left_has_an_interior():
+    assert "the value holds" in qipm.solve(staircase(4, 0)).message
+    U = np.array([[1, 1, 0, 0], [0, 1, 1, 0], [1, 0, 1, 0], [0, 0, 0, 1.0]])
+    rows = ({(0, 0): 1}, 0), ({(1, 1): 1, (0, 2): 1}, 1), ({(3, 3): 1}, 0)
+    plain = sdo(4, {(1, 1): 1, (3, 0): 1}, *rows)  # a duality gap, which U hides from the rule
+    A, c = (qipm.svec(U.T @ qipm.smat(v) @ U) for v in (plain.A, plain.c))
+    result = qipm.solve(qipm.Problem(A, plain.b, c, plain.blocks))
+    assert result.reductions["reduced faces"] == 1 and "the value holds" not in result.message
+
+
+def test_a_zero_that_presolve_has_rounded_strikes_nothing_out():
+    A, cost = [[1, 0, 0, 0], [1, 1, 0, 0], [0, 0, 0, 1]], [0, *qipm.svec([[0, 1], [1, 0]])]
+    result = qipm.solve(qipm.Problem(A, [1e15, 1e15 + 1, 1], cost, [("nonneg", 1), ("psd", 2)]))
+    assert "reduced faces" not in result.reductions and "the value holds" not in result.message
