@@ -157,10 +157,11 @@ class Instance(Tabular):
     @cached_property
     def degeneracy(self) -> str | None:
         """As `generate` names it, from "unique" to "both". None if it is not known."""
+        found = None if self.face is None else self.face.degeneracy
         small = self.problem.m * self.problem.n <= EXACT_RANKS
-        if small and self.partition is not None and self.exact and self.exact.optimal:
-            return Checker(self).degeneracy()
-        return None if self.face is None else self.face.degeneracy
+        if found != "unique" and small and self.partition and self.exact and self.exact.optimal:
+            return Checker(self).degeneracy()  # a rank may only seem to be lost in floats
+        return found
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         title, rows = self.problem.tabulate()

@@ -89,7 +89,7 @@ def partition() -> Iterator[Figure]:
     for name, options in PARTITIONED.items():
         right = 0
         for seed in range(100):
-            instance = generate(**options, seed=seed)
+            instance = generate(**options, independent=True, seed=seed)
             found, known = solve(instance.problem).partition, instance.partition
             right += bool(found and known and found.sets == known.sets)
         yield at_least(f"{name}: partitions right, of 100", right, 95)

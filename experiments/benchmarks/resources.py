@@ -4,6 +4,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -158,7 +159,26 @@ def _sparse_lo(m: int, per_row: int) -> float:
     return best_of(1, lambda: generate("lo", m, 2 * m, density=per_row / (2 * m), seed=0))
 
 
+INDEPENDENT: dict[str, dict[str, Any]] = {
+    "LO 100 × 200": {"kind": "lo", "m": 100, "n": 200},
+    "LO 500 × 1,000": {"kind": "lo", "m": 500, "n": 1000},
+    "sparse LO 2,000 × 4,000": {"kind": "lo", "m": 2000, "n": 4000, "density": 10 / 4000},
+    "SOCO 200 × 500": {"kind": "soco", "m": 200, "n": 500},
+    "SDO of order 30, m = 150": {"kind": "sdo", "m": 150, "n": 30},
+    "exact LO 30 × 60": {"kind": "lo", "m": 30, "n": 60, "exact": True},
+}
+
+
+def _making_over_solving(name: str) -> float:
+    make = partial(generate, **INDEPENDENT[name], independent=True, seed=0)
+    problem = make().problem
+    return best_of(3, make) / best_of(3, partial(_solved, problem))
+
+
 def generators() -> Iterator[Figure]:
+    for name in INDEPENDENT:
+        ratio = isolated(_making_over_solving, name)[0]
+        yield at_most(f"independent {name}: time over a solve of it", ratio, 3)
     yield at_most(
         "dense LO 2,000 × 4,000, cond 1e6: time over a QR", isolated(_dense_against_qr)[0], 2
     )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +47,7 @@ def _best_times(name: str) -> dict[str, float]:
     }
     source = source_of(options, Path.cwd())
     tasks = {label: Task(source, solver_of(table), 0, None, 1) for label, table in solvers.items()}
-    instance = replace(generate(**options, seed=0), interior=None)
+    instance = generate(**options, independent=True, known="optimal", seed=0)
     times, turns = dict.fromkeys(tasks, math.inf), 3 if instance.problem.m > 100 else 100
     for task in tasks.values():
         task.solver.warm_up()

@@ -4,7 +4,7 @@ import atexit
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,7 @@ def run_study(
     study: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str] | None = None,
     *,
+    files: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
     workers: int | None = None,
     scheduler: Any = None,
     retry: bool = False,
@@ -40,6 +41,7 @@ def run_study(
     """Run a study: a TOML file, the name of a bundled one, or a dict of the same form.
 
     out: the folder. Runs that it holds are not repeated. Without one, nothing is kept.
+    files: paths or patterns of more instances. They get the keys of the study's table `files`.
     workers: local processes; by default one for each core.
     scheduler: the address of a Dask scheduler, or a Client, to use in their place.
     retry: repeat the runs that are stored as "error" or "crashed".
@@ -48,7 +50,9 @@ def run_study(
     """
     from qipm.experiments.output.report import export, write_report
 
-    source = Study.open(study)
+    source = Study.open(study).with_files(
+        [files] if isinstance(files, str | os.PathLike) else files
+    )
     runs = source.runs()
     threads = runs[0].task.threads
     workers = arguments.integer(

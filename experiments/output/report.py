@@ -76,6 +76,7 @@ def write_report(result: StudyResult, formats: Sequence[str] = ()) -> Path:
 
     failures = runs[~runs["solved"].astype(bool) & runs["status"].ne("unsupported")]
     source, out = description.get("source"), shlex.quote(str(folder))
+    added = "".join(f" --files {shlex.quote(each)}" for each in description.get("added", ()))
     text = render(
         "report.html",
         description=description,
@@ -88,7 +89,7 @@ def write_report(result: StudyResult, formats: Sequence[str] = ()) -> Path:
         failures=failures.head(MAX_LISTED)[
             ["instance", "solver", "seed", "status", "objective_error", "message"]
         ],
-        command=f"qipm run {shlex.quote(source)} --out {out}"
+        command=f"qipm run {shlex.quote(source)}{added} --out {out}"
         if source
         else f"qipm.run_study(study, {str(folder)!r})",
         rebuild=f"qipm report {out}",

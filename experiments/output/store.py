@@ -105,6 +105,7 @@ class Store:
         if (here := {**environment(), "threads": threads}) not in description["environments"]:
             description["environments"].append(here)
         description.update(name=study.name, study=study.spec, source=study.source, text=study.text)
+        description["added"] = study.added
         with self.connection:
             self.connection.execute("DELETE FROM plan")
             rows = ((k, run.key, json.dumps(run.cells)) for k, run in enumerate(runs))

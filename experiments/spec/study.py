@@ -3,9 +3,9 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from glob import escape, glob
 from itertools import takewhile
 from pathlib import Path
@@ -30,7 +30,7 @@ from qipm.utils.plugins import search_path
 
 BUNDLED = Path(__file__).parents[1] / "studies"
 KEYS = ["name", "question", "seeds", "time_limit", "threads", "columns"]
-KEYS += ["instances", "solvers", "plots"]
+KEYS += ["instances", "solvers", "plots", "files"]
 
 
 class Run(NamedTuple):
@@ -59,6 +59,7 @@ class Study:
     source: str  # what to give `qipm run`; empty for a study made in Python
     text: str
     folder: Path  # where its relative paths start
+    added: tuple[str, ...] = ()  # the patterns of files that were added to it
 
     @classmethod
     def open(cls, study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
@@ -76,6 +77,17 @@ class Study:
             )
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"{path}: {error}") from None
+
+    def with_files(self, patterns: Sequence[str | os.PathLike[str]]) -> "Study":
+        """With a table of instances for each pattern, which starts from the current folder."""
+        if not patterns:
+            return self
+        shared = self.spec.get("files", {})
+        if not isinstance(shared, Mapping):
+            raise InputError("files must be a table of keys for the files that are added")
+        paths = [os.path.abspath(os.path.expanduser(each)) for each in patterns]
+        tables = [*self._tables("instances"), *({**shared, "file": each} for each in paths)]
+        return replace(self, spec={**self.spec, "instances": tables}, added=tuple(paths))
 
     @property
     def name(self) -> str:
@@ -204,6 +216,7 @@ class Study:
                         threads,
                     )
                     cells = {"instance": name, "solver": label, "seed": seed}
+                    cells |= {"group": source.table["label"]} if "label" in source.table else {}
                     task = Task(source, solver, seed, limit, threads)
                     runs.setdefault(key, Run(key, task, cells, (own, source_print, solver_print)))
         return list(runs.values())

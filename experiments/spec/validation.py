@@ -58,6 +58,7 @@ def check_plot(
         "instance",
         "solver",
         "seed",
+        "group",
         *sorted(axes),
         *Settings.__dataclass_fields__,
         *MEASURES,

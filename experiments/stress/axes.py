@@ -82,7 +82,7 @@ def instance(kind: str, axis: str, level: float, size: int, allowed: float, seed
     shape = SIZES[kind][size]
     controls = {} if axis == PLAIN else AXES[axis].controls(level, kind, shape["m"])
     try:
-        made = generate(kind, **shape, **controls, seed=seed)
+        made = generate(kind, **shape, **controls, independent=True, seed=seed)
     except InputError as error:
         raise Unsupported(str(error)) from None
     _require_truth(made, allowed)

@@ -68,6 +68,9 @@ def run(
         str | None, typer.Argument(help="A TOML file or a bundled study's name.")
     ] = None,
     out: Out = None,
+    files: Annotated[
+        list[str] | None, option("Add these files: a path, or a quoted pattern.")
+    ] = None,
     workers: Workers = None,
     scheduler: Annotated[str | None, option("The address of a Dask scheduler.")] = None,
     retry: Annotated[bool, option("Repeat runs that raised or crashed.", "--retry")] = False,
@@ -85,14 +88,17 @@ def run(
 
     if listing or study is None:
         return print_table(("study", "question"), bundled().items())
-    source = Study.open(study)
+    source = Study.open(study).with_files(files or ())
     if dry_run:
         runs = source.runs()
-        print_table(runs[0].cells, (map(str, each.cells.values()) for each in runs))
+        shown = ("instance", "solver", "seed")
+        print_table(shown, ([str(each.cells[name]) for name in shown] for each in runs))
         return print(f"\n{len(runs)} runs")
     out = out or Path("results") / re.sub(r"[^\w-]+", "-", source.name)
     try:
-        result = qipm.run_study(study, out, workers=workers, scheduler=scheduler, retry=retry)
+        result = qipm.run_study(
+            study, out, files=files or (), workers=workers, scheduler=scheduler, retry=retry
+        )
     except KeyboardInterrupt:
         print("Stopped. Finished runs are stored, and the same command goes on.", file=sys.stderr)
         raise

@@ -1,6 +1,7 @@
 """The metrics that come with qipm. A class is made anew for each run, and remembers its course."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -8,17 +9,21 @@ import numpy as np
 
 from qipm.cones import NotInterior
 from qipm.errors import BackendLimit
+from qipm.instance import Instance
 from qipm.reductions.rescaling import equilibrate
 from qipm.solvers.constants import constants_for
+from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.newton import Newton
 from qipm.solvers.ipm.path import centred
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.condition import extremes
 from qipm.solvers.kkt.exact import exact_solver
+from qipm.solvers.kkt.systems import Target
 from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.workspace import Workspace
+from qipm.truth.partition import B
 from qipm.utils.extended import digits_of
-from qipm.utils.linalg import frobenius, norm
+from qipm.utils.linalg import Array, frobenius, norm
 
 LEAST_FALL = 0.99  # a step that leaves more of μ is a centring step, and has no order
 STRIDE = 2  # the most by which μ falls between two points of the curvature's integral
@@ -103,11 +108,57 @@ class TotalCurvature(Curvature):
         return self._total
 
 
+def _share_classed(truth: Instance, scores: Array) -> float:
+    """If the highest scores are called B, and as many of them as B has."""
+    assert truth.partition is not None
+    in_B, guess = truth.partition.labels == B, np.zeros(len(scores), dtype=bool)
+    guess[np.argsort(-scores, kind="stable")[: in_B.sum()]] = True
+    return float(np.mean(guess == in_B))
+
+
+class Giveaway(ABC):
+    """The share of an LO's known partition that can be read off without solving."""
+
+    _share: float | None = None
+
+    @abstractmethod
+    def scores(self, truth: Instance) -> Array | None: ...
+
+    def __call__(self, at: Iterate) -> float:
+        truth = at.truth
+        if truth is None or truth.partition is None or not truth.problem.cone.polyhedral:
+            return math.nan
+        if self._share is None:
+            scores, signed = self.scores(truth), ~truth.problem.cone.is_free
+            self._share = math.nan if scores is None else _share_classed(truth, scores[signed])
+        return self._share
+
+
+class DataGiveaway(Giveaway):
+    """By the least x with Ax = b, and the least s with Aᵀy + s = c."""
+
+    def scores(self, truth: Instance) -> Array:
+        space = Workspace(truth.problem)
+        unit, kkt = State.at(starts.identity(space, 1.0), space, "nt"), exact_solver(space)
+        x, s = kkt.solve(unit, Target(primal=space.b)).x, kkt.solve(unit, Target(dual=space.c)).s
+        return x / (norm(x) or 1) - s / (norm(s) or 1)
+
+
+class StartGiveaway(Giveaway):
+    """By x/s at the known interior point."""
+
+    def scores(self, truth: Instance) -> Array | None:
+        start = truth.interior
+        return None if start is None else start.x / start.s
+
+
 BUILT_IN: dict[str, Callable[..., Any]] = {
     "cond_frobenius": cond_frobenius,
     "order": ConvergenceOrder,
     "curvature": Curvature,
     "total_curvature": TotalCurvature,
+    "data_giveaway": DataGiveaway,
+    "start_giveaway": StartGiveaway,
     "least_x": least_x,
     "least_s": least_s,
 }

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
+from qipm.instance import Instance
 from qipm.problem import Point, Problem
 from qipm.utils.linalg import Matrix
 
@@ -24,10 +25,12 @@ class Iterate(_Fields):
     """What a callback or a metric is given. A callback may return True to stop the run.
 
     Besides the fields, it has the `problem` that `point` belongs to, and the Newton `matrix` there.
+    A metric, and nothing that can steer the run, also gets the `truth`: the whole instance.
     """
 
     problem: Problem
     form_matrix: Callable[[], Matrix]
+    truth: Instance | None = None
     cond, cond_beyond_precision = math.nan, False  # as in the trace, if that is "full"
 
     @classmethod

@@ -51,7 +51,7 @@ class Recorder:
 
     def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
         self._clock, self._metrics = clock, metrics_from(options.metrics)
-        self._callback = None
+        self._truth, self._callback = instance, None
         if options.callback is not None:
             self._callback = function_from("callback", options.callback)
         detailed = options.trace == "full" or options.keep_iterates
@@ -103,9 +103,11 @@ class Recorder:
             problem = posed.home.problem if self._settings.digits is None else posed.problem
             point = posed.unrounded(state.restored)
             at = Iterate.of(row, point, problem, lambda: kkt.system_at(state).matrix)
+        at.truth = self._truth
         for metric in self._metrics:
             with self._clock.paused(f"the metric {metric.column!r}"):
                 row[metric.column] = metric(at)
+        at.truth = None
         if self._callback is None:
             return False
         with self._clock.paused("the callback"):
