@@ -177,7 +177,7 @@ def test_orthogonal_matrices_are_haar():
             "cond cannot be combined with algorithm 3",
         ),
         (
-            {"kind": "sdo", "m": 9, "n": 7, "density": 0.5, "cond": 5},
+            {"kind": "sdo", "m": 9, "n": 7, "density": 0.5, "cond": 5, "partition": {"T": 1}},
             "cond cannot be combined with density",
         ),
         ({"kind": "lo", "m": 3, "n": 7, "algorithm": 7}, "use one of"),

@@ -136,9 +136,7 @@ def test_exact_rays(kind, status):
     assert instance.verify().ok and qipm.solve(instance).status == status
 
 
-@pytest.mark.parametrize(
-    "control", [{"cond": 10}, {"spread": 5}, {"norm_b": 2}, {"centrality": 0.1}, {"algorithm": 3}]
-)
+@pytest.mark.parametrize("control", [{"algorithm": 3}, {"x_star": [1, 1, 1, 1, 0, 0, 0, 0]}])
 def test_what_cannot_be_exact_is_refused_by_name(control):
     with pytest.raises(qipm.InputError, match=next(iter(control))):
         qipm.generate("lo", 4, 8, exact=True, **control)
