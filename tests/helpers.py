@@ -1,5 +1,6 @@
 """Instances and independent checks that many tests share."""
 
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -60,3 +61,24 @@ def conditioned(size, kappa, *, symmetric=True, definite=True, seed=0):
     U, V = np.linalg.qr(rng.standard_normal((2, size, size)))[0]
     values = np.geomspace(1, kappa, size) * (1 if definite else (-1) ** np.arange(size))
     return U * values @ (U if symmetric else V).T, rng.standard_normal(size)
+
+
+def fractions(values):
+    return np.vectorize(lambda v: Fraction(*map(int, v.as_integer_ratio())), otypes="O")(values)
+
+
+def echelon(M):
+    M, pivots = M.copy(), []
+    for j in range(M.shape[1]):
+        if rows := [i for i in range(len(pivots), len(M)) if M[i, j]]:
+            k = len(pivots)
+            M[[k, rows[0]]] = M[[rows[0], k]]
+            row = M[k] / M[k, j]
+            M -= np.outer(M[:, j], row)
+            M[k] = row
+            pivots.append(j)
+    return M, pivots
+
+
+def solved(M, rhs):
+    return echelon(np.column_stack([M, rhs]))[0][:, -1]

@@ -3,11 +3,10 @@
 import itertools
 import warnings
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import ROOT, SIX_CLASSES, assert_solved, clarabel
+from helpers import ROOT, SIX_CLASSES, assert_solved, clarabel, echelon, fractions, solved
 
 import qipm
 
@@ -22,27 +21,6 @@ EXACT = {
     "mixed": {"kind": "mixed", "m": 6, "blocks": [("soc", 3), ("nonneg", 3), ("psd", 3)], "mu": 5},
     "degree": {"kind": "sdo", "m": 10, "n": 7, "singularity_degree": 4},
 }
-
-
-def fractions(values):
-    return np.vectorize(lambda v: Fraction(*map(int, v.as_integer_ratio())), otypes="O")(values)
-
-
-def echelon(M):
-    M, pivots = M.copy(), []
-    for j in range(M.shape[1]):
-        if rows := [i for i in range(len(pivots), len(M)) if M[i, j]]:
-            k = len(pivots)
-            M[[k, rows[0]]] = M[[rows[0], k]]
-            row = M[k] / M[k, j]
-            M -= np.outer(M[:, j], row)
-            M[k] = row
-            pivots.append(j)
-    return M, pivots
-
-
-def solved(M, rhs):
-    return echelon(np.column_stack([M, rhs]))[0][:, -1]
 
 
 def test_a_proved_partition_is_true_of_the_stored_floats():

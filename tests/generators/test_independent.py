@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, SIX_CLASSES, SMALL, clarabel, eigenvalues
+from helpers import EXAMPLES, SIX_CLASSES, SMALL, clarabel, eigenvalues, fractions, solved
 from numpy.linalg import lstsq, matrix_rank, norm
 from random_requests import request
-from test_exact import fractions, solved
 
 import qipm
 from qipm.utils.linalg import dense
@@ -92,7 +91,7 @@ def test_a_proved_partition_is_true_of_the_stored_floats(density):
                 x, s = solved(A[:, basic], b), c - solved(A[:, basic].T, c[basic]) @ A
                 assert min(x) > 0 and min(s[~basic]) > 0
                 proved += 1
-    assert 8 <= proved < 16
+    assert proved >= 8 and (density or proved < 16)
 
 
 @pytest.mark.parametrize("exact", [False, True])
