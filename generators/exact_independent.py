@@ -31,7 +31,7 @@ NEAR_ONE = 2.5  # the spread, if there is none
 
 
 def _values(request: Request, frames: Frames, labels: Array, rng: np.random.Generator) -> Array:
-    """On the frame. The eigenvalues of x* go from 1 to the spread, and so do those of s*."""
+    """On the frame. The eigenvalues of x* span the spread, up to about 1, and so do those of s*."""
     cone, spread = request.cone, request.given.get("spread", NEAR_ONE)
     values, off = rational.zeros(cone.rank), off_diagonal(cone)
     for side, vector in ((B, frames.primal), (N, frames.dual)):
@@ -48,7 +48,7 @@ def _values(request: Request, frames: Frames, labels: Array, rng: np.random.Gene
         values[members] = rational.decimals(drawn) * rational.shortened(
             lengths.min() / lengths, DIGITS
         )
-    return values
+    return values / 10 ** round(math.log10(spread))
 
 
 def _holding(A: Array, rows: list[Array], multipliers: Array, nulls: list[Array]) -> Array:
@@ -126,6 +126,9 @@ def _attempt(request: Request, number: int, rng: np.random.Generator) -> Instanc
     if (columns := independent.column_factors(request, bool(rows or nulls), rng)) is not None:
         A = A * rational.rationals(columns)
 
+    factor = independent.hiding_factor(rounded(A, off_diagonal(cone)), near.y, near.s)
+    best = replace(best, y=best.y * rational.rationals(factor).item())
+    near = rounded_point(best, cone)
     known = Exact(exact.data_for(cone, A, best), optimal=best)
     if with_start:
         problem = known.data.problem(cone, sparse=request.has("density"))

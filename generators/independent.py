@@ -4,6 +4,7 @@ The direct construction builds A around the start and the optimum, so A gives th
 Here A holds only what the request cannot do without: the witnesses of T, and what `planting` has.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -142,6 +143,20 @@ def _with_spectrum(parts: Parts, values: Array, rng: np.random.Generator) -> Par
     return Parts(U * values @ Q @ parts.A, parts.blocks, (x, y, s), start, partition)
 
 
+def hiding_factor(A: Matrix, y: Array, s: Array) -> float:
+    """The power of two that makes Aᵀy at least as long as s. With less, c would show s."""
+    ratio = norm(s) / (norm(A.T @ y) or math.inf)
+    return 2.0 ** math.ceil(math.log2(ratio)) if ratio else 1.0
+
+
+def _with_hidden_costs(parts: Parts) -> Parts:
+    assert parts.optimal is not None
+    (x, y, s), start = parts.optimal, parts.interior
+    shift = (max(1, hiding_factor(parts.A, y, s)) - 1) * y
+    start = start and (start[0], start[1] + shift, start[2])
+    return parts._replace(optimal=(x, y + shift, s), interior=start)
+
+
 def _attempt(request: Request, number: int, rng: np.random.Generator) -> Instance:
     cone, given = request.cone, request.given
     if request.has("x_star", "s_star"):
@@ -173,9 +188,8 @@ def _attempt(request: Request, number: int, rng: np.random.Generator) -> Instanc
         problem = parts.instance().problem
         start = start_of(request, problem, Point(best.x, y, best.s), rng, 1.0 if late else cond)
         parts = parts._replace(interior=(start.x, start.y, start.s))
-    return (
-        _with_spectrum(parts, matrices.singular_values(request), rng) if late else parts
-    ).instance()
+    parts = _with_spectrum(parts, matrices.singular_values(request), rng) if late else parts
+    return (parts if request.has("y_star") else _with_hidden_costs(parts)).instance()
 
 
 def drawn_until_interior(

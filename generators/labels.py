@@ -62,7 +62,10 @@ def _curved(request: Request, degeneracy: str, rng: np.random.Generator) -> Arra
         (in_N > cone.dim - m, ("primal", "both"), f"N spans {in_N}, over {cone.dim - m}, so y"),
     ):
         if too_large and degeneracy not in allowed:
-            raise InputError(f"{degeneracy=} cannot hold with this partition: {why} is not unique")
+            raise InputError(
+                f"{degeneracy=} cannot hold with this partition: {why} is not unique; "
+                f"it can be {' or '.join(map(repr, allowed))}"
+            )
     return labels
 
 
@@ -82,7 +85,8 @@ def _nondegenerate(cone: Cone, m: int, rng: np.random.Generator, beyond: int = 0
     fewest, most = np.searchsorted(np.cumsum(lost), m) + 1, np.sum(np.cumsum(gained) <= m)
     labels = np.full(cone.rank, N)
     count = {-1: fewest - 1, 1: most + 1}.get(beyond, 0)
-    labels[order[: count if 0 < count < cone.rank else (fewest + most) // 2]] = B
+    nearest = {-1: fewest, 1: most}.get(beyond, (fewest + most) // 2)  # with most room for planting
+    labels[order[: count if 0 < count < cone.rank else nearest]] = B
     return sort_labels(cone, labels)
 
 

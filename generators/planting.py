@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.errors import InputError
+from qipm.generators.following import NoInterior
 from qipm.generators.labels import face_sizes
 from qipm.generators.points import Optimum
 from qipm.generators.request import Request
@@ -65,7 +66,7 @@ def inward(
         G = np.array(others)
         v -= np.linalg.lstsq(np.array([touching(each) for each in others]), G @ v, rcond=1e-9)[0]
         if norm(G @ v) > 1e-12 * norm(G.ravel()) * norm(v):
-            raise InputError("this partition and this degeneracy leave no interior point")
+            raise NoInterior("no interior point was found for this partition and this degeneracy")
     return v
 
 

@@ -24,9 +24,9 @@ EXACT_RANKS = 50_000  # entries of A, up to which an exact instance's degeneracy
 SHOWN_FACE = 1_000_000  # and up to which printing an instance works its degeneracy out
 UNIQUENESS = {
     "unique": "unique",
-    "primal": "not unique: many y and s",
+    "primal": "not unique: many s",
     "dual": "not unique: many x",
-    "both": "not unique: many x, and many y and s",
+    "both": "not unique: many x and many s",
 }
 
 
@@ -93,7 +93,7 @@ class Instance(Tabular):
         found = measured(self.problem, self.optimal, self.partition)
         if found is None and (cond := stated_condition(self.arguments)) is not None:
             return by_condition(self.problem, self.optimal, self.partition, cond)
-        return found
+        return found or self.arguments.get("degeneracy")  # as checked before any scaling
 
     @property
     def accuracy(self) -> float | None:
@@ -161,7 +161,7 @@ class Instance(Tabular):
         small = self.problem.m * self.problem.n <= EXACT_RANKS
         if found != "unique" and small and self.partition and self.exact and self.exact.optimal:
             return Checker(self).degeneracy()  # a rank may only seem to be lost in floats
-        return found
+        return found or self.arguments.get("degeneracy")  # as checked before any scaling
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         title, rows = self.problem.tabulate()

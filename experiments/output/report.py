@@ -83,6 +83,7 @@ def write_report(result: StudyResult, formats: Sequence[str] = ()) -> Path:
         done=len(runs),
         planned=result.planned,
         summary=tables.for_reading(result.summary),
+        by_group=result.by_group,
         note=tables.note(result.summary),
         figures=[each for each, _ in made],
         failed=len(failures),

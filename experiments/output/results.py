@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from qipm.experiments.output import tables
-from qipm.experiments.output.plan import summary_columns
+from qipm.experiments.output.plan import plot_specs, summary_columns
 from qipm.experiments.output.store import open_store, read_description
 from qipm.utils.display import printable
 
@@ -32,6 +32,17 @@ class StudyResult:
     def summary(self) -> pd.DataFrame:
         spec = self.description["study"]
         return tables.summary(self.runs, spec.get("time_limit"), summary_columns(spec, self.runs))
+
+    @cached_property
+    def by_group(self) -> pd.DataFrame | None:
+        """Medians for each label of the instances, if the study plots by those."""
+        spec, runs = self.description["study"], self.runs
+        if "group" not in runs or not any(
+            "group" in each.values() for each in plot_specs(spec, runs)
+        ):
+            return None
+        columns = ["iterations", *summary_columns(spec, runs)]
+        return runs.groupby(["group", "solver"], sort=False)[columns].median().reset_index()
 
     def _title(self) -> str:
         return f"Study {self.description.get('name')}: {len(self.runs)} of {self.planned} runs"

@@ -29,6 +29,9 @@ def _summarise(result: Any) -> None:
 
     _show(for_reading(result.summary))
     print(f"\n{textwrap.fill(note(result.summary), NOTE_WIDTH)}")
+    if result.by_group is not None:
+        print("\nMedians by group:")
+        _show(result.by_group)
 
 
 def _show_figures(name: str, figures: Iterable[Any]) -> None:

@@ -189,6 +189,7 @@ def test_the_realism_measures_and_added_files(tmp_path):
         "instances": [table],
         "solvers": [{"metrics": ["data_giveaway", "start_giveaway"]}],
         "files": {"label": "mine", "certify": True},
+        "plots": [{"kind": "sweep", "x": "group", "y": "final_data_giveaway"}],
     }
     runs = qipm.run_study(
         study, tmp_path, files=EXAMPLES / "workshop.*", report=False, workers=1
@@ -197,6 +198,7 @@ def test_the_realism_measures_and_added_files(tmp_path):
         list(runs["group"]) == ["made", "mine", "mine"]
         and runs["final_data_giveaway"].notna().all()
     )
+    assert list(qipm.load_study(tmp_path).by_group["group"]) == ["made", "mine"]
     found = runs.loc[0, ["final_data_giveaway", "final_start_giveaway"]]
     assert list(found) == giveaways(qipm.generate("lo", 20, 40, independent=True, seed=0))
 
@@ -206,3 +208,18 @@ def test_only_a_metric_sees_the_truth():
     metric = {"sees": lambda at: at.truth is instance}
     result = qipm.solve(instance, metrics=metric, callback=lambda at: seen.append(at.truth))
     assert result.trace["sees"].all() and set(seen) == {None}
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"exact": True, "cond": 1e3}, {"exact": True, "density": 0.2}], ids=str
+)
+def test_the_costs_do_not_give_the_partition_away(options):
+    instances = [qipm.generate("lo", 30, 60, independent=True, **options, seed=k) for k in range(4)]
+    cheap = [np.mean(each.optimal.x[np.argsort(each.problem.c)[:30]] > 0) for each in instances]
+    assert np.median(cheap) < 0.7
+
+
+def test_requests_at_the_edge_of_their_sizes():
+    assert qipm.generate("sdo", 12, 5, degeneracy="dual", seed=0).verify().ok
+    assert qipm.generate("sdo", 8, 5, independent=True, exact=True, mu=1e-3, seed=3).verify().ok
+    assert qipm.generate("lo", 4, 10, column_scale=4, degeneracy="dual").degeneracy == "dual"
