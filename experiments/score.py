@@ -11,7 +11,7 @@ from qipm.experiments import measures
 from qipm.instance import Instance, as_instance
 from qipm.model import ModelPoint
 from qipm.problem import RAYS, Errors, Point, Problem, Status
-from qipm.reductions.sieve import SignProof
+from qipm.reductions.sign_proof import SignProof
 from qipm.reductions.standard_form import Form
 from qipm.utils import arguments
 from qipm.utils.extended import digits_of

@@ -200,9 +200,12 @@ def free(request: Request, rank: Array, rng: np.random.Generator) -> Matrix:
         return matrix(request, [], [], rng)[0]
     if not request.has("distribution"):
         return rotated(request, rng, rank).A
-    A = _covering(request, rank, rng)
-    A.data = DISTRIBUTIONS[request.given["distribution"]](rng, A.nnz)
-    return A
+    for _ in range(100):
+        A = _covering(request, rank, rng)
+        A.data = DISTRIBUTIONS[request.given["distribution"]](rng, A.nnz)
+        if not (A.data == np.rint(A.data)).all() or _full_rank(A):  # only integers can cancel
+            return A
+    raise InputError("this distribution and density give no matrix of full rank; raise the density")
 
 
 def independent(request: Request, rng: np.random.Generator) -> Matrix:

@@ -11,7 +11,8 @@ import numpy as np
 from qipm.errors import InputError
 from qipm.instance import Instance, as_instance
 from qipm.problem import Errors, Point, Problem, Status
-from qipm.reductions.sieve import SignProof, signs_of
+from qipm.reductions.sieve import signs_of
+from qipm.reductions.sign_proof import SignProof
 from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.newton import view

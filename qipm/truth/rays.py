@@ -16,7 +16,8 @@ import scipy.sparse as sp
 from qipm.model import ModelPoint
 from qipm.problem import Point, Status
 from qipm.reductions.rescaling import scaled_matrix
-from qipm.reductions.sieve import Signs, SignStep
+from qipm.reductions.sieve import Signs
+from qipm.reductions.sign_proof import SignStep
 from qipm.reductions.standard_form import Form
 from qipm.truth.judge import Judge, share
 from qipm.utils.linalg import EPS, Array, Matrix, dense, multiplier, norm

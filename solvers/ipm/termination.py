@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qipm.errors import BackendLimit
 from qipm.model import ModelPoint
 from qipm.problem import Errors, Point, Status
-from qipm.reductions.sieve import SignProof
+from qipm.reductions.sign_proof import SignProof
 from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.ipm.evidence import Evidence, Nearness
 from qipm.solvers.ipm.state import State

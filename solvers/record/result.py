@@ -11,7 +11,7 @@ from qipm.instance import Instance
 from qipm.model import ModelPoint, Solution
 from qipm.problem import Errors, Point, Status
 from qipm.reductions.posing import Posed
-from qipm.reductions.sieve import SignProof
+from qipm.reductions.sign_proof import SignProof
 from qipm.solvers.backends.base import Cost
 from qipm.solvers.record.comparison import apart, distance_kind
 from qipm.solvers.record.finite_termination import confirms

@@ -12,7 +12,8 @@ from qipm.problem import Errors, Point, Problem, Status
 from qipm.reductions.base import Chain
 from qipm.reductions.posing import Posed, Posing
 from qipm.reductions.rescaling import equilibrate
-from qipm.reductions.sieve import SignProof, signs_of
+from qipm.reductions.sieve import signs_of
+from qipm.reductions.sign_proof import SignProof
 from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.evidence import Evidence

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from helpers import CASES, SMALL, eigenvalues, small
 
 import qipm
-from qipm.reductions.sieve import SignProof
+from qipm.reductions.sign_proof import SignProof
 from qipm.solvers.record.interior import Interior
 
 PATHOLOGIES = ("weakly_infeasible", "unattained", "duality_gap")
