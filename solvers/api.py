@@ -201,7 +201,8 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
             well_posed = _well_posed(instance, last, factorable)
             added = remarks(instance, options.digits, options.tol, gave_up=last.ending.gave_up)
             if last.posed.on_a_face and (last.status == Status.OPTIMAL or last.best.primal_only):
-                holds = factorable and last.witnesses.show_interior(search=True)
+                linear = last.posed.problem.cone.polyhedral
+                holds = linear or (factorable and last.witnesses.show_interior(search=True))
                 added = [NO_INTERIOR, VALUE_HOLDS if holds else VALUE_IN_DOUBT, *added]
             elif last.status == Status.OPTIMAL and not well_posed:
                 added = [NOT_SHOWN, *added]

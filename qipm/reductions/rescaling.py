@@ -11,6 +11,7 @@ from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix, largest_entry
 
 RUIZ_PASSES = 6  # each halves the logarithm of the imbalance
+LARGEST_FACTOR = 1e300  # a subnormal entry would ask for one beyond the range of floats
 RUIZ_BALANCED = 2  # binary digits between a largest entry and 1 that are not worth another pass
 
 
@@ -45,7 +46,8 @@ def ruiz(A: Matrix, group: Array, row_group: Array | None = None) -> tuple[Array
         else:
             by_row = _largest(m, row_group, scaled.max(1, initial=0))
             by_column = _largest(n, group, scaled.max(0, initial=0))
-        rows, columns = rows / np.sqrt(by_row), columns / np.sqrt(by_column)
+        rows = np.minimum(rows / np.sqrt(by_row), LARGEST_FACTOR)
+        columns = np.minimum(columns / np.sqrt(by_column), LARGEST_FACTOR)
         if np.abs(np.log2(np.concatenate([by_row, by_column]))).max(initial=0) < RUIZ_BALANCED:
             break
         if not sp.issparse(A):

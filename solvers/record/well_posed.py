@@ -31,9 +31,9 @@ NO_INTERIOR = (
     "the problem is not well posed, as presolve found that it has no strictly feasible point, so a "
     "tiny change of the data can move the optimal value far"
 )
-VALUE_HOLDS = "what presolve left has an interior, so for these data the value holds"
+VALUE_HOLDS = "what presolve left is well posed, so for these data the value holds"
 VALUE_IN_DOUBT = (
-    "what presolve left was not shown to have an interior either, so the true value may be far "
+    "what presolve left was not shown to be well posed either, so the true value may be far "
     "from this one, or the problem may be infeasible"
 )
 PRIMAL, DUAL = "primal", "dual"
