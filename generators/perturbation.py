@@ -1,31 +1,56 @@
-"""A nearby instance, with its own known optimum."""
+"""A nearby instance."""
 
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from qipm.errors import InputError
 from qipm.generators.driver import supported
 from qipm.instance import Instance, as_instance
-from qipm.problem import Point
+from qipm.problem import Point, Problem
 from qipm.truth.partition import B, N, Partition
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, norm
 
+DATA = ("b", "c", "A")
 
-def perturb(instance: Instance, size: float, *, seed: Any = 0) -> Instance:
-    """The same A and cone, with b and c moved by about `size` of themselves.
 
-    The optimum moves, and the data follow: x* − s* gets a random change of that relative size, and
-    its positive and negative parts are the new x* and s*. So members may change class. The result
-    is in standard form, and has no known interior point.
+def _shaken(values: Array, size: float, rng: np.random.Generator) -> Array:
+    """Each entry moves in proportion to itself, so zeros stay, unless all are zero."""
+    noise = rng.standard_normal(values.shape) * (values if values.any() else 1)
+    return values + size * (norm(values.ravel()) or 1) * noise / (norm(noise.ravel()) or 1)
+
+
+def _one_part_moved(problem: Problem, data: str, size: float, rng: np.random.Generator) -> Instance:
+    parts = {name: getattr(problem, name).copy() for name in DATA}
+    if sp.issparse(parts[data]):
+        parts[data].data = _shaken(parts[data].data, size, rng)
+    else:
+        parts[data] = _shaken(parts[data], size, rng)
+    return Instance(Problem(**parts, blocks=problem.blocks))
+
+
+def perturb(
+    instance: Instance | Problem, size: float, *, data: str | None = None, seed: Any = 0
+) -> Instance:
+    """A nearby instance, in standard form, whose data have moved by about `size` of themselves.
+
+    With `data` = "b", "c" or "A", that part alone moves, by exactly `size` of its norm, and keeps
+    its zeros. Nothing is known of the result, which may even be infeasible.
+
+    Otherwise the known optimum moves, and b and c follow: x* − s* gets a random change of that
+    relative size, and its positive and negative parts are the new x* and s*. So members may change
+    class. The result has that optimum, and no known interior point.
     """
     instance, rng = as_instance(instance), arguments.generator(seed)
     size, problem = arguments.number("size", size, closed=True), instance.problem
+    if data is not None:
+        return _one_part_moved(problem, arguments.choice("data", data, DATA), size, rng)
     if (best := instance.optimal) is None:
         raise InputError(
-            "perturb needs a known optimum; use qipm.certify for an LO, or "
-            "qipm.Instance(problem, optimal=result.point)"
+            "perturb needs a known optimum to move b and c together; move one of b, c and A alone "
+            "with `data` (in a study, `perturb_data`), or use qipm.certify for an LO"
         )
 
     def moved(v: Array) -> Array:

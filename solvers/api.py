@@ -29,6 +29,7 @@ from qipm.solvers.record.well_posed import (
     is_interior,
 )
 from qipm.solvers.run.attempts import Attempt, Attempts
+from qipm.solvers.run.offered import judged
 from qipm.solvers.setup.options import Options
 from qipm.solvers.setup.plan import Plan
 from qipm.solvers.threads import suitable_threads
@@ -59,6 +60,7 @@ def solve(
     backend: Any = None,
     backend_options: Mapping[str, Any] | None = None,
     preconditioner: Any = None,
+    preconditioner_options: Mapping[str, Any] | None = None,
     tol: float = 1e-8,
     digits: int | None = None,
     max_iter: int | None = None,
@@ -71,17 +73,21 @@ def solve(
     refine: bool | str = False,
     refine_tol: float = 1e-2,
     regularize: bool | None = None,
+    primal_regularization: float | str | None = None,
+    dual_regularization: float | str | None = None,
     equilibrate: bool | None = None,
     presolve: bool | None = None,
     form: str | None = None,
     mixed_precision: bool | None = None,
     trace: str = "basic",
     metrics: Any = None,
+    metric_options: Mapping[str, Any] | None = None,
     costs: bool = False,
     cost_options: Mapping[str, Any] | None = None,
     keep_iterates: bool = False,
     seed: int | np.random.Generator | None = 0,
     callback: Callable[[Iterate], Any] | str | None = None,
+    callback_options: Mapping[str, Any] | None = None,
 ) -> Result:
     """Run an interior-point method.
 
@@ -90,7 +96,7 @@ def solve(
         if it names a method, variant, start, direction, system, backend or preconditioner, or their
         options; if it then gives up from a start of our own, it goes on in tuned mode and says so.
     method: "mehrotra", "long-step", "short-step", "mty", or a function from a Newton to a Step.
-    method_options: the method's constants, such as {"sigma": 0.1}.
+    method_options: the method's constants, such as {"sigma": 0.1}, or a function's keywords.
     variant: "feasible", "infeasible" or "homogeneous".
     start: "interior", "identity", "mehrotra", "central", a Point, or a Result to start warm from.
     start_options: omega for "identity"; mu and centrality for "central"; blend for a warm start.
@@ -101,6 +107,7 @@ def solve(
     backend_options: the backend's own options, such as {"engine": "emulator"}.
     preconditioner: "none", "diagonal", "basis", "incomplete-cholesky", or a function from an
         Iterate to v ↦ P⁻¹v.
+    preconditioner_options: keywords for that function.
     tol: the bound on the relative gap and residuals.
     digits: run the whole method in so many decimal digits. Allow two for each decade of tol.
     max_iter: the most iterations.
@@ -114,6 +121,8 @@ def solve(
         start. True goes on from the last iterate, which only numbers the rounds in the trace.
     refine_tol: the precision of each round of refine.
     regularize: let a factorisation shift the diagonal of a singular matrix.
+    primal_regularization, dual_regularization: the sizes of proximal terms in the Newton
+        equations. Each is a number, or a formula in mu such as "0.01*mu".
     equilibrate: rescale rows, columns, b and c. The default unless a start is known or chosen.
     presolve: shrink the model first. The default unless a start is known or chosen.
     form: "primal" or "dual", of the model. A tuned run takes the cheaper one.
@@ -121,12 +130,15 @@ def solve(
         default of a tuned run on large dense data.
     trace: "basic", or "full" to add condition numbers.
     metrics: more columns for the trace: built-in names, functions of an Iterate or "module:name",
-        as a list or a dict by column.
+        as a list or a dict by column. One that returns a dict or a vector gives several.
+    metric_options: keywords for those functions; each gets the ones that it takes.
     costs: estimate what CG, Cholesky and the quantum solvers would spend on each system.
     cost_options: what that assumes: t_layer_seconds, flops, encoding_error and least.
     keep_iterates: keep every iterate in the result.
     seed: for whatever is random: shots, noise and starts off the central path.
-    callback: called with each Iterate; returning True stops the run.
+    callback: called with each Iterate; returning True stops the run, and a Point finishes it
+        with that answer.
+    callback_options: keywords for it.
     """
     given = dict(locals())
     subject, options = as_instance(given.pop("instance")), Options.checked(given)
@@ -195,6 +207,13 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
             return replace(result, message=f"{result.message}; {remark}")
         answer, home = last.answer, instance.form
         point = last.posed.unrounded(last.best.point)
+        errors = last.best.errors
+        if recorder.offered is not None:
+            with clock.paused():
+                ending, point, answer, errors = judged(
+                    plan.instance, plan.problem, recorder.offered, options.tol
+                )
+            last = replace(last, ending=ending)
         certificate = last.certificate
         factorable = last.settings.regularize or last.posed.problem.m <= CONSTANTS.measured_rows
         with clock.paused():
@@ -211,9 +230,10 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
         message="; ".join([last.ending.message, *added]),
         objective=home.model.objective(answer.x) if certificate is None else math.nan,
         point=point,
-        errors=Errors(*map(float, last.best.errors)),
+        errors=Errors(*map(float, errors)),
         certificate=certificate,
         well_posed=well_posed,
+        stopped=last.ending.stopped,
         proof=last.ending.proof or _reduction_by_signs(last),
         iterations=recorder.iteration,
         seconds=clock.seconds,

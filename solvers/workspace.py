@@ -42,6 +42,7 @@ class Workspace:
         self.original, self.rescaling, self.offset = original, rescaling, offset
         self.constants, self.cone = constants, original.cone
         working = original if rescaling is None else rescaling.problem
+        self.problem = working
         self.A, self.b, self.c = working.A, working.b, working.c
         self.times, self.transposed = _products(self.A)
         self.b_size, self.c_size = norm(self.b) or 1.0, norm(self.c) or 1.0

@@ -8,7 +8,7 @@ import typer
 
 import qipm
 from qipm.cli.instances import Relax, refuse_overwriting
-from qipm.cli.text import items, option, table
+from qipm.cli.text import items, option, table, value
 from qipm.errors import InputError
 
 Options = list[str] | None
@@ -84,6 +84,7 @@ def solve(
     preconditioner: Annotated[
         str | None, option("none, diagonal, basis, incomplete-cholesky, or module:name.")
     ] = None,
+    preconditioner_options: Annotated[Options, option("Keywords for your own.")] = None,
     tol: Annotated[float, option("The bound on gap and residuals (1e-8).")] = 1e-8,
     digits: Annotated[int | None, option("Work in so many decimal digits.")] = None,
     max_iter: Annotated[int | None, option("The most iterations.")] = None,
@@ -97,12 +98,15 @@ def solve(
     restart: Annotated[bool, option("The same, each from a fresh start.", "--restart")] = False,
     refine_tol: Annotated[float | None, option("Of a round (1e-2); implies --refine.")] = None,
     regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
+    primal_regularization: Annotated[str | None, option("A proximal term: 1e-8, or mu.")] = None,
+    dual_regularization: Annotated[str | None, option("Likewise, or like 0.01*mu.")] = None,
     equilibrate: Annotated[bool | None, option("Rescale rows, columns, b and c.")] = None,
     presolve: Annotated[bool | None, option("Shrink the model first.")] = None,
     form: Annotated[str | None, option("primal or dual; if tuned, the cheaper.")] = None,
     mixed_precision: Annotated[bool | None, option("Factor in single precision at first.")] = None,
     trace: Annotated[str, option("basic, or full to add condition numbers.")] = "basic",
     metrics: Annotated[str | None, option("More columns, like cond_frobenius,mine:f.")] = None,
+    metric_options: Annotated[Options, option("Keywords for your own metrics.")] = None,
     costs: Annotated[bool, option("Estimate classical and quantum costs.", "--costs")] = False,
     cost_options: Annotated[Options, option("Like t_layer_seconds=1e-5,flops=1e12.")] = None,
     seed: Annotated[int, option("For shots, noise and random starts (0).")] = 0,
@@ -135,8 +139,11 @@ def solve(
             )
         check_writable(path)
         refuse_overwriting(file, path)
-    for name in ("method_options", "start_options", "backend_options", "cost_options"):
-        options[name] = table(f"--{name.replace('_', '-')}", options[name])
+    for name, given in options.items():
+        if name.endswith("_options"):
+            options[name] = table(f"--{name.replace('_', '-')}", given)
+        elif name.endswith("_regularization") and given is not None:
+            options[name] = value(given)
     options["metrics"] = (
         table("--metrics", [metrics]) if metrics and "=" in metrics else items(metrics)
     )

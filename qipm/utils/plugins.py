@@ -3,13 +3,14 @@
 import inspect
 import pkgutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qipm.errors import InputError
+from qipm.utils import arguments
 
 
 class PartFailed(InputError):
@@ -34,12 +35,47 @@ def imported(what: str, path: str) -> Any:
         raise InputError(f"cannot import the {what} {path!r}: {error}") from error
 
 
-def function_from(what: str, given: Any) -> Callable[..., Any]:
-    """A function, or the one that "module:name" stands for."""
+def function_from(what: str, given: Any, options: Any = None) -> Callable[..., Any]:
+    """A function, or the one that "module:name" stands for, with its `options` as keywords."""
     function = imported(what, given) if is_path(given) else given
     if not callable(function):
         raise InputError(f'{what} must be a function or "module:name", not {given!r:.60}')
-    return function
+    return with_options(what, function, options)
+
+
+def with_options(
+    what: str, function: Callable[..., Any], options: Any, places: int = 1
+) -> Callable[..., Any]:
+    """The first `places` arguments are ours, and the others are open to the user's options."""
+    if not options:
+        return function
+    known = keywords_of(function, options, places)
+    return partial(function, **arguments.keywords(f"{what} option", known, options))
+
+
+def _signature(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled code need not have one
+        return {}
+
+
+def keywords_of(function: Callable[..., Any], options: Any, places: int = 1) -> list[str]:
+    """Its parameters after the first `places`; or all the `options`, if it takes any keyword."""
+    found = _signature(function)
+    if isinstance(options, Mapping) and any(p.kind == p.VAR_KEYWORD for p in found.values()):
+        return list(options)
+    return list(found)[places:]
+
+
+def takes(function: Callable[..., Any], name: str) -> bool:
+    """Whether it has a parameter of this name."""
+    return name in _signature(function)
+
+
+def requires(function: Callable[..., Any], name: str) -> bool:
+    """Whether it has a parameter of this name, with no default."""
+    return takes(function, name) and _signature(function)[name].default is inspect.Parameter.empty
 
 
 def called(part: str, function: Callable[..., Any], /, *values: Any, **options: Any) -> Any:

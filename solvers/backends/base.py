@@ -11,7 +11,7 @@ import numpy as np
 from qipm.errors import BackendLimit
 from qipm.utils.display import Tabular
 from qipm.utils.linalg import Array, Matrix, finite, norm
-from qipm.utils.plugins import PartFailed, name_of
+from qipm.utils.plugins import PartFailed, name_of, requires, takes
 
 Cost: TypeAlias = dict[str, Any]  # by name: a number or, like the engine, a word
 
@@ -36,7 +36,10 @@ class Backend(Protocol):
     """A linear solver. It may also have any of the attributes of `Traits`."""
 
     def prepare(self, matrix: Matrix) -> Solve:
-        """Return solve(rhs, tol), which aims for ‖matrix·x − rhs‖ ≤ tol·‖rhs‖."""
+        """Return solve(rhs, tol), which aims for ‖matrix·x − rhs‖ ≤ tol·‖rhs‖.
+
+        If this method also takes `at`, it gets the `Iterate`; outside a run, None.
+        """
 
 
 class Traits(NamedTuple):
@@ -57,14 +60,28 @@ class Traits(NamedTuple):
 
 
 class Function:
-    """A plain f(matrix, rhs) -> x as a backend. It gets copies, so it may overwrite them."""
+    """A plain f(matrix, rhs) -> x as a backend. It gets copies, so it may overwrite them.
 
-    def __init__(self, function: Callable[[Array, Array], Array]) -> None:
+    It gets `at` if it takes that, and `tol` if it has no default for it.
+    """
+
+    def __init__(self, function: Callable[..., Array]) -> None:
         self.function = function
         self.name = name_of(function)
+        self._wanted = {"at": takes(function, "at"), "tol": requires(function, "tol")}
 
-    def prepare(self, matrix: Matrix) -> Solve:
-        return lambda rhs, tol: self.function(matrix.copy(), rhs.copy())
+    def prepare(self, matrix: Matrix, at: Any = None) -> Solve:
+        def solve(rhs: Array, tol: float) -> Array:
+            more = {name: v for name, v in {"at": at, "tol": tol}.items() if self._wanted[name]}
+            return self.function(matrix.copy(), rhs.copy(), **more)
+
+        return solve
+
+
+def takes_iterate(backend: Backend) -> bool:
+    if type(backend).__module__.startswith("qipm.") and not isinstance(backend, Function):
+        return False  # and reading a signature would show in the time of a small solve
+    return takes(backend.function if isinstance(backend, Function) else backend.prepare, "at")
 
 
 class Breakdown(BackendLimit):
@@ -78,10 +95,10 @@ def _failure(name: str, error: Exception) -> Exception:
     return kind(f"backend {name} raised {type(error).__name__}: {error}")
 
 
-def prepare(name: str, backend: Backend, matrix: Matrix) -> Solve:
+def prepare(name: str, backend: Backend, matrix: Matrix, **more: Any) -> Solve:
     """A checked call of a backend's `prepare`."""
     try:
-        return backend.prepare(matrix)
+        return backend.prepare(matrix, **more)
     except Exception as error:
         raise _failure(name, error) from error
 

@@ -26,8 +26,13 @@ class _Found(NamedTuple):
 class _Krylov(ABC):
     takes = "operator"
 
-    def __init__(self, *, max_iter: int | None = None, interrupt: Interrupt = never) -> None:
-        """`max_iter` limits one call; the default is 20 times the size, plus 100."""
+    def __init__(
+        self, *, max_iter: int | None = None, tol: float | None = None, interrupt: Interrupt = never
+    ) -> None:
+        """`max_iter` limits one call; the default is 20 times the size, plus 100. With `tol`, each
+        call stops at that relative residual, whatever the method asks for.
+        """
+        self.tol = None if tol is None else arguments.number("tol", tol, 0, 1)
         self.max_iter = None if max_iter is None else arguments.integer("max_iter", max_iter, 1)
         self._interrupt = interrupt
 
@@ -46,7 +51,7 @@ class _Krylov(ABC):
         operator.preconditioner = getattr(matrix, "preconditioner", None)
 
         def solve(rhs: Array, tol: float) -> LinearSolution:
-            x, steps, products = self._run(linalg, operator, rhs, tol, limit)
+            x, steps, products = self._run(linalg, operator, rhs, self.tol or tol, limit)
             return LinearSolution(x, {"inner_iterations": steps, "products": products})
 
         return solve

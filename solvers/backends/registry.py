@@ -8,7 +8,7 @@ from qipm.errors import InputError
 from qipm.solvers.backends.base import Backend, Function
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
-from qipm.utils.plugins import imported, is_path
+from qipm.utils.plugins import imported, is_path, with_options
 
 BACKENDS = {
     "cholesky": "backends.direct:Cholesky",
@@ -43,14 +43,14 @@ def make_backend(backend: Any, options: Any, seed: Any, clock: Clock | None = No
     if isinstance(backend, type):
         clock = clock or Clock()
         offered = {"seed": seed, "interrupt": clock.check, "off_the_clock": clock.paused}
-        backend = arguments.construct("backend", backend, options, **offered)
-    elif options:
-        raise InputError("backend_options go with a backend's name or class, not with an object")
+        backend, options = arguments.construct("backend", backend, options, **offered), None
     if hasattr(backend, "prepare"):
+        if options:
+            raise InputError("backend_options go with a name, a class or a function, not an object")
         return backend
     if not callable(backend):
         raise InputError(
             "backend must be a name, a function f(matrix, rhs) or an object with "
             f"prepare(matrix), not {type(backend).__name__}"
         )
-    return Function(backend)
+    return Function(with_options("backend", backend, options, places=2))

@@ -8,7 +8,15 @@ import scipy.sparse as sp
 
 from qipm.errors import BackendLimit, InputError
 from qipm.reductions.rescaling import power_of_two
-from qipm.solvers.backends.base import Backend, LinearSolution, Solve, Traits, call, prepare
+from qipm.solvers.backends.base import (
+    Backend,
+    LinearSolution,
+    Solve,
+    Traits,
+    call,
+    prepare,
+    takes_iterate,
+)
 from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.constants import CONSTANTS
 from qipm.truth.verification import Check, Verification
@@ -44,7 +52,7 @@ def _prepare(backend: Backend, M: Matrix) -> Solve:
         M = dense(M)
     elif traits.takes == "upper" and sp.issparse(M):
         M = sp.csc_array(sp.triu(M))
-    return prepare(traits.name, backend, M)
+    return prepare(traits.name, backend, M, **({"at": None} if takes_iterate(backend) else {}))
 
 
 def _refined(

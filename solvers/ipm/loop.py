@@ -10,7 +10,7 @@ from qipm.errors import BackendLimit, InputError
 from qipm.solvers.ipm.newton import Rule, Step, view
 from qipm.solvers.ipm.rounds import Rounds
 from qipm.solvers.ipm.state import State
-from qipm.solvers.ipm.termination import Ending, Termination
+from qipm.solvers.ipm.termination import STOPPED, Ending, Termination
 from qipm.solvers.kkt.solver import KKTSolver, Report
 from qipm.utils.clock import TimeUp
 
@@ -28,8 +28,8 @@ class Watcher(Protocol):
     def spent(self, state: State, kkt: KKTSolver, report: Report) -> None:
         """After the solves at an iterate."""
 
-    def stepped(self, primal: float, dual: float, sigma: float) -> None:
-        """After the step from it."""
+    def stepped(self, step: Step, primal: float, dual: float) -> None:
+        """After the step from it, with the lengths that were taken."""
 
 
 def iterate(
@@ -49,7 +49,7 @@ def iterate(
         if ending is not None:
             return ending
         if stop_asked:
-            return termination.stopped_by_callback()
+            return STOPPED
         if rounds is not None:
             before, state = state, rounds.advance(state)
             if rounds.restart and state is not before:
@@ -72,5 +72,5 @@ def iterate(
             state, primal, dual = state.advanced(step.direction, step.length, dual_length)
         except INTERRUPTIONS as cause:
             return termination.interrupted(cause)
-        watcher.stepped(primal, dual, step.sigma)
+        watcher.stepped(step, primal, dual)
         last_sigma = step.sigma

@@ -1,11 +1,11 @@
 """An iterate as a step rule sees it: where it is, and the Newton directions from there."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from qipm.problem import Point
+from qipm.problem import Point, Problem
 from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
@@ -13,13 +13,35 @@ from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, scalar
 
 
-class Step(NamedTuple):
-    """A step rule's answer. y and s take `dual_length` if it is given; `sigma` is for the trace."""
-
+class _StepFields(NamedTuple):
     direction: Point
     length: float
     dual_length: float | None = None
     sigma: float = np.nan
+
+
+class Step(_StepFields):
+    """A step rule's answer. y and s take `dual_length` if it is given.
+
+    `sigma` is for the trace, and each entry of `record` becomes a column of it.
+    """
+
+    record: Mapping[str, Any] | None = None  # no field, as a Step unpacks into four values
+
+    def __new__(
+        cls,
+        direction: Point,
+        length: float,
+        dual_length: float | None = None,
+        sigma: float = np.nan,
+        record: Mapping[str, Any] | None = None,
+    ) -> Self:
+        step = super().__new__(cls, direction, length, dual_length, sigma)
+        step.record = record
+        return step
+
+    def _replace(self, /, **changes: Any) -> Self:
+        return type(self)(**{**self._asdict(), "record": self.record, **changes})
 
 
 class Newton:
@@ -35,6 +57,11 @@ class Newton:
         self.point, self.mu, self.errors = state.point, state.mu, state.errors
         self.rank, self.polyhedral = state.cone.rank, state.space.cone.polyhedral
         self.constants = state.space.constants
+
+    @property
+    def problem(self) -> Problem:
+        """The one that is iterated on, in the units of `point`."""
+        return self._state.space.problem
 
     def direction(
         self,
@@ -120,8 +147,10 @@ class Homogeneous(Newton):
     def _per_tau(self) -> Point:
         """The change for Δτ = 1. It is (point + d)/τ, and only the small d has to be solved for."""
         state = self._state
-        target = Target(*state.residuals, 2 * self.centring(0.0)[:-1])
-        d = self._kkt.solve(state, target)
+        (primal, dual), (rho, delta) = state.residuals, self._kkt.proximal(state)
+        if rho or delta:
+            primal, dual = primal - delta * state.inner.y, dual + rho * state.inner.x
+        d = self._kkt.solve(state, Target(primal, dual, 2 * self.centring(0.0)[:-1]))
         return state.inner.moved(d, 1).over(state.tau)
 
     def _gap(self, point: Point) -> float:

@@ -23,9 +23,11 @@ class Ending(NamedTuple):
     gave_up: bool = False  # as opposed to being stopped by the user's limits or by the backend
     extended_ray: Point | None = None  # the certificate with all its digits, in standard form
     proof: SignProof | None = None
+    stopped: bool = False  # by the callback
 
 
 OPTIMAL = Ending(Status.OPTIMAL, "the gap and the residuals are within the tolerance")
+STOPPED = Ending(Status.ITERATION_LIMIT, "stopped by the callback", stopped=True)
 PRIMAL_ONLY = Ending(
     Status.INACCURATE,
     "what the sign rule left of the problem is solved, but the multipliers of the rows that it "
@@ -148,9 +150,6 @@ class Termination:
 
     def count_miss(self, missed: bool) -> None:
         self._misses = self._misses + 1 if missed else 0
-
-    def stopped_by_callback(self) -> Ending:
-        return Ending(Status.ITERATION_LIMIT, "stopped by the callback")
 
     def interrupted(self, cause: BaseException) -> Ending:
         """The ending for an exception in the middle of a step."""

@@ -15,13 +15,24 @@ from qipm.solvers.kkt.incomplete import incomplete_cholesky
 from qipm.solvers.kkt.preconditioners import Approximate, Diagonal, Handed, Preconditioned
 from qipm.solvers.kkt.refinement import refine
 from qipm.solvers.kkt.safeguards import Safeguard, shifted
-from qipm.solvers.kkt.systems import Position, Target, make_system
+from qipm.solvers.kkt.systems import Position, Proximal, Target, make_system
 from qipm.solvers.workspace import Workspace
 from qipm.utils.clock import Clock
 from qipm.utils.linalg import Array, finite, norm
 
-# A user's preconditioner: from a state and its matrix to v ↦ P⁻¹v.
-Own: TypeAlias = Callable[[Any, Callable[[], Any]], Callable[[Array], Array]] | None
+OfState: TypeAlias = Callable[
+    [Any, Callable[[], Any]], Any
+]  # of a state, and what forms its matrix
+
+
+class Own(NamedTuple):
+    """What a user's parts need of the run."""
+
+    preconditioner: OfState | None = None  # gives v ↦ P⁻¹v
+    iterate: OfState | None = None  # gives the `at` of a backend that takes one
+
+
+NO_PARTS = Own()
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class KKTSettings:
     tol: float
     costs: bool
     feasible: bool  # the iterates are, and must stay so
+    primal_regularization: float | str = 0.0
+    dual_regularization: float | str = 0.0
 
 
 class Accuracy(NamedTuple):
@@ -71,7 +84,7 @@ class KKTSolver:
         settings: KKTSettings,
         backend: Backend,
         clock: Clock,
-        own: Own = None,
+        own: Own = NO_PARTS,
     ) -> None:
         self._own = own
         self._settings, self._constants, self._clock = settings, space.constants, clock
@@ -83,6 +96,9 @@ class KKTSolver:
         self._formulation = make_system(
             settings.system, space, settings.direction, settings.preconditioner
         )
+        self._equations_at = self._formulation.at
+        if any(sizes := (settings.primal_regularization, settings.dual_regularization)):
+            self._equations_at = Proximal(self._formulation, *sizes).at
         self._safeguard = Safeguard(settings.regularize)
         self.embeds = self._formulation.embeds
         self._state: Any = None
@@ -91,18 +107,24 @@ class KKTSolver:
 
     def system_at(self, state: Position, *, single: bool = False) -> Preconditioned:
         """A new system. Measuring on it neither helps nor changes the run."""
-        equations, name = self._formulation.at(state), self._settings.preconditioner
+        equations, name = self._equations_at(state), self._settings.preconditioner
         if single:
             equations = equations.in_single_precision()
-        if self._own is None and name != "incomplete-cholesky":
+        if self._own.preconditioner is None and name != "incomplete-cholesky":
             return Diagonal(equations) if name == "diagonal" else Preconditioned(equations)
         plain = Preconditioned(equations)
-        if self._own is None:
+        if self._own.preconditioner is None:
             inverse = incomplete_cholesky(plain.matrix, self._constants)
         else:
-            inverse = self._own(state, lambda: plain.matrix)
+            inverse = self._own.preconditioner(state, lambda: plain.matrix)
         native = self._traits.preconditions and not self._settings.costs
         return (Handed if native else Approximate)(plain, inverse, name)
+
+    def proximal(self, state: Position) -> tuple[float, float]:
+        """The sizes ρ and δ of primal and dual regularisation."""
+        if state is not self._state:
+            self._begin(state, self._next_safeguard())
+        return self._system.equations.proximal
 
     def take_report(self) -> Report:
         """Of the solves since the last report."""
@@ -210,4 +232,7 @@ class KKTSolver:
                 matrix = system.matrix
             upper = takes == "upper" and system.equations.symmetric
             matrix = shifted(matrix, size * system.shift(diagonal), upper=upper)
-        return prepare(self._traits.name, self._backend, matrix)
+        more = {}
+        if self._own.iterate is not None:
+            more["at"] = self._own.iterate(self._state, lambda: system.matrix)
+        return prepare(self._traits.name, self._backend, matrix, **more)

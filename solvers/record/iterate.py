@@ -22,14 +22,16 @@ class _Fields(NamedTuple):
 
 
 class Iterate(_Fields):
-    """What a callback or a metric is given. A callback may return True to stop the run.
+    """What a callback or a metric is given. A callback may return True or a Point to stop.
 
-    Besides the fields, it has the `problem` that `point` belongs to, and the Newton `matrix` there.
+    Besides the fields, it has the `problem` that `point` belongs to, and the Newton `matrix` there,
+    and the `previous` iterate, which is None at a start.
     A metric, and nothing that can steer the run, also gets the `truth`: the whole instance.
     """
 
     problem: Problem
     form_matrix: Callable[[], Matrix]
+    previous: "Iterate | None" = None
     truth: Instance | None = None
     cond, cond_beyond_precision = math.nan, False  # as in the trace, if that is "full"
 

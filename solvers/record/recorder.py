@@ -1,6 +1,7 @@
 """Measuring a run as it goes. Whatever is more than noting a number happens off the clock."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -10,18 +11,19 @@ from qipm.instance import Instance
 from qipm.problem import Errors, Point
 from qipm.reductions.posing import Posed
 from qipm.solvers.backends.base import Cost, add_cost
+from qipm.solvers.ipm.newton import Step
 from qipm.solvers.ipm.state import Embedded, State
 from qipm.solvers.kkt.condition import Condition, condition
 from qipm.solvers.kkt.solver import KKTSolver, Report
 from qipm.solvers.record.identification import Ladder
 from qipm.solvers.record.iterate import Iterate
-from qipm.solvers.record.metrics import metrics_from
+from qipm.solvers.record.metrics import columns_of, metrics_from
 from qipm.solvers.record.trace import RESERVED, Trace
 from qipm.solvers.record.well_posed import Witnesses
 from qipm.solvers.setup.options import Options
 from qipm.solvers.setup.settings import Settings
 from qipm.utils.clock import Clock
-from qipm.utils.plugins import function_from
+from qipm.utils.plugins import PartFailed, function_from
 
 OWN_COSTS = ("solves", "inner_iterations", "regularization", "backend_error")
 
@@ -39,6 +41,12 @@ def _condition(state: State, kkt: KKTSolver) -> Condition:
         return Condition(math.inf, cond_beyond_precision=True)
 
 
+def _alike(at: Iterate, truth: Instance | None = None, previous: Iterate | None = None) -> Iterate:
+    other = Iterate(*at)
+    vars(other).update(vars(at), truth=truth, previous=previous)
+    return other
+
+
 class Recorder:
     """The loop's `Watcher`. It feeds the `trace`, counts the iterations and the `cost`, and calls
     the user's functions.
@@ -50,19 +58,22 @@ class Recorder:
     witnesses: Witnesses
 
     def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
-        self._clock, self._metrics = clock, metrics_from(options.metrics)
+        self._clock, self._metrics = clock, metrics_from(options.metrics, options.metric_options)
         self._truth, self._callback = instance, None
         if options.callback is not None:
-            self._callback = function_from("callback", options.callback)
+            self._callback = function_from("callback", options.callback, options.callback_options)
         detailed = options.trace == "full" or options.keep_iterates
         self.trace = Trace(instance, detailed=detailed, digits=options.digits)
         self.iteration = 0
         self.cost: Cost = {"solves": 0}
         self._arrival: dict[str, Any] = {}  # what the next row will say of the step to it
+        self._noted: dict[str, float] = {}  # and what the user's parts have recorded of that
+        self._previous: Iterate | None = None
+        self.offered: Point | None = None  # the callback's own answer
 
     def begin_attempt(self, settings: Settings, posed: Posed) -> None:
         self._settings, self._posed, self.ladder = settings, posed, Ladder()
-        self.witnesses = Witnesses()
+        self.witnesses, self._previous = Witnesses(), None
         self.trace.begin_attempt(posed)
 
     def arrived(self, state: State, kkt: KKTSolver, finished_rounds: int | None) -> bool:
@@ -102,20 +113,42 @@ class Recorder:
             posed = self._posed
             problem = posed.home.problem if self._settings.digits is None else posed.problem
             point = posed.unrounded(state.restored)
-            at = Iterate.of(row, point, problem, lambda: kkt.system_at(state).matrix)
-        at.truth = self._truth
+            at = Iterate.of(row, point, problem, cache(lambda: kkt.system_at(state).matrix))
+        previous, self._previous = self._previous, _alike(at)
+        at.previous = previous
+        # Metrics get an object of their own, so that no callback can reach the truth through it.
+        measured = _alike(at, self._truth, previous and _alike(previous, self._truth))
         for metric in self._metrics:
             with self._clock.paused(f"the metric {metric.column!r}"):
-                row[metric.column] = metric(at)
-        at.truth = None
+                self._add(row, metric(measured))
         if self._callback is None:
             return False
         with self._clock.paused("the callback"):
             answer = self._callback(at)
+        if isinstance(answer, Point):
+            self.offered = answer
+            return True
         # Only a truth value stops the run: a count, as `write` returns, does not.
         if isinstance(answer, np.ndarray) and answer.size == 1:
             answer = answer.item()
         return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _add(self, row: dict[str, Any], columns: dict[str, float]) -> None:
+        """The user's own."""
+        row.update(columns)
+        self.trace.own_columns.update(dict.fromkeys(columns))
+
+    def note(self, part: str, prefix: str, record: Any) -> None:
+        """What a part records of the coming step. It never replaces another column."""
+        if record is None:
+            return
+        if not isinstance(record, Mapping):
+            raise PartFailed(f"the record of {part} must be a dict by column, not {record!r:.60}")
+        taken = {*RESERVED, *self.cost, *(metric.column for metric in self._metrics)}
+        for name, value in record.items():
+            self._noted |= columns_of(
+                part, f"{prefix}_{name}" if name in taken else str(name), value
+            )
 
     def _keep(self, row: dict[str, Any], point: Point) -> None:
         self.ladder.add(row["mu"], point)
@@ -140,6 +173,10 @@ class Recorder:
         self._arrival = {cost_column(name): value for name, value in cost.items()}
         self._arrival.update(solve_error=report.error, solve_tolerance=report.tolerance)
 
-    def stepped(self, primal: float, dual: float, sigma: float) -> None:
-        self._arrival.update(step=primal, dual_step=dual, sigma=sigma)
+    def stepped(self, step: Step, primal: float, dual: float) -> None:
+        self._arrival.update(step=primal, dual_step=dual, sigma=step.sigma)
+        self.note("the step rule", "rule", step.record)
+        if self._noted:
+            self._add(self._arrival, self._noted)
+            self._noted = {}
         self.iteration += 1

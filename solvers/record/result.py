@@ -58,7 +58,8 @@ class Result(Tabular):
     shown, and is the certificate too if it gave no ray. `well_posed` is true for LO, and otherwise
     if strictly feasible primal and dual points were shown to exist. `settings` has every choice
     that was made, `reductions` what was changed before iterating, and `cost` the backend's totals.
-    `iterations`, `seconds`, `cost` and the trace cover all of the run's `attempts`.
+    `iterations`, `seconds`, `cost` and the trace cover all of the run's `attempts`. `stopped` says
+    that the callback ended the run.
     """
 
     status: Status
@@ -73,6 +74,7 @@ class Result(Tabular):
     cost: Cost
     instance: Instance
     well_posed: bool = field(kw_only=True)
+    stopped: bool = field(default=False, kw_only=True)
     proof: SignProof | None = field(kw_only=True)
     record: Trace = field(kw_only=True)
     attempts: int = field(kw_only=True)

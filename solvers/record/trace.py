@@ -11,6 +11,7 @@ from qipm.reductions.posing import Posed
 from qipm.solvers.record.comparison import Comparison
 from qipm.truth.extended import Widened
 from qipm.utils.extended import working_digits
+from qipm.utils.linalg import Array
 
 COLUMNS = [
     "iteration",
@@ -60,6 +61,7 @@ class Trace:
         cone = instance.problem.cone
         self.rows: list[dict[str, Any]] = []
         self.iterates: list[Point] = []
+        self.own_columns: dict[str, None] = {}  # of metrics and of parts' records, in order
         self._digits = digits
         self.comparison = Comparison(Widened(instance) if digits else instance, detailed)
         large = cone.largest_order > LARGE_ORDER
@@ -93,6 +95,15 @@ class Trace:
                     self.comparison.add(posed, points)
                 points.clear()
         self._held = 0
+
+    @property
+    def spectra(self) -> tuple[Array, Array] | None:
+        """The eigenvalues of x and of s, with a row for each iterate, if the trace is detailed."""
+        self.flush()
+        if not self.comparison.spectra:
+            return None
+        x, s = map(np.concatenate, zip(*self.comparison.spectra))
+        return x, s
 
     def columns(self) -> dict[str, list[Any]]:
         """Column by column. What does not apply to a row is NaN."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from qipm.reductions.posing import Posed, Posing
 from qipm.reductions.rescaling import equilibrate
 from qipm.reductions.sieve import signs_of
 from qipm.reductions.sign_proof import SignProof
+from qipm.solvers.backends.base import takes_iterate
 from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.evidence import Evidence
@@ -21,11 +23,11 @@ from qipm.solvers.ipm.loop import iterate
 from qipm.solvers.ipm.path import central_point
 from qipm.solvers.ipm.rounds import Rounds
 from qipm.solvers.ipm.state import Embedded, State
-from qipm.solvers.ipm.termination import Best, Ending, Stopping, Termination
-from qipm.solvers.kkt.solver import KKTSolver
+from qipm.solvers.ipm.termination import STOPPED, Best, Ending, Stopping, Termination
+from qipm.solvers.kkt.solver import KKTSolver, Own
 from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.record.well_posed import Witnesses
-from qipm.solvers.run.own_preconditioner import OwnPreconditioner
+from qipm.solvers.run.own_parts import OwnPreconditioner, working_iterate
 from qipm.solvers.setup.beginning import Beginning
 from qipm.solvers.setup.plan import Plan, Setup
 from qipm.solvers.setup.settings import Settings
@@ -154,6 +156,8 @@ class Attempts:
         termination = Termination(Evidence(posed, judge, space), space, self._stopping(setup))
 
         ending = self._iterate(space, setup, termination, start)
+        if recorder.offered is not None:  # it is the answer, however the iterate would have ended
+            ending = STOPPED
 
         assert termination.best is not None
         earlier = recorder.ladder.earlier(termination.best.point)
@@ -161,10 +165,12 @@ class Attempts:
         return Attempt(ending, termination.best, earlier, latest, settings, posed, witnesses)
 
     def kkt(self, space: Workspace, setup: Setup) -> KKTSolver:
-        plan, own = self.plan, None
+        plan, own = self.plan, Own()
         if plan.preconditioner is not None:
             name = setup.settings.preconditioner
-            own = OwnPreconditioner(name, plan.preconditioner, self._recorder, plan.clock)
+            own = Own(OwnPreconditioner(name, plan.preconditioner, self._recorder, plan.clock))
+        if takes_iterate(setup.backend):
+            own = own._replace(iterate=partial(working_iterate, self._recorder))
         return setup.solver(space, setup.settings.kkt, setup.backend, plan.clock, own)
 
     def _stopping(self, setup: Setup) -> Stopping:

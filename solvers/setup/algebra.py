@@ -36,9 +36,11 @@ def _preconditioner(
     return "diagonal" if traits.quantum or traits.takes == "operator" else "none"
 
 
-def _system(traits: Traits | None, options: Options, preconditioner: str) -> str:
+def _system(problem: Problem, traits: Traits | None, options: Options, preconditioner: str) -> str:
     if options.system is not None:
         return options.system
+    if options.primal_regularization and not problem.cone.polyhedral:
+        return "augmented"
     if traits is not None and traits.quantum:
         return "mnes" if preconditioner == "basis" else "oss"
     return "normal"
@@ -69,6 +71,21 @@ def _require_basis(problem: Problem, system: str) -> None:
         raise InputError(f"{what} does not apply to system={system!r}; use 'normal' or 'mnes'")
 
 
+def _require_proximal(problem: Problem, options: Options, system: str, preconditioner: str) -> None:
+    if system in ("oss", "mnes") or preconditioner == "basis":
+        what = "preconditioner='basis'" if system == "normal" else f"{system=}"
+        raise InputError(
+            f"primal and dual regularization do not apply to {what}; use system='normal', "
+            "'augmented' or 'full', with another preconditioner than 'basis'"
+        )
+    eliminates = system in ("normal", "bordered")
+    if options.primal_regularization and eliminates and not problem.cone.polyhedral:
+        raise InputError(
+            f"on {problem.cone.curved_names} cones, primal_regularization needs "
+            f"system='augmented' or 'full', not {system!r}"
+        )
+
+
 def _require_fit(traits: Traits, kind: str, system: str) -> None:
     if traits.needs in ("any", kind) or kind == "definite":
         return
@@ -89,10 +106,12 @@ def linear_algebra(
 ) -> LinearAlgebra:
     """`traits` are those of the user's backend, or None if the choice is ours."""
     preconditioner = _preconditioner(problem, traits, options, interior_known)
-    system = _system(traits, options, preconditioner)
+    system = _system(problem, traits, options, preconditioner)
     direction = _direction(problem, traits, options, system)
     if system == "mnes" or preconditioner == "basis":
         _require_basis(problem, system)
+    if options.primal_regularization or options.dual_regularization:
+        _require_proximal(problem, options, system, preconditioner)
     kind = _kind_of_matrix(system, direction, problem)
     if preconditioner == "incomplete-cholesky" and (kind, system) != ("definite", "normal"):
         raise InputError("preconditioner='incomplete-cholesky' is for system='normal', without aho")

@@ -7,7 +7,7 @@ from qipm.errors import InputError
 from qipm.solvers.ipm.newton import Rule
 from qipm.solvers.ipm.rules import METHODS
 from qipm.utils import arguments
-from qipm.utils.plugins import imported, is_path
+from qipm.utils.plugins import imported, is_path, with_options
 
 BOLD_FRACTION = 0.999
 
@@ -31,9 +31,7 @@ def make_rule(method: Any, options: Any) -> Rule:
             _for_mehrotra(options) if method == "mehrotra" else options,
         )
     if isinstance(method, type):
-        method = arguments.construct("method", method, options)
-    elif options:
-        raise InputError("method_options go with a method's name or class, not with an object")
+        method, options = arguments.construct("method", method, options), None
     if not callable(method):
         raise InputError(f"method must be a name or a function of a Newton, not {method!r}")
-    return method
+    return with_options("method", method, options)

@@ -12,6 +12,7 @@ from qipm.problem import Point
 from qipm.solvers.backends.registry import BACKENDS
 from qipm.solvers.ipm.rules import METHODS
 from qipm.solvers.kkt.systems import SYSTEMS
+from qipm.solvers.kkt.systems.proximal import size_at
 from qipm.solvers.precision import DIGITS
 from qipm.utils import arguments
 from qipm.utils.plugins import is_path
@@ -29,10 +30,12 @@ CHOICES = {
 }
 STARTS = {"interior": (), "identity": ("omega",), "mehrotra": (), "central": ("mu", "centrality")}
 NAMED = {"method": tuple(METHODS), "backend": tuple(BACKENDS)}
+REGULARIZATION = ("primal_regularization", "dual_regularization")
 # To name any of these is to ask for an experiment, and so for plain mode.
 EXPERIMENTAL = (
     *("method", "variant", "start", "direction", "system", "backend", "preconditioner"),
-    *("method_options", "start_options", "backend_options"),
+    *("method_options", "start_options", "backend_options", "preconditioner_options"),
+    *REGULARIZATION,
 )
 FLAGS = (
     "inexact",
@@ -47,6 +50,11 @@ FLAGS = (
 
 # What projected costs assume. A layer in 1 µs is the hopeful end of published estimates.
 RATES = {"t_layer_seconds": 1e-6, "flops": 1e10, "encoding_error": 1e-10, "least": "depth"}
+PARTS_WITH_OPTIONS = {
+    "preconditioner": "preconditioner_options",
+    "metrics": "metric_options",
+    "callback": "callback_options",
+}
 NEVER_OPEN = ("tol", "eta", "refine_tol", "trace", "seed")  # None is not "left to us" for these
 
 
@@ -65,6 +73,7 @@ class Options:
     backend: Any = None
     backend_options: Mapping[str, Any] | None = None
     preconditioner: Any = None
+    preconditioner_options: Mapping[str, Any] | None = None
     tol: float = 1e-8
     digits: int | None = None
     max_iter: int | None = None
@@ -77,17 +86,21 @@ class Options:
     refine: bool | str = False
     refine_tol: float = 1e-2
     regularize: bool | None = None
+    primal_regularization: float | str | None = None
+    dual_regularization: float | str | None = None
     equilibrate: bool | None = None
     presolve: bool | None = None
     form: str | None = None
     mixed_precision: bool | None = None
     trace: str = "basic"
     metrics: Any = None
+    metric_options: Mapping[str, Any] | None = None
     costs: bool = False
     cost_options: Mapping[str, Any] | None = None
     keep_iterates: bool = False
     seed: int | np.random.Generator | None = 0
     callback: Any = None
+    callback_options: Mapping[str, Any] | None = None
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> "Options":
@@ -103,6 +116,9 @@ class Options:
             warnings.warn("refine_tol does nothing without refine", QipmWarning, stacklevel=3)
         if clean.get("cost_options"):
             clean["costs"] = True
+        for part, name in PARTS_WITH_OPTIONS.items():
+            if clean.get(name) and clean.get(part) in (None, *CHOICES.get(part, ())):
+                raise InputError(f"{name} are for a function of your own, given as {part}")
         return cls(**clean)
 
     @property
@@ -144,7 +160,10 @@ def _checked(name: str, value: Any) -> Any:
         return arguments.flag(name, value)
     if name in ("tol", "eta", "refine_tol"):
         return arguments.number(name, value, 0, 1)
-    if name == "time_limit":
+    if name in REGULARIZATION and isinstance(value, str):
+        size_at(name, value)(1.0)
+        return value
+    if name in ("time_limit", *REGULARIZATION):
         return arguments.number(name, value, closed=True)
     if name in ("max_iter", "linear_refinement"):
         return arguments.integer(name, value)

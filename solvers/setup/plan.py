@@ -82,7 +82,9 @@ class Plan:
         self.rule = make_rule(self.method, options.method_options)
         self.preconditioner = None  # the user's own
         if options.preconditioner not in (None, *CHOICES["preconditioner"]):
-            self.preconditioner = function_from("preconditioner", options.preconditioner)
+            self.preconditioner = function_from(
+                "preconditioner", options.preconditioner, options.preconditioner_options
+            )
 
         reposed = bool(options.presolve) or options.form not in (None, instance.form.name)
         usable = instance.interior is not None and (options.start is not None or not reposed)
@@ -152,15 +154,18 @@ class Plan:
         settings = Settings(
             mode=self.mode,
             method=self.method if isinstance(self.method, str) else name_of(self.method),
-            method_options=dict(vars(rule)) if is_dataclass(rule) else {},
+            method_options=dict(vars(rule) if is_dataclass(rule) else options.method_options or {}),
             **beginning._asdict(),
             **algebra._asdict(),
             backend_options=dict(options.backend_options or {}),
+            preconditioner_options=dict(options.preconditioner_options or {}),
             inexact=chosen(options.inexact, not exact),
             eta=options.eta,
             require_accuracy=options.require_accuracy,
             linear_refinement=chosen(options.linear_refinement, rounds),
             regularize=chosen(options.regularize, exact),
+            primal_regularization=options.primal_regularization or 0.0,
+            dual_regularization=options.dual_regularization or 0.0,
             equilibrate=chosen(options.equilibrate, self.prepares),
             presolve=chosen(options.presolve, self.prepares),
             form=form,

@@ -21,11 +21,14 @@ class Settings:
     backend: str
     backend_options: dict[str, Any]
     preconditioner: str
+    preconditioner_options: dict[str, Any]
     inexact: bool
     eta: float
     require_accuracy: bool
     linear_refinement: int
     regularize: bool
+    primal_regularization: float | str
+    dual_regularization: float | str
     equilibrate: bool
     presolve: bool
     form: str
@@ -58,4 +61,6 @@ class Settings:
             tol=self.tol,
             costs=self.costs,
             feasible=self.variant == "feasible",
+            primal_regularization=self.primal_regularization,
+            dual_regularization=self.dual_regularization,
         )

@@ -51,7 +51,7 @@ class MixedPrecisionSolver(KKTSolver):
         settings: KKTSettings,
         backend: Backend,
         clock: Clock,
-        own: Own = None,
+        own: Own,
     ) -> None:
         super().__init__(space, settings, backend, clock, own)
         self._safeguard, self._pays = InSingle(settings.regularize), True

@@ -5,10 +5,20 @@ from qipm.solvers.kkt.systems.base import Equations, Position, System, Target
 from qipm.solvers.kkt.systems.basis import BasisNormal, Modified
 from qipm.solvers.kkt.systems.full import Full
 from qipm.solvers.kkt.systems.normal import Bordered, Normal, wants_border
+from qipm.solvers.kkt.systems.proximal import Proximal
 from qipm.solvers.kkt.systems.subspaces import OrthogonalSubspaces
 from qipm.solvers.workspace import Workspace
 
-__all__ = ["SYSTEMS", "Equations", "Position", "System", "Target", "make_system", "wants_border"]
+__all__ = [
+    "SYSTEMS",
+    "Equations",
+    "Position",
+    "Proximal",
+    "System",
+    "Target",
+    "make_system",
+    "wants_border",
+]
 
 SYSTEMS: dict[str, type[System]] = {
     "normal": Normal,

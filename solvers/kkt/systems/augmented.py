@@ -11,7 +11,6 @@ from qipm.problem import Point
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
 from qipm.solvers.kkt.systems.normal import free_weights
 from qipm.solvers.workspace import Workspace
-from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix
 from qipm.utils.memory import require_memory
@@ -65,8 +64,7 @@ class AugmentedEquations(Equations):
         super().__init__(system, state)
         self.harmed = np.arange(system.n)
 
-    @cached_property
-    def matrix(self) -> Matrix:
+    def formed(self) -> Matrix:
         system, m, size = self.system, self.system.m, self.system.m + self.system.n
         A, free = Entries.of(system.A), system.cone.free
         places = np.r_[np.arange(m), m + free]

@@ -69,6 +69,7 @@ class Equations(ABC):
     symmetric: bool
     harmed: Array
     harms_feasibility = True
+    proximal = (0.0, 0.0)  # the sizes ρ and δ of primal and dual regularisation
     single = False  # whether the matrix may be formed in single precision
 
     def __init__(self, system: Any, state: Position) -> None:
@@ -76,10 +77,13 @@ class Equations(ABC):
         self.symmetric, self.harmed = system.symmetric, system.cone.free
         self.mu = scalar(self.scaling.x.dot(self.scaling.s)) / system.cone.rank
 
-    @property
-    @abstractmethod
+    @cached_property
     def matrix(self) -> Matrix:
-        """If `symmetric`, only the upper triangle counts, and a sparse one is CSC."""
+        return self.formed()
+
+    @abstractmethod
+    def formed(self) -> Matrix:
+        """The matrix. If `symmetric`, only the upper triangle counts, and a sparse one is CSC."""
 
     @abstractmethod
     def rhs(self, target: Target) -> Array: ...

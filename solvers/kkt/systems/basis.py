@@ -76,8 +76,7 @@ class BasisEquations(Equations):
         super().__init__(system, state)
         self.basis = Basis(system.independent, np.sqrt(self.scaling.x / self.scaling.s), order)
 
-    @cached_property
-    def matrix(self) -> Array:
+    def formed(self) -> Array:
         return np.eye(len(self.basis.B)) + self.basis.F @ self.basis.F.T
 
     def root(self) -> Array:

@@ -13,7 +13,6 @@ from qipm.problem import Point
 from qipm.solvers.kkt.systems.augmented import assembled, block_entries
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target
 from qipm.solvers.workspace import Workspace
-from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix, norm
 from qipm.utils.memory import require_memory
@@ -42,8 +41,7 @@ class FullEquations(Equations):
         self.symmetric, self.whole = False, state.scaling
         self.n = self.whole.cone.dim
 
-    @cached_property
-    def matrix(self) -> Matrix:
+    def formed(self) -> Matrix:
         space, m, n, own = self.space, self.system.m, self.n, np.arange(self.system.n)
         A, free, rows = Entries.of(space.A), space.cone.free, np.arange(self.system.m)
         entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]

@@ -88,6 +88,8 @@ class Bordered(Normal):
 
 class NormalEquations(Equations):
     system: Normal
+    weights: Array
+    border: Array
 
     def __init__(self, system: Normal, state: Position) -> None:
         super().__init__(system, state)
@@ -105,8 +107,7 @@ class NormalEquations(Equations):
             result[self.free] = self.weights * v[self.free]
         return result
 
-    @cached_property
-    def matrix(self) -> Matrix:
+    def formed(self) -> Matrix:
         return self.system.schur(self.scaling, self.border, self.single)
 
     def shift(self) -> Array:
@@ -131,11 +132,14 @@ class NormalEquations(Equations):
             return None
         return np.hstack([*roots, A[:, self.free] * self.weights**0.5])
 
+    def product(self, v: Array) -> Array:
+        return self.space.times(self.H(self.space.transposed(v)))
+
     def operator(self) -> Any:
         from scipy.sparse.linalg import LinearOperator
 
         def times(v: Array) -> Array:
-            return self.space.times(self.H(self.space.transposed(v.ravel())))
+            return self.product(v.ravel())
 
         if self.symmetric and not self.system.bordered and self.space.b.dtype != object:
             return LinearOperator((self.system.m,) * 2, times, times, dtype=float)

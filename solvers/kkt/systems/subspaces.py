@@ -46,8 +46,7 @@ class SubspaceEquations(Equations):
         result[..., self.free] = self.free_weight * ds[..., self.free]
         return result
 
-    @cached_property
-    def matrix(self) -> Array:
+    def formed(self) -> Array:
         return np.vstack([-self.F(self.system.independent), self.scaling.E(self.system.null)]).T
 
     def _particular(self, primal: Array | None) -> Array:
@@ -106,8 +105,7 @@ class BasisSubspaceEquations(SubspaceEquations):
     def basis(self) -> Basis:
         return Basis(self.system.independent, np.sqrt(self.scaling.x / self.scaling.s))
 
-    @cached_property
-    def matrix(self) -> Array:
+    def formed(self) -> Array:
         F = self.basis.F
         return np.block([[np.eye(F.shape[0]), -F], [F.T, np.eye(F.shape[1])]])
 

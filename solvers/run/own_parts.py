@@ -1,4 +1,4 @@
-"""Calling a user's preconditioner."""
+"""Calling a user's preconditioner, and showing the iterate to that and to a backend."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +13,12 @@ from qipm.utils.linalg import Array, Matrix
 from qipm.utils.plugins import PartFailed, called
 
 
+def working_iterate(recorder: Recorder, state: State, matrix: Callable[[], Matrix]) -> Iterate:
+    """In the working units, as those are the matrix's."""
+    row = {"iteration": recorder.iteration, "mu": state.mu, "objective": state.value}
+    return Iterate.of(row | state.errors._asdict(), state.inner, state.space.problem, matrix)
+
+
 class OwnPreconditioner:
     """It is made once for each iterate, so what `cond` measures is what the backend gets."""
 
@@ -20,16 +26,15 @@ class OwnPreconditioner:
         self._part, self._make = f"the preconditioner {name!r}", make
         self._recorder, self._clock = recorder, clock
         self._last: tuple[State, Callable[[Array], Array]] | None = None
+        self._record: Any = None
 
     def __call__(self, state: State, matrix: Callable[[], Matrix]) -> Callable[[Array], Array]:
         if self._last is None or self._last[0] is not state:
-            # In the working units, as those are the matrix's.
-            space = state.space
-            row = {"iteration": self._recorder.iteration, "mu": state.mu, "objective": state.value}
-            problem = space.original.with_data(space.A, space.b, space.c)
-            at = Iterate.of(row | state.errors._asdict(), state.inner, problem, matrix)
+            at = working_iterate(self._recorder, state, matrix)
             with self._clock.running(self._part):
-                self._last = state, self._checked(called(self._part, self._make, at))
+                made = called(self._part, self._make, at)
+            self._last, self._record = (state, self._checked(made)), getattr(made, "record", None)
+        self._recorder.note(self._part, "preconditioner", self._record)
         return self._last[1]
 
     def _checked(self, made: Any) -> Callable[[Array], Array]:
