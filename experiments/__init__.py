@@ -13,7 +13,7 @@ _HOMES = {
     "load_study": "output.results",
     "StudyResult": "output.results",
     "to_csv": "output.tables",
-    "to_latex": "output.tables",
+    "to_latex": "output.latex",
 }
 
 __all__ = ["plots", *_HOMES]

@@ -5,7 +5,7 @@ MEASURES = (
     *("status", "solved", "right", "wrong", "objective", "objective_error", "iterations"),
     *("attempts", "seconds", "gap", "primal_residual", "dual_residual", "distance_to_optimum"),
     *("primal_distance", "dual_distance"),
-    *("partition_correct", "final_cond", "max_cond", "reductions", "well_posed"),
+    *("partition_correct", "final_cond", "max_cond", "reductions", "well_posed", "stopped"),
     *("claimed", "message", "tolerance"),
     *("cone_violation", "model_error", "ray_error", "point_error", "bad_point"),
     *("problem", "rows", "variables", "rank", "setup_seconds", "trace_seconds"),

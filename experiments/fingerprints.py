@@ -24,10 +24,14 @@ INSTALLED = {"site-packages", "dist-packages"}
 
 
 class Fingerprint(NamedTuple):
-    """`files` has the hash of each file that went into the `digest`, by its path."""
+    """`files` has the hash of each file that went into the `digest`, by its path.
+
+    `modules` has those that are the user's own code, each with the path by which it is imported.
+    """
 
     digest: str
     files: Mapping[str, str]
+    modules: Mapping[str, str]
 
 
 class Changed(InputError):
@@ -38,7 +42,7 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _hash(path: str | Path) -> str:
+def hash_of(path: str | Path) -> str:
     with open(path, "rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -48,7 +52,7 @@ def own_digest() -> str:
     packages = ("qipm", "qipm.generators", "qipm.solvers", "qipm.experiments")
     folders = [Path(import_module(name).__path__[0]) for name in packages]
     paths = {path.resolve() for folder in folders for path in folder.rglob("*.py")}
-    return digest(sorted(map(_hash, paths)))
+    return digest(sorted(map(hash_of, paths)))
 
 
 def _imports(path: Path, root: Path) -> Iterator[Path]:
@@ -69,23 +73,29 @@ def _imports(path: Path, root: Path) -> Iterator[Path]:
             place = base
             for word in name.split("."):
                 place /= word
-                if place != root / "qipm":
-                    yield from filter(Path.is_file, (Path(f"{place}.py"), place / "__init__.py"))
+                if place == root / "qipm":
+                    break
+                yield from filter(Path.is_file, (Path(f"{place}.py"), place / "__init__.py"))
 
 
-def _sources(module: str) -> set[Path]:
-    """A module's file and, unless it is an installed library, those beside it that it imports."""
+def _sources(module: str) -> dict[Path, str | None]:
+    """A module's file and, unless it is an installed library, those beside it that it imports.
+
+    The user's own come with their paths from the folder that they are imported from.
+    """
     file, top = getattr(sys.modules.get(module), "__file__", None), module.partition(".")[0]
     if not file or top in ("qipm", "__main__", *sys.stdlib_module_names) or not Path(file).exists():
-        return set()
+        return {}
     path = Path(file).absolute()
-    found, waiting = {path}, [] if INSTALLED & set(path.parts) else [path]
     root = path.parents[module.count(".") + (path.stem == "__init__")]
+    if INSTALLED & set(path.parts) or any(root.glob(f"{top}-*.dist-info")):
+        return {path: None}
+    found, waiting = {path}, [path]
     while waiting:
         new = set(_imports(waiting.pop(), root)) - found
         found |= new
         waiting += new
-    return found
+    return {p: p.relative_to(root).as_posix() if p.is_relative_to(root) else None for p in found}
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -141,15 +151,16 @@ def fingerprint(table: Mapping[str, Any], *more: Any, data: Iterable[Path] = ())
     contents = _plain({key: value for key, value in table.items() if key != "label"}, modules)
     for key, path in paths_in(table):
         modules |= {_module_of(path), getattr(imported(key, path), "__module__", None) or ""}
-    paths = {path for module in modules for path in _sources(module)} | set(data)
-    files = {str(path): _hash(path) for path in paths}
-    return Fingerprint(digest(contents, sorted(files.values()), more), files)
+    code = {path: name for module in modules for path, name in _sources(module).items()}
+    files = {str(path): hash_of(path) for path in (*code, *data)}
+    own = {str(path): name for path, name in code.items() if name is not None}
+    return Fingerprint(digest(contents, sorted(files.values()), more), files, own)
 
 
 def confirm(expected: Fingerprint) -> None:
     """In a worker, before it loads these files: they must be those that were hashed."""
     for path, known in expected.files.items():
-        if Path(path).is_file() and _hash(path) != known:
+        if Path(path).is_file() and hash_of(path) != known:
             raise Changed(f"{path} has changed since the study began")
         # Python trusts its cache after an edit that keeps the size and falls in the same second.
         if path.endswith(".py") and not INSTALLED & set(Path(path).parts):

@@ -20,6 +20,7 @@ from qipm.experiments.spec.grid import flatten, without_label
 from qipm.formats import format_of, native, read
 from qipm.generators import generate, perturb
 from qipm.generators.families import FAMILIES, family
+from qipm.generators.perturbation import DATA
 from qipm.generators.request import CHOICES, checked
 from qipm.instance import Instance, as_instance
 from qipm.problem import Point, Problem
@@ -30,6 +31,7 @@ from qipm.utils.linalg import dense
 from qipm.utils.plugins import called, function_from, is_path, name_of, require_signature
 
 FILE_KEYS = ("file", "label", "relax", "certify", "dense", "status", "optimum", "rtol", "seed")
+PERTURBING = ("perturb", "perturb_data")
 TAKEN = {*LABELS, *MEASURES, *CHOSEN, *DEFAULTS, "peer", "expected"} - {"seed"}
 MOST_SAMPLED = 1e6  # entries of A up to which checking a study makes the instance itself
 
@@ -80,7 +82,7 @@ class Generated(Source):
 
     def sample(self, seed: int) -> Instance:
         arguments.keywords(
-            "key", [*arguments.parameters(generate), "file", "family", "perturb"], self._arguments
+            "key", [*arguments.parameters(generate), "file", "family", *PERTURBING], self._arguments
         )
         options = {"kind": None, "m": None, **self._arguments}
         seed = arguments.integer("seed", options.pop("seed", seed))
@@ -101,14 +103,12 @@ def _stored_dense(instance: Instance) -> Instance:
     return changed
 
 
+@dataclass(frozen=True, eq=False)
 class File(Source):
     """It is read only when it runs, so a broken one costs a row."""
 
+    path: Path  # the table's file, or the copy of it that a study's folder holds
     seeded = False
-
-    @property
-    def path(self) -> Path:
-        return self.folder / self.table["file"]
 
     def load(self, seed: int) -> Instance:
         with warnings.catch_warnings(action="ignore"):
@@ -215,28 +215,48 @@ class Perturbed(Source):
     def part(self) -> str | None:
         return self.base.part
 
+    @property
+    def _data(self) -> Any:
+        return self.table.get("perturb_data")
+
+    @property
+    def _own(self) -> dict[str, Any]:
+        return {key: self.table[key] for key in PERTURBING if key in self.table}
+
     def load(self, seed: int) -> Instance:
-        return perturb(self.base.load(seed), self.table["perturb"], seed=seed)
+        return perturb(self.base.load(seed), self.table["perturb"], data=self._data, seed=seed)
 
     def sample(self, seed: int) -> Instance | None:
         size = arguments.number("perturb", self.table["perturb"], closed=True)
         known = self.base.sample(seed)
-        return None if known is None or known.optimal is None else perturb(known, size)
+        if self._data is not None:
+            arguments.choice("perturb_data", self._data, DATA)
+        if known is None or (known.optimal is None and self._data is None):
+            return None
+        return perturb(known, size, data=self._data)
 
     def origin(self, seed: int) -> Callable[[], Instance]:
         return lambda: self.base.load(seed)
 
     def fingerprint(self) -> Fingerprint:
         known = self.base.fingerprint()
-        return known._replace(digest=digest(known.digest, self.table["perturb"]))
+        return known._replace(digest=digest(known.digest, *self._own.values()))
 
     def cells(self) -> dict[str, Any]:
-        return self.base.cells() | {"perturb": self.table["perturb"]}
+        return self.base.cells() | self._own
 
 
-def source_of(table: Mapping[str, Any], folder: Path) -> Source:
+def source_of(
+    table: Mapping[str, Any], folder: Path, copies: Mapping[str, str] | None = None
+) -> Source:
+    """`copies` has the paths at which to read files, if not at their own."""
     if "perturb" in table:
-        base = source_of({key: table[key] for key in table if key != "perturb"}, folder)
-        return Perturbed(table, folder, base)
-    kinds: dict[str, Any] = {"family": Family, "file": File, "instance": Given}
-    return next((kinds[key] for key in kinds if key in table), Generated)(table, folder)
+        rest = {key: table[key] for key in table if key not in PERTURBING}
+        return Perturbed(table, folder, source_of(rest, folder, copies))
+    if "perturb_data" in table:
+        raise InputError("perturb_data goes with perturb, the size of the change")
+    if "family" in table:
+        return Family(table, folder)
+    if "file" in table:
+        return File(table, folder, folder / (copies or {}).get(table["file"], table["file"]))
+    return (Given if "instance" in table else Generated)(table, folder)

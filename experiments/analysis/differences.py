@@ -13,10 +13,10 @@ ALWAYS_KNOWN = (*CHOSEN, *POSED, "tolerance")
 MEASURING = (
     "trace",
     "metrics",
+    "metric_options",
     "costs",
     "cost_options",
     "keep_iterates",
-    "callback",
     "seed",
     "tol",
 )

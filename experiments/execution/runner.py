@@ -4,34 +4,88 @@ import atexit
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
-
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from typing import Any, TypeAlias
 
 from qipm.errors import import_extra
 from qipm.experiments.execution.cluster import on_dask
 from qipm.experiments.execution.local import locally
+from qipm.experiments.execution.progress import counting, say, tally
 from qipm.experiments.execution.serving import Failure
 from qipm.experiments.execution.task import failed
+from qipm.experiments.output import inputs, repeating
+from qipm.experiments.output.report import export, write_report
 from qipm.experiments.output.results import StudyResult
-from qipm.experiments.output.store import open_store
-from qipm.experiments.spec.study import Study
+from qipm.experiments.output.store import open_store, read_description, write_description
+from qipm.experiments.spec.study import Study, bundled
 from qipm.utils import arguments
+
+Place: TypeAlias = str | os.PathLike[str]
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_study(
-    study: str | os.PathLike[str] | Mapping[str, Any],
-    out: str | os.PathLike[str] | None = None,
+def is_study_folder(study: Any) -> bool:
+    """A bundled study's name means that study, even beside a folder of its results."""
+    if not isinstance(study, str | os.PathLike):
+        return False
+    return (Path(study) / "study.json").is_file() and os.fspath(study) not in bundled()
+
+
+@contextmanager
+def opened(study: Place | Mapping[str, Any], files: Place | Sequence[Place]) -> Iterator[Study]:
+    files = [files] if isinstance(files, str | os.PathLike) else files
+    if isinstance(study, Mapping) or not is_study_folder(study):
+        yield Study.open(study).with_files(files)
+        return
+    with inputs.reopened(Path(study), read_description(Path(study))) as source:
+        yield source.with_files(files)
+
+
+def execute(
+    study: Study,
+    folder: Path,
     *,
-    files: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
+    workers: int | None,
+    scheduler: Any,
+    progress: bool,
+    retry: bool = False,
+    lasting: bool = True,
+    logged: bool = True,
+) -> StudyResult:
+    """Make the runs that the folder lacks. A `lasting` one gets copies of the inputs."""
+    runs = study.runs()
+    threads = runs[0].task.threads
+    workers = arguments.integer(
+        "workers", max(1, _cores() // threads) if workers is None else workers, 1
+    )
+    if scheduler is not None:
+        import_extra("distributed", "cluster")
+    with open_store(folder, writing=True) as store:
+        store.begin(study, runs, threads, keep_inputs=lasting)
+        stored, again = store.statuses(), (None, "error", "crashed") if retry else (None,)
+        missing = [run for run in runs if stored.get(run.key) in again]
+        if progress and logged:
+            say(tally(len(missing), len(runs) - len(missing)))
+        outcomes = locally(missing, workers) if scheduler is None else on_dask(missing, scheduler)
+        with closing(outcomes), counting(len(missing), shown=progress, logged=logged) as count:
+            for run, outcome in outcomes:
+                if isinstance(outcome, Failure):
+                    outcome = failed(run.task, *outcome)
+                store.put(run.key, outcome)
+                count(outcome.row["solved"] or outcome.row["status"] == "unsupported")
+    return StudyResult(folder, new=len(missing))
+
+
+def run_study(
+    study: Place | Mapping[str, Any],
+    out: Place | None = None,
+    *,
+    files: Place | Sequence[Place] = (),
     workers: int | None = None,
     scheduler: Any = None,
     retry: bool = False,
@@ -40,45 +94,36 @@ def run_study(
 ) -> StudyResult:
     """Run a study: a TOML file, the name of a bundled one, or a dict of the same form.
 
+    It may also be a study's folder. That is then repeated in `out`, from the folder's own copies of
+    the inputs, and the result's `differences` say what has changed.
+
     out: the folder. Runs that it holds are not repeated. Without one, nothing is kept.
     files: paths or patterns of more instances. They get the keys of the study's table `files`.
     workers: local processes; by default one for each core.
     scheduler: the address of a Dask scheduler, or a Client, to use in their place.
     retry: repeat the runs that are stored as "error" or "crashed".
     report: also draw the figures and write report.html.
-    progress: show a progress bar, if there is a terminal or a notebook.
+    progress: say how many runs are new and how many reused, and how far they are.
     """
-    from qipm.experiments.output.report import export, write_report
-
-    source = Study.open(study).with_files(
-        [files] if isinstance(files, str | os.PathLike) else files
-    )
-    runs = source.runs()
-    threads = runs[0].task.threads
-    workers = arguments.integer(
-        "workers", max(1, _cores() // threads) if workers is None else workers, 1
-    )
-    if scheduler is not None:
-        import_extra("distributed", "cluster")
     folder = Path(tempfile.mkdtemp(prefix="qipm-") if out is None else out)
     if out is None:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with open_store(folder, writing=True) as store:
-        store.begin(source, runs, threads)
-        stored, again = store.statuses(), (None, "error", "crashed") if retry else (None,)
-        missing = [run for run in runs if stored.get(run.key) in again]
-        outcomes = locally(missing, workers) if scheduler is None else on_dask(missing, scheduler)
-        console = Console(stderr=True)
-        visible = progress and (console.is_terminal or console.is_jupyter)
-        columns = *Progress.get_default_columns()[1:], MofNCompleteColumn()
-        with closing(outcomes), Progress(*columns, console=console, disable=not visible) as bar:
-            counter = bar.add_task("", total=len(runs), completed=len(runs) - len(missing))
-            for run, outcome in outcomes:
-                if isinstance(outcome, Failure):
-                    outcome = failed(run.task, *outcome)
-                store.put(run.key, outcome)
-                bar.advance(counter)
-    result = StudyResult(folder)
+    earlier = None
+    if not isinstance(study, Mapping) and is_study_folder(study):
+        earlier = None if Path(study).resolve() == folder.resolve() else StudyResult(Path(study))
+    with opened(study, files) as source:
+        result = execute(
+            source,
+            folder,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            retry=retry,
+            lasting=out is not None,
+        )
+    if earlier is not None:
+        result.description["repeats"] = repeating.compared(earlier, result)
+        write_description(folder, result.description)
     if out is not None:
         (write_report if report else export)(result)
     return result

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qipm.errors import QipmError
+from qipm.experiments import kept
 from qipm.experiments.score import Score, judge
 from qipm.experiments.solvers.base import Solver, Unsupported
+from qipm.experiments.solvers.ours import Ours
 from qipm.experiments.sources import File, Source
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
@@ -21,6 +23,7 @@ class Task(NamedTuple):
     seed: int
     time_limit: float | None  # the study's
     threads: int
+    keep: bool = False  # a plot needs its iterates
 
     @property
     def limit(self) -> float | None:
@@ -34,12 +37,13 @@ class Outcome(NamedTuple):
     row: dict[str, Any]
     columns: list[str]
     trace: Array  # one row of numbers for each of `columns`
+    files: dict[str, bytes]
 
 
 def failed(task: Task, status: str, message: str, seconds: float = math.nan) -> Outcome:
     score = Score(status, status, right=False, solved=False, wrong=False)
     row = {**task.cells(), **vars(score), "message": message, "seconds": seconds}
-    return Outcome(row, [], np.zeros((0, 0)))
+    return Outcome(row, [], np.zeros((0, 0)), {})
 
 
 def describe(error: BaseException) -> str:
@@ -53,6 +57,8 @@ def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
     solver = task.solver
     if isinstance(task.source, File):
         solver = replace(solver, file=task.source.path)
+    if task.keep and isinstance(solver, Ours):
+        solver = replace(solver, table={**solver.table, "keep_iterates": True})
     try:
         reply = solver.run(instance, task.seed, clock, task.source.origin(task.seed))
     except Unsupported as error:
@@ -68,4 +74,7 @@ def perform(task: Task, instance: Instance, clock: Clock) -> Outcome:
         row.update(message=answer.message, iterations=answer.iterations, seconds=answer.seconds)
         row.update(problem=problem.kind, rows=problem.m, variables=problem.n, rank=problem.rank)
         trace = np.array(list(reply.trace.values()), dtype=float)
-    return Outcome(row, list(reply.trace), trace)
+        files = dict(reply.files)
+        if kept.ITERATES in files or not (score.solved or isinstance(task.source, File)):
+            files |= kept.instance_file(instance, if_small=kept.ITERATES not in files)
+    return Outcome(row, list(reply.trace), trace, files)

@@ -1,23 +1,30 @@
 """Drawing the figures of a study. Each caption says which runs are left out, and why."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qipm.errors import InputError
-from qipm.experiments import plots
-from qipm.experiments.output.differences import differences, filled, unsaid
-from qipm.experiments.output.plan import plot_specs
+from qipm.errors import InputError, QipmError
+from qipm.experiments import kept, plots
+from qipm.experiments.analysis.statistics import LEVEL
+from qipm.experiments.output import findings
+from qipm.experiments.output.plan import listed, plot_specs
 from qipm.experiments.output.results import StudyResult
-from qipm.experiments.plots import layout, style
-from qipm.utils.display import text_of
-
-MAX_PANELS, MAX_SERIES, MAX_CURVES = 9, 14, 5
-PROJECTED = ("costs", "crossover")  # their lines are solvers that were estimated, not run
-OF_TRACES = ("curves", "rounds", "costs")
+from qipm.experiments.output.selection import (
+    MAX_CURVES,
+    OF_TRACES,
+    PROJECTED,
+    Selected,
+    selected,
+)
+from qipm.experiments.output.tables import percent
+from qipm.experiments.plots import layout, scales, style
+from qipm.experiments.plots.recorded import Recorded
+from qipm.experiments.plots.traces import by_round
+from qipm.experiments.spec.validation import OF_ITERATES, PLOT_OPTIONS
 
 
 class Drawn(NamedTuple):
@@ -26,141 +33,135 @@ class Drawn(NamedTuple):
     caption: str
     figure: Figure | None  # None if there was nothing to draw; the caption says why
     narrow: Figure | None = None  # the same, for a phone
+    paper: Figure | None = None  # the same, at the width that was asked for
+    table: pd.DataFrame | None = None  # its markers, for reading
+    markers: pd.DataFrame | None = None  # the same, with a row for each
+    found: Sequence[str] = ()  # what it shows, in sentences
 
 
-class _Selection:
-    """The runs that a figure uses, and a note for each reason for which others are left out."""
-
-    def __init__(self, runs: pd.DataFrame) -> None:
-        self.runs, self._total, self._reasons = runs, len(runs), list[str]()
-
-    def keep(self, kept: pd.Series, reason: str) -> None:
-        if not kept.all():
-            self._reasons.append(f"{(~kept).sum()} {reason}")
-        self.runs = self.runs[kept]
-
-    def first(self, column: str, most: int) -> None:
-        shown = self.runs[column].isin(self.runs[column].unique()[:most])
-        self.keep(shown, f"beyond the first {most} values of {column}")
-
-    @property
-    def note(self) -> str:
-        left = f"; left out are {', and '.join(self._reasons)}" if self._reasons else ""
-        return f"From {len(self.runs)} of {self._total} runs{left}."
+def _recorded(result: StudyResult, run: pd.Series) -> Recorded:
+    key = run["run"]
+    if kept.INSTANCE not in (files := result.files_of(key)):  # and a report runs no user's code
+        raise InputError(f"the instance {run['instance']} could not be kept")
+    iterates = kept.iterates_in(files)
+    return Recorded(run["line"], result.instance(key), result.traces_of({key}), *iterates)
 
 
-def _selected(result: StudyResult, spec: Mapping[str, Any], split: list[str]) -> _Selection:
-    kind, runs = spec["kind"], result.runs
-    style.require(runs, *split, *spec.get("where", {}))
-    chosen = _Selection(runs.assign(**{c: filled(runs[c]) for c in split}))
-    for column, wanted in spec.get("where", {}).items():
-        values = wanted if isinstance(wanted, list) else [wanted]
-        kept = chosen.runs[column].isin(values)
-        chosen.keep(kept, f"whose {column} is not {' or '.join(map(text_of, values))}")
-    chosen.keep(chosen.runs["status"].ne("unsupported"), "that the solver does not support")
-    if kind == "crossover":
-        chosen.keep(chosen.runs["solved"].astype(bool), "unsolved")
-    if kind in OF_TRACES:
-        chosen.keep(chosen.runs["trace_seconds"].notna(), "with no trace")
-    needed = ["cg_products"] if kind in PROJECTED else []
-    for column in [spec["x"], spec["y"]] if kind in ("sweep", "scatter") else needed:
-        style.require(runs, column)
-        chosen.keep(chosen.runs[column].notna(), f"with no value of {column}")
-    if spec.get("panels"):
-        chosen.first(spec["panels"], MAX_PANELS)
-    chosen.first(spec.get("by", "solver"), MAX_SERIES)
-    if kind in OF_TRACES:
-        place = chosen.runs.groupby(split).cumcount()
-        chosen.keep(place < MAX_CURVES, f"beyond the first {MAX_CURVES} of each line")
-    return chosen
+def _panels(result: StudyResult, shown: Selected, kind: str) -> list[tuple[str, Any]]:
+    """Each one's title and data."""
+    groups = [(name, rows) for _, name, rows in style.series(shown.table, "panel")]
+    if kind not in OF_ITERATES:
+        return groups
+    runs = [(name, [_recorded(result, run) for _, run in rows.iterrows()]) for name, rows in groups]
+    if kind == "path":
+        return runs
+    apart = shown.table["line"].nunique() > 1
+    return [
+        (", ".join(filter(None, (name, run.name * apart))), run)
+        for name, each in runs
+        for run in each
+    ]
 
 
-def _named(runs: pd.DataFrame, spec: Mapping[str, Any], column: str) -> pd.Categorical:
-    """A line's name shows every setting in which it differs from the lines beside it."""
-    own, values = spec.get("labels", {}), runs[column].unique()
-    apart = pd.DataFrame()
-    if column == spec.get("by", "solver"):
-        within = ["instance", *(spec[key] for key in ("panels", "x") if spec.get(key) in runs)]
-        apart = differences(
-            runs, column, [c for c in dict.fromkeys(within) if c != column] or ["seed"]
-        )
-    names = {}
-    for value in values:
-        name = style.value_name(column, value, alone=column == spec.get("panels"))
-        name = own.get(text_of(value), name)
-        words = unsaid(name, apart.loc[value]) if value in apart.index else []
-        names[value] = f"{name} ({', '.join(words)})" if words else name
-    return pd.Categorical(runs[column].map(names), list(dict.fromkeys(names.values())))
-
-
-def _table(result: StudyResult, spec: Mapping[str, Any], notes: list[str]) -> pd.DataFrame:
-    """Runs or traces, with the columns "line" and "panel"."""
-    kind, by, panels = spec["kind"], spec.get("by", "solver"), spec.get("panels")
-    chosen = _selected(result, spec, [each for each in dict.fromkeys((panels, by)) if each])
-    runs = chosen.runs
-    table = runs = runs.assign(
-        line=_named(runs, spec, by), panel=_named(runs, spec, panels) if panels else ""
-    )
-    if kind in OF_TRACES and len(runs):
-        table, known = result.traces_of(set(runs["run"])), runs.set_index("run")
-        table = table.assign(
-            **{c: table["run"].map(known[c]).astype(runs[c].dtype) for c in ("line", "panel")}
-        )
-        wanted = {spec.get("y", "gap"), *(["round"] if kind == "rounds" else [])} - {"iterations"}
-        for column in wanted & set(table):
-            has = runs["run"].isin(table["run"][table[column].notna()])
-            chosen.keep(has[chosen.runs.index], f"with no values of {column}")
-        table = table[table["run"].isin(chosen.runs["run"])]
-    notes.append(chosen.note)
-    if chosen.runs.empty:
-        raise InputError("no run has this to show")
-    if kind == "curves" and runs.duplicated(["line", "panel"]).any():
-        notes.append("The first run of each line is bold.")
-    elif kind in ("sweep", "rounds"):
-        notes.append("Markers are medians over runs (means, for shares); bands span all of them.")
-    return table
-
-
-def _draw(table: pd.DataFrame, spec: Mapping[str, Any], *, narrow: bool) -> Figure:
-    options = {key: spec[key] for key in ("x", "y", "fit", "reference") if key in spec}
-    options = {} if spec["kind"] == "costs" else options
-    options = options if spec["kind"] in PROJECTED else {**options, "by": "line"}
-    figure, groups = Figure(layout="constrained"), list(style.series(table, "panel"))
-    for ax, (_, name, group) in zip(layout.panel_grid(figure, len(groups), narrow=narrow), groups):
-        ax.set_title(name, fontsize="medium", parse_math=False)
-        getattr(plots, spec["kind"])(group, **options, ax=ax)
+def _draw(panels: list[tuple[str, Any]], spec: Mapping[str, Any], y: list[str]) -> Figure:
+    kind = spec["kind"]
+    options = {key: spec[key] for key in PLOT_OPTIONS[kind] if key in spec}
+    if kind not in (*PROJECTED, *OF_ITERATES):
+        options["by"] = "line"
+    if kind in ("curves", "sweep", "scatter", "rounds"):
+        options.update(y=y, labels=spec.get("labels"))
+    if kind == "curves":
+        options["most"] = MAX_CURVES
+    figure = Figure()
+    for ax, (name, data) in zip(layout.panels(figure, len(panels)), panels):
+        ax.set_title(name, parse_math=False)
+        getattr(plots, kind)(data, **options, ax=ax)
         for axis, label in (("x", ax.set_xlabel), ("y", ax.set_ylabel)):
             if f"{axis}label" in spec:
-                label(spec[f"{axis}label"], parse_math=False)
-    layout.share_axes(figure, spec.get("xscale"), spec.get("yscale"))
-    layout.place_legends(figure)
+                label(str(spec[f"{axis}label"]), parse_math=False)
+    for axis in "xy" if kind != "path" else ():
+        scales.rescale(figure.axes, axis, spec.get(f"{axis}scale"))
     return figure
 
 
 def _title(spec: Mapping[str, Any]) -> tuple[str, str]:
     """And the name of its file."""
     kind = spec["kind"]
-    y = spec.get("y", "gap" if kind == "curves" else "seconds")
+    ys = listed(spec.get("y")) or [{"curves": "gap", "rounds": "iterations"}.get(kind, "seconds")]
     x = spec.get("x", "round" if kind == "rounds" else "iteration")
-    words = {"profile": f"performance profile of {y}", "costs": "quantum and classical cost"}
-    words["crossover"] = "crossover"
+    words = {"profile": f"performance profile of {ys[0]}", "costs": "quantum and classical cost"}
+    words |= {name: name for name in ("crossover", *OF_ITERATES)}
     along = style.name_of(x) if kind in OF_TRACES else style.AXES.get(x, style.name_of(x))
-    title = words.get(kind, f"{style.name_of(y)} against {along}")
-    name = str(spec.get("name") or words.get(kind, f"{y}-by-{x}"))
-    return str(spec.get("title") or title), re.sub(r"[^A-Za-z0-9]+", "-", name)[:80]
+    what = "relative " * ("relative_to" in spec) + " and ".join(map(style.name_of, ys))
+    name = str(spec.get("name") or words.get(kind, f"{'-'.join(ys)}-by-{x}"))
+    title = str(spec.get("title") or words.get(kind, f"{what} against {along}"))
+    return title, re.sub(r"[^A-Za-z0-9]+", "-", name)[:80]
 
 
-def figures(result: StudyResult) -> Iterator[Drawn]:
-    used = set()
-    for spec in plot_specs(result.description["study"], result.runs):
-        (title, name), notes = _title(spec), list[str]()
+def _with_numbers(drawn: Drawn, shown: Selected, spec: Mapping[str, Any]) -> Drawn:
+    """A figure of medians gets their table, and sentences on them."""
+    x, level, fit = spec.get("x", "round"), spec["interval"], spec.get("fit", True)
+    if spec["kind"] == "rounds":
+        parts = [
+            (panel, *by_round(rows, shown.y, "line", spec.get("take")))
+            for _, panel, rows in style.series(shown.table, "panel")
+        ]
+        table = pd.concat([rows.assign(panel=panel) for panel, rows, _ in parts], ignore_index=True)
+        shown, x, fit = shown._replace(table=table, y=parts[0][2]), "round", False
+    found = findings.series_of(shown, x, level, spec.get("labels", {}))
+    return drawn._replace(
+        caption=f"{drawn.caption} {findings.caption(found, level)}",
+        table=findings.wide_table(found, x),
+        markers=findings.long_table(found),
+        found=list(findings.sentences(found, x, level, fit=fit)),
+    )
+
+
+def _on_curves(drawn: Drawn, shown: Selected, spec: Mapping[str, Any]) -> Drawn:
+    counts, notes = shown.table.groupby(["panel", "line"], observed=True)["run"].nunique(), []
+    reached = percent(min(spec["interval"], 1 - 2.0 ** (1 - max(2, counts.min()))))
+    if spec.get("median") and counts.max() > 1:
+        notes.append(f"Lines are medians, in bands with a confidence of {reached} or more.")
+        notes.append("A run that has ended keeps its last value.")
+    elif counts.max() > 1:
+        notes.append(f"Each line shows up to {MAX_CURVES} runs, and the first is bold.")
+    if spec.get("fit") and counts.max() > 1:
+        notes.append(f"An exponent is the median over runs, with a {reached} interval or better.")
+    assert drawn.figure is not None
+    legends = [(ax.get_title(), ax.get_legend()) for ax in drawn.figure.axes if spec.get("fit")]
+    found = [
+        ", ".join(filter(None, (title, text.get_text()))).replace("\n", " ") + "."
+        for title, legend in legends
+        for text in (legend.get_texts() if legend else ())
+        if "exponent" in text.get_text()
+    ]
+    return drawn._replace(caption=" ".join([drawn.caption, *notes]), found=found)
+
+
+def _made(result: StudyResult, spec: Mapping[str, Any], name: str, title: str) -> Drawn:
+    shown, kind = selected(result, spec), spec["kind"]
+    panels = _panels(result, shown, kind)
+    sizes = [(None, layout.SCREEN), (layout.PHONE, layout.SCREEN)]
+    sizes += [(spec["width"], layout.PAPER)] if spec["width"] else []
+    screen, phone, *paper = (layout.arrange(_draw(panels, spec, shown.y), *each) for each in sizes)
+    drawn = Drawn(name, title, shown.note, screen, phone, *paper)
+    if kind in ("sweep", "rounds"):
+        return _with_numbers(drawn, shown, spec)
+    return _on_curves(drawn, shown, spec) if kind == "curves" else drawn
+
+
+def figures(result: StudyResult, width: float | None = None) -> Iterator[Drawn]:
+    """A `width` in inches replaces those that the study names."""
+    study, used = result.description["study"], set()
+    usual = {"interval": study.get("interval", LEVEL), "width": study.get("width")}
+    for spec in plot_specs(study, result.runs):
+        title, name = _title(spec)
         while name in used:
             name += "-again"
         used.add(name)
-        drawn: list[Figure | None] = [None]
         try:  # one bad plot loses no other
-            table = _table(result, spec, notes)
-            drawn = [_draw(table, spec, narrow=narrow) for narrow in (False, True)]
-        except (InputError, KeyError, TypeError, ValueError) as error:
-            notes.append(f"Not drawn: {error}.")
-        yield Drawn(name, title, " ".join(notes), *drawn)
+            yield _made(
+                result, {**usual, **spec, **({"width": width} if width else {})}, name, title
+            )
+        except (QipmError, KeyError, TypeError, ValueError) as error:
+            yield Drawn(name, title, f"Not drawn: {error}.", None)

@@ -2,6 +2,8 @@
 
 Table `runs` has a run's key, its row as JSON, and its trace as column names and little-endian
 doubles. Table `plan` lists the runs of the study as it was last given, in order, with their labels.
+Table `files` has what is kept with some runs. Version 1 has neither that table nor copies of the
+inputs, and gets both when its study goes on.
 """
 
 import json
@@ -19,14 +21,15 @@ import numpy as np
 
 from qipm.errors import FormatError
 from qipm.experiments.execution.task import Outcome
-from qipm.experiments.output import database
+from qipm.experiments.fingerprints import own_digest
+from qipm.experiments.output import database, inputs
 from qipm.experiments.solvers import PEERS
 from qipm.experiments.spec.study import Run, Study
 from qipm.formats.files import read_text, write_file
 from qipm.utils.linalg import Array
 from qipm.version import __version__
 
-VERSION = 1
+VERSION = 2
 OUTPUTS = (
     "runs.sqlite",
     "runs.csv",
@@ -42,6 +45,7 @@ CREATE TABLE IF NOT EXISTS runs (
     key TEXT PRIMARY KEY, status TEXT, row TEXT, columns TEXT, trace BLOB
 );
 CREATE TABLE IF NOT EXISTS plan (position INTEGER PRIMARY KEY, key TEXT, cells TEXT);
+CREATE TABLE IF NOT EXISTS files (key TEXT, name TEXT, contents BLOB, PRIMARY KEY (key, name));
 """
 
 
@@ -55,7 +59,11 @@ def environment() -> dict[str, Any]:
         "qiskit-aer",
         *(p.package for p in PEERS.values()),
     ]
-    packages = {"qipm": __version__, "python": platform.python_version()}
+    packages = {
+        "qipm": __version__,
+        "qipm source": own_digest(),
+        "python": platform.python_version(),
+    }
     for name in names:
         for found in metadata.distributions(name=name):
             packages[name] = found.version
@@ -99,13 +107,15 @@ class Store:
     def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
         self.folder, self.connection = folder, connection
 
-    def begin(self, study: Study, runs: Sequence[Run], threads: int) -> None:
+    def begin(self, study: Study, runs: Sequence[Run], threads: int, *, keep_inputs: bool) -> None:
         """Make these runs the study's. Runs stored earlier stay, in case it is widened again."""
         description = read_description(self.folder)
         if (here := {**environment(), "threads": threads}) not in description["environments"]:
             description["environments"].append(here)
         description.update(name=study.name, study=study.spec, source=study.source, text=study.text)
-        description["added"] = study.added
+        description.update(version=VERSION, added=study.added, environment=here, repeats=None)
+        if keep_inputs:
+            description["inputs"] = inputs.keep(study, runs, self.folder, description.get("inputs"))
         with self.connection:
             self.connection.execute("DELETE FROM plan")
             rows = ((k, run.key, json.dumps(run.cells)) for k, run in enumerate(runs))
@@ -120,6 +130,15 @@ class Store:
         values = key, outcome.row["status"], row, names, outcome.trace.astype("<f8").tobytes()
         with self.connection:
             self.connection.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", values)
+            self.connection.execute("DELETE FROM files WHERE key = ?", (key,))
+            files = ((key, *each) for each in outcome.files.items())
+            self.connection.executemany("INSERT INTO files VALUES (?, ?, ?)", files)
+
+    def files(self, key: str) -> dict[str, bytes]:
+        if not self.connection.execute("PRAGMA table_info(files)").fetchall():
+            return {}
+        query = "SELECT name, contents FROM files WHERE key = ?"
+        return dict(self.connection.execute(query, (key,)))
 
     def _select(self, what: str) -> sqlite3.Cursor:
         return self.connection.execute(

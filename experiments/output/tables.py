@@ -1,7 +1,6 @@
-"""A study's tables, and their CSV, Parquet and LaTeX forms."""
+"""A study's tables, and their CSV and Parquet forms."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -9,17 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qipm.errors import InputError
+from qipm.experiments.analysis.comparing import cut_short, finished
+from qipm.experiments.analysis.derived import Traces
+from qipm.experiments.analysis.differences import differences, unsaid
+from qipm.experiments.analysis.medians import Typical
 from qipm.experiments.columns import LABELS, MEASURES
-from qipm.experiments.output.differences import differences, unsaid
 from qipm.experiments.output.store import Store
-from qipm.formats.files import replacing, write_file
+from qipm.formats.files import replacing
+from qipm.solvers.ipm.termination import STOPPED
+from qipm.utils.display import text_of
 
 TIME_SHIFT, ITERATION_SHIFT = 0.1, 1.0
 NOTE = (
     "Solved: a conclusive status with the right answer. Right value: that answer, with any status. "
-    "Wrong: a conclusive status with another. Iterations are a geometric mean over solved runs, "
-    "and the measures after them are medians over all."
+    "Wrong: a conclusive status with another. Iterations are a geometric mean over "
+    "the instances that all solved, and the measures after them are medians over all."
 )
+SHARED = 0.5  # of the most that one solver finished, which all must have finished to be compared
 FLAGS = ("cond_estimated", "cond_beyond_precision")
 
 
@@ -38,10 +44,12 @@ def runs_table(store: Store) -> pd.DataFrame:
     for name in table.columns[table.dtypes == "object"]:
         if len(set(map(type, table[name].dropna()))) > 1:
             table[name] = table[name].map(str, na_action="ignore")
-    return table
+    unknown = table["stopped"].isna()  # for a peer, or in an older folder
+    by_message = table["message"].astype(str).str.startswith(STOPPED.message)
+    return table.assign(stopped=table["stopped"].eq(True) | (unknown & by_message))
 
 
-def _arrow(traces: Iterable[tuple[dict[str, Any], dict[str, Any]]], names: list[str]) -> Any:
+def _arrow(traces: Traces, names: list[str]) -> Any:
     import pyarrow as pa
 
     traces = list(traces)
@@ -60,15 +68,14 @@ def _arrow(traces: Iterable[tuple[dict[str, Any], dict[str, Any]]], names: list[
     return pa.table(arrays)
 
 
-def traces_table(store: Store, keys: set[str] | None = None) -> pd.DataFrame:
-    return _arrow(store.traces(keys), store.trace_columns()).to_pandas()
+def traces_table(traces: Traces, names: list[str]) -> pd.DataFrame:
+    return _arrow(traces, names).to_pandas()
 
 
-def write_traces(store: Store, path: Path) -> None:
+def write_traces(traces: Traces, names: list[str], path: Path) -> None:
     """A few runs at a time, so that memory does not grow with the study."""
     import pyarrow.parquet as pq
 
-    names, traces = store.trace_columns(), store.traces()
     with (
         replacing(path) as temporary,
         pq.ParquetWriter(temporary, _arrow([], names).schema) as writer,
@@ -82,21 +89,39 @@ def write_traces(store: Store, path: Path) -> None:
         writer.write_table(_arrow(chunk, names))
 
 
+def _compared(runs: pd.DataFrame) -> tuple[pd.Series, str]:
+    """The runs over which to average iterations, and a word for them unless they are all."""
+    done = finished(runs) & runs["iterations"].notna()
+    counts = done.groupby(runs["solver"]).sum()
+    everywhere = done & done.groupby([runs["instance"], runs["seed"]]).transform("sum").eq(
+        (counts > 0).sum()
+    )
+    if everywhere.sum() == len(runs) or len(counts) < 2 or not done.any():
+        return done, ""
+    if everywhere.sum() / (counts > 0).sum() >= SHARED * counts.max():
+        return everywhere, "the same"
+    return done, "its own"
+
+
 def summary(
     runs: pd.DataFrame, time_limit: float | None = None, columns: Sequence[str] = ()
 ) -> pd.DataFrame:
     """One row for each solver: counts, the settings in which they differ, and medians of `columns`.
 
     `iterations` and `seconds` are geometric means, shifted by 1 and by 0.1 s. Iterations are over
-    solved runs. In seconds, a run without the right answer is charged the time limit or, if there
-    is none, the longest time in the study. Runs that a peer does not support, and files whose
-    answer is given as unknown, are `not scored`.
+    the instances that every solver finished, by solving them or at its callback's word. If those
+    are few, each solver's are over its own, and `iterations over` says which it is. In seconds, a
+    run without the right answer is charged the time limit or, if there is none, the longest time in
+    the study. Runs that a peer does not support, and files whose answer is given as unknown, are
+    `not scored`.
     """
     rows, cap = [], time_limit or runs["seconds"].max()
     unscored = runs["status"].eq("unsupported") | runs.get("expected", runs["status"]).eq("unknown")
+    (compared, which), stopped = _compared(runs[~unscored]), cut_short(runs)
     for solver, every in runs.groupby("solver", sort=False):
         group = every[~unscored[every.index]]
         solved, right = group[group["solved"].astype(bool)], group["right"].astype(bool)
+        counted = group["iterations"][compared[group.index]]
         rows.append(
             {
                 "solver": solver,
@@ -106,8 +131,16 @@ def summary(
                 "success rate": len(solved) / len(group) if len(group) else np.nan,
                 "right value": int(right.sum()),
                 "wrong": int(group["wrong"].sum()),
-                "iterations": shifted_geometric_mean(solved["iterations"], ITERATION_SHIFT),
-                "seconds": shifted_geometric_mean(group["seconds"].where(right, cap), TIME_SHIFT),
+                **({"stopped": int(stopped[group.index].sum())} if stopped.any() else {}),
+                "iterations": shifted_geometric_mean(counted, ITERATION_SHIFT),
+                **(
+                    {"iterations over": f"{which} {len(counted)}" if len(counted) else None}
+                    if which
+                    else {}
+                ),
+                "seconds": shifted_geometric_mean(
+                    group["seconds"].where(right | cut_short(group), cap), TIME_SHIFT
+                ),
                 "median seconds": _median(group["seconds"]),
                 **{name: _median(group[name]) for name in columns},
             }
@@ -131,7 +164,15 @@ def note(summary: pd.DataFrame) -> str:
         for row in summary.to_dict("records")
         if (more := row["right value"] - row["solved"])
     ]
-    return NOTE + "".join(modest)
+    text = NOTE
+    if summary.get("iterations over", pd.Series()).astype(str).str.startswith("its own").any():
+        own = "each solver's own solved runs, so they cannot be compared"
+        text = text.replace("the instances that all solved", own)
+    if "stopped" in summary:
+        text += " Stopped: ended by the callback with no answer; its iterations count."
+    if "not scored" in summary:
+        text += " As some runs are not scored, the rows are not over the same instances."
+    return text + "".join(modest)
 
 
 def for_reading(summary: pd.DataFrame) -> pd.DataFrame:
@@ -139,42 +180,75 @@ def for_reading(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.drop(columns=["success rate", "seconds"], errors="ignore")
 
 
+def for_a_paper(summary: pd.DataFrame) -> pd.DataFrame:
+    """Also without the counts that tell nothing new."""
+    table = for_reading(summary)
+    if table.empty:
+        return table
+    implied = {"right value": table["solved"], "wrong": 0}
+    return table.drop(columns=[name for name, v in implied.items() if table[name].eq(v).all()])
+
+
 def cell(value: Any) -> str:
     """A value for reading, not for computing with."""
+    if isinstance(value, Typical):
+        interval = "" if np.isnan(value.low) else f" [{cell(value.low)}, {cell(value.high)}]"
+        share = f" ({value.used} of {value.runs})" if 0 < value.used < value.runs else ""
+        return cell(value.value) + interval + share
     if isinstance(value, float):
+        if 1000 <= abs(value) < 1e5:
+            return f"{value:.0f}"
         whole = value.is_integer() and abs(value) < 1e7
         return "–" if np.isnan(value) else f"{value:.0f}" if whole else f"{value:.3g}"
     return "–" if value is None or value is pd.NA else str(value)
 
 
+def intervals_note(table: pd.DataFrame) -> str:
+    """What the brackets in its cells mean; empty if there are none."""
+    found = [v for v in table.to_numpy(object).flat if isinstance(v, Typical)]
+    levels = [v.confidence for v in found if not np.isnan(v.confidence)]
+    notes = []
+    if levels:
+        least = "" if min(levels) == max(levels) else "at least "
+        notes.append(f"Brackets are intervals with {least}{percent(min(levels))} confidence.")
+    if any(v.used < v.runs for v in found):
+        notes.append("Not all entries are over the same instances: (3 of 5) counts the runs used.")
+    return " ".join(notes)
+
+
+def percent(level: float) -> str:
+    """Rounded down."""
+    return f"{np.floor(round(1000 * level, 6)) / 10:g}%"
+
+
+def flat(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """With an index that says something as its first columns, and with plain column names."""
+    table = table.to_frame() if isinstance(table, pd.Series) else table
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"expected a DataFrame, not {type(table).__name__}")
+    names = [
+        ", ".join(filter(None, map(text_of, c))) if isinstance(c, tuple) else text_of(c)
+        for c in table.columns
+    ]
+    table, index = table.set_axis(names, axis=1), table.index
+    if index.names == [None] and index.dtype.kind in "iu":  # it only numbers the rows
+        return table.reset_index(drop=True)
+    heads = ["" if name is None else str(name) for name in index.names]
+    front = index.to_frame(index=False).set_axis(heads, axis=1)
+    return pd.concat([front, table.reset_index(drop=True)], axis=1)
+
+
+def inert(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
 def to_csv(table: pd.DataFrame, path: str | Path) -> None:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe.
 
-    def inert(value: Any) -> Any:
-        return (
-            f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
-        )
-
-    texts = {name: table[name].map(inert) for name in table if table[name].dtype.kind == "O"}
+    An index is written, unless it only numbers the rows.
+    """
+    table = flat(table).apply(
+        lambda column: column.map(inert) if column.dtype.kind == "O" else column
+    )
     with replacing(Path(path)) as temporary:
-        table.assign(**texts).rename(columns=inert).to_csv(temporary, index=False)
-
-
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "–": "--"}
-_LATEX |= {"[": "{[}", "*": "{*}", "\n": " "} | {c: "\\" + c for c in "&%$#_{}"}
-
-
-def to_latex(table: pd.DataFrame, path: str | Path | None = None) -> str:
-    """A booktabs table, in which all text is escaped."""
-
-    def line(values: Iterable[Any]) -> str:
-        cells = (re.sub("(?s).", lambda c: _LATEX.get(c[0], c[0]), cell(v)) for v in values)
-        return " & ".join(cells) + r" \\"
-
-    sides = "".join("l" if kind.kind == "O" else "r" for kind in table.dtypes)
-    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", line(table.columns), r"\midrule"]
-    lines += [*map(line, table.itertuples(index=False)), r"\bottomrule", "\\end{tabular}\n"]
-    if path is not None:
-        write_file(Path(path), "\n".join(lines))
-    return "\n".join(lines)
+        table.rename(columns=inert).to_csv(temporary, index=False)

@@ -1,14 +1,14 @@
 """The central path and the iterates, in the plane of y."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from qipm.errors import InputError
 from qipm.experiments.plots import style
+from qipm.experiments.plots.recorded import all_recorded
 from qipm.problem import Problem
-from qipm.solvers import Result, central_path
+from qipm.solvers import central_path
 from qipm.utils.linalg import Array
 
 GRID, MARGIN = 240, 0.08  # points along a side, and the share of it that is left around the set
@@ -33,18 +33,18 @@ def _window(problem: Problem, points: Array) -> tuple[Array, Array, bool]:
     return *_sampled(problem, middle - side, middle + side), False
 
 
-def path(results: Result | Mapping[str, Result], *, ax: Any = None) -> Any:
+def path(results: Any, *, ax: Any = None) -> Any:
     """For a problem with m = 2: the dual feasible set, the central path and each run's iterates."""
-    named = {results.settings["method"]: results} if isinstance(results, Result) else results
-    instance = next(iter(named.values())).instance
+    runs = all_recorded(results)
+    instance = runs[0].instance
     problem = instance.problem
-    if problem.m != 2 or len(problem.cone.free) or not all(r.iterates for r in named.values()):
+    if problem.m != 2 or len(problem.cone.free) or not all(run.iterates for run in runs):
         raise InputError(
             "this plot needs m = 2, no free variables, and runs with keep_iterates=True"
         )
-    mu = max(result.trace["mu"].iloc[0] for result in named.values())
+    mu = max(run.trace["mu"].iloc[0] for run in runs)
     centre = np.array([p.y for p in central_path(instance, np.geomspace(30 * mu, 1e-6 * mu, 90))])
-    tracks = {name: np.array([p.y for p in result.iterates]) for name, result in named.items()}
+    tracks = {run.name: np.array([p.y for p in run.iterates]) for run in runs}
     Y, depth, whole = _window(problem, np.vstack([centre[16:], *tracks.values()]))
     low, high = Y[0, 0], Y[-1, -1]
 

@@ -4,11 +4,16 @@ import os
 from pathlib import Path
 from typing import Any
 
+import matplotlib
+
+from qipm.experiments.paper import checked_width
 from qipm.experiments.plots import layout
 from qipm.experiments.plots.traces import as_traces, curves
 from qipm.formats.files import replacing
 from qipm.utils import arguments
 
+TRUETYPE = 42  # publishers refuse matplotlib's usual Type 3
+LEAST_DPI, LEAST_PIXELS = 150, 960
 PANELS = (
     "gap",
     "primal_residual",
@@ -21,31 +26,37 @@ PANELS = (
 )
 
 
-def draw_overview(figure: Any, data: Any) -> Any:
-    table = as_traces(data)
-    columns = [name for name in PANELS if name in table and table[name].notna().any()][:6]
-    for ax, name in zip(layout.panel_grid(figure, len(columns)), columns):
-        curves(table, name, ax=ax)
-    layout.place_legends(figure)
-    return figure
-
-
-def plot(data: Any, path: str | os.PathLike[str] | None = None) -> Any:
+def plot(
+    data: Any, path: str | os.PathLike[str] | None = None, *, width: float | None = None
+) -> Any:
     """A matplotlib Figure of a result, a list or dict of results, or a study.
 
-    With a `path` that ends in .png, .svg or .pdf, it is saved there too.
+    With a `path` that ends in .png, .svg or .pdf, it is saved there too. A `width` in inches sets
+    it for a page.
     """
     import matplotlib.pyplot as plt
 
-    table = as_traces(data)
-    figure = draw_overview(plt.figure(layout="constrained"), table)
+    table, width = as_traces(data), None if width is None else checked_width(width)
+    columns = [name for name in PANELS if name in table and table[name].notna().any()][:6]
+    figure = plt.figure()
+    for ax, name in zip(layout.panels(figure, len(columns)), columns):
+        curves(table, name, ax=ax)
+    layout.arrange(figure, width)
     if path is not None:
         save(figure, path)
     return figure
 
 
-def save(figure: Any, path: str | os.PathLike[str]) -> None:
-    """Write a figure, or the figure of some axes, as PNG, SVG or PDF."""
+def save(figure: Any, path: str | os.PathLike[str], *, width: float | None = None) -> None:
+    """Write a figure, or the figure of some axes, as PNG, SVG or PDF. A PDF has TrueType fonts.
+
+    With a `width` in inches, the figure is first rearranged to be read at that size, with type of
+    7 and 8 points.
+    """
     kind = arguments.choice("figure format", Path(path).suffix.lower()[1:], ("png", "svg", "pdf"))
-    with replacing(Path(path)) as temporary:
-        figure.figure.savefig(temporary, format=kind, dpi=150)
+    figure = figure.figure
+    if width is not None:
+        layout.arrange(figure, checked_width(width))
+    dpi = max(LEAST_DPI, LEAST_PIXELS / figure.get_figwidth())
+    with replacing(Path(path)) as temporary, matplotlib.rc_context({"pdf.fonttype": TRUETYPE}):
+        figure.savefig(temporary, format=kind, dpi=dpi)

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from qipm.errors import InputError
-from qipm.experiments.plots import style
+from qipm.experiments.analysis.comparing import finished, related
+from qipm.experiments.plots import scales, style
 from qipm.experiments.plots.runs import as_runs
 from qipm.experiments.plots.traces import as_traces
 
@@ -40,6 +41,8 @@ def costs(data: Any, *, ax: Any = None) -> Any:
     for number, (column, name) in enumerate(names.items()):
         (entries[name],) = ax.plot(medians.index, medians[column], **style.look(number))
     ax.set_yscale("log")
+    ax.xaxis.set_gid(scales.KEPT)
+    ax.yaxis.set_gid(scales.KEPT)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
     return style.finish(ax, "iteration", label, entries)
 
@@ -88,10 +91,21 @@ def crossover(data: Any, x: str = "variables", *, ax: Any = None) -> Any:
     """
     table = as_runs(data)
     style.require(table, x, "solver", "cg_seconds")
-    table, ax, entries, fits = table[table["solved"].astype(bool)], style.axes(ax), {}, {}
+    table, ax, entries, fits = table[finished(table)], style.axes(ax), {}, {}
+    one_family = related(table, x)
     for number, (key, name) in enumerate((CLASSICAL | QUANTUM).items()):
         column, look = f"{key}_seconds", style.look(number) | {"linestyle": "-", "linewidth": 1.5}
         valid = table[table["cg_unconverged"] == 0] if key == "cg" else table
+        if not one_family:
+            best = (
+                valid.groupby([x, "instance", "solver"])[column]
+                .median()
+                .groupby(level=[0, 1])
+                .min()
+            )
+            look |= {"linestyle": "", **style.marks(number)}
+            (entries[name],) = ax.plot(best.index.get_level_values(x), best, **look)
+            continue
         largest = valid[valid[x] == valid[x].max()].groupby("solver")[column].median()
         if largest.empty or (runs := valid[valid["solver"] == largest.idxmin()])[x].nunique() < 3:
             entries[f"{name}: too few runs converged"] = ax.plot([], [], " ")[0]
@@ -103,7 +117,10 @@ def crossover(data: Any, x: str = "variables", *, ax: Any = None) -> Any:
         (entries[name],) = ax.plot(runs.groupby(x)[column].median(), **look, **style.marks(number))
         further = np.array([1, BEYOND]) * fit.size
         ax.plot(further, fit.at(further), **look | {"linestyle": ":"})
-    entries["extrapolation"] = ax.axvspan(table[x].max(), BEYOND * table[x].max(), color="0.94")
+    if one_family:
+        entries["extrapolation"] = ax.axvspan(table[x].max(), BEYOND * table[x].max(), color="0.94")
+    else:
+        entries["unrelated problems, so no trend is fitted"] = ax.plot([], [], " ")[0]
     sides = [[fits[key] for key in side if key in fits] for side in (QUANTUM, CLASSICAL)]
     if all(sides):
         # To win in the end, the best quantum solver must pass the classical one that grows least.
@@ -111,4 +128,6 @@ def crossover(data: Any, x: str = "variables", *, ax: Any = None) -> Any:
         rival = min(sides[1], key=lambda fit: fit.exponent)
         entries[break_even(quantum, rival)] = ax.plot([], [], " ")[0]
     ax.set(xscale="log", yscale="log")
+    ax.xaxis.set_gid(scales.KEPT)
+    ax.yaxis.set_gid(scales.KEPT)
     return style.finish(ax, style.name_of(x), "projected seconds for a run", entries)

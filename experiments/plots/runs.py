@@ -1,16 +1,19 @@
 """Plots over the runs of a study."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
 from qipm.errors import InputError
-from qipm.experiments.plots import style
+from qipm.experiments.analysis import comparing, medians
+from qipm.experiments.analysis.statistics import LEVEL
+from qipm.experiments.plots import scales, style
+from qipm.utils import arguments
 
 CROWDED = 30  # letters along an axis
-WORK = ("iterations", "seconds", "solves", "inner_iterations", "products", "shots", "queries")
+APART = 0.06  # between markers that share a name on the axis, in units of the names' distance
 
 
 def as_runs(data: Any) -> pd.DataFrame:
@@ -20,118 +23,157 @@ def as_runs(data: Any) -> pd.DataFrame:
     return table
 
 
-def exponent(x: Any, y: Any) -> float:
-    """The p of the least-squares fit of y = C·x^p, on log scales."""
-    return float(np.polyfit(np.log(np.asarray(x, float)), np.log(np.asarray(y, float)), 1)[0])
+def _prepared(
+    data: Any, x: str, y: style.Columns, by: str, relative_to: Any, over: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The runs that have an x, and the columns to draw."""
+    table = as_runs(data)
+    style.require(table, x, by)
+    columns = style.columns_for(table, y)
+    if relative_to is not None:
+        table, columns = comparing.with_ratios(table, columns, relative_to, over)
+    elif over is not None:
+        raise InputError("over goes with relative_to")
+    return comparing.on_axis(table.dropna(subset=[x]), x, by), columns
+
+
+def _remarks(line: style.Line) -> str:
+    """What a reader must know of the runs behind a line."""
+    (used, reason), count = comparing.usable(line.rows, line.y), len(line.rows)
+    remarks = [f"{count - used.sum()} of {count} {reason}, left out"] if not used.all() else []
+    if stopped := (used & comparing.cut_short(line.rows)).sum():
+        remarks.append(f"{stopped} of {count} stopped by the callback")
+    return f" ({'; '.join(remarks)})" if remarks else ""
+
+
+def _name_ticks(ax: Any, places: Mapping[Any, int]) -> None:
+    ax.set_xticks(list(places.values()), map(str, places), parse_math=False)
+    ax.xaxis.set_gid(scales.NAMED)
+    if sum(len(str(each)) for each in places) > CROWDED:
+        for text in ax.get_xticklabels():
+            text.set(rotation=30, horizontalalignment="right", rotation_mode="anchor")
+
+
+def _finish(ax: Any, x: str, columns: list[str], entries: dict[str, Any]) -> Any:
+    if comparing.OVER in columns[0]:
+        ax.axhline(1, color="0.4", linewidth=0.8, zorder=1)
+    return style.finish(
+        ax, style.AXES.get(x, style.name_of(x)), style.name_of_all(columns), entries
+    )
 
 
 def sweep(
     data: Any,
     x: str,
-    y: str = "iterations",
+    y: style.Columns = "iterations",
     *,
     by: str = "solver",
     fit: bool = True,
     reference: float | None = None,
+    interval: float = LEVEL,
+    relative_to: Mapping[str, Any] | None = None,
+    over: str | None = None,
+    labels: Mapping[str, str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """A measure against an axis: the median over seeds, with a band from the least to the most.
+    """Measures against an axis: the median over seeds, in a band that is its confidence `interval`.
 
     For measures of work, unsolved runs are left out and counted in the legend. `fit` adds the
-    exponent p of y ∝ x^p, and `reference` draws a line with that exponent.
+    exponent p of y ∝ x^p, and `reference` draws a line with that exponent. With `relative_to`, such
+    as {"start": "identity"}, each run is divided by that solver's on the same instance and seed:
+    by the same column, or by its column `over`.
     """
-    table = as_runs(data)
-    style.require(table, x, y, by)
-    table, ax, entries = table.dropna(subset=[x]), style.axes(ax), {}
-    numeric, drawn = pd.api.types.is_numeric_dtype(table[x]), []
+    level = arguments.number("interval", interval, 0, 1)
+    (table, columns), ax, entries = _prepared(data, x, y, by, relative_to, over), style.axes(ax), {}
+    numeric = table[x].dtype.kind in "iuf"
     places = {value: k for k, value in enumerate(table[x].unique())}
-    share = y in ("solved", "right", "wrong", "partition_correct")
-    for number, name, group in style.series(table, by):
-        used = group[group["solved"].astype(bool)] if y in WORK and "solved" in group else group
-        reason = "unsolved"
-        if y in ("final_cond", "max_cond") and "cond_beyond_precision" in group:
-            used, reason = group[group["cond_beyond_precision"].ne(True)], "beyond precision"
-        found = used[y].astype(float).groupby(used[x].map(float if numeric else places))
-        points = found.agg(["mean" if share else "median", "min", "max"]).dropna()
-        at, (middle, low, high) = points.index.to_numpy(float), points.to_numpy().T
-        if fit and numeric and not share and len(at) > 2 and (at > 0).all() and (middle > 0).all():
-            name += f", exponent {round(exponent(at, middle), 2) + 0:.2f}"
-        if len(used) < len(group):
-            name += f" ({len(group) - len(used)} of {len(group)} {reason}, left out)"
-        look = style.look(number) | ({} if numeric else {"linestyle": ""})
-        at = at if numeric else at + 0.06 * (number - (table[by].nunique() - 1) / 2)
-        (entries[name],) = ax.plot(at, middle, **look, **style.marks(number))
-        if not share:
-            band = ax.fill_between if numeric and len(at) > 1 else ax.vlines
-            band(
-                at,
-                low,
-                high,
-                color=look["color"],
-                alpha=0.15 if numeric else 0.5,
-                linewidth=1 - numeric * (len(at) > 1),
-            )
-        drawn += [*zip(at, low), *zip(at, high)]
-    xs, ys = np.reshape(drawn, (-1, 2)).T
-    if not numeric:
-        ax.set_xticks(list(places.values()), map(str, places), parse_math=False)
-        ax.xaxis.set_gid(style.NAMED)
-        if sum(len(str(each)) for each in places) > CROWDED:
-            ax.tick_params(axis="x", labelrotation=20, labelsize="small")
-    elif style.wide(xs) and xs.min() > 0:
-        style.log_scale(ax.xaxis, ax.set_xscale, xs)
-    elif (xs == np.round(xs)).all():
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
-    if share:
-        ax.set_ylim(-0.03, 1.03)
-    elif style.wide(ys):
-        style.log_scale(ax.yaxis, ax.set_yscale, ys[ys > 0])
-    elif len(ys) and ys.min() >= 0:
-        ax.set_ylim(0, 1.08 * ys.max() or 1)
+    lines, drawn = list(style.lines(table, by, columns, labels)), []
+    for count, line in enumerate(lines):
+        found = medians.along(line.rows, x, line.y, level)
+        points = [
+            (at if numeric else places[at], p.value, p.low, p.high) for at, p in found.items()
+        ]
+        at, middle, low, high = np.array(points, dtype=float).T
+        at += 0 if numeric else APART * (count - (len(lines) - 1) / 2)
+        name, joined = line.name, numeric and comparing.related(line.rows, x)
+        if fit and np.isfinite((growth := medians.growth(line.rows, x, line.y, level)).value):
+            name += f", {style.exponent_text(growth)}"
+        look = style.look(line.number) | ({} if joined else {"linestyle": ""})
+        (entries[name + _remarks(line)],) = ax.plot(at, middle, **look, **style.marks(line.number))
+        if joined and len(at) > 1 and np.isfinite(low).all():
+            ax.fill_between(at, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        else:
+            ax.vlines(at, low, high, color=look["color"], alpha=0.5, linewidth=1)
+        drawn += [*zip(at, middle), *zip(at, low), *zip(at, high)]
+    xs, ys = np.reshape([each for each in drawn if np.isfinite(each).all()], (-1, 2)).T
     if reference is not None and numeric and len(xs) and xs.min() > 0:
         span = np.geomspace(xs.min(), xs.max())
-        line = 1.3 * ys[xs == xs.min()].max() * (span / xs.min()) ** reference
-        (entries[f"theory: exponent {reference:g}"],) = ax.plot(
-            span, line, color="0.5", linewidth=1
-        )
-    return style.finish(ax, style.AXES.get(x, style.name_of(x)), style.name_of(y), entries)
+        theory = 1.3 * ys[xs == xs.min()].max() * (span / xs.min()) ** reference
+        (entries[f"theory: exponent {reference:g}"],) = ax.plot(span, theory, "0.5", linewidth=1)
+    if not numeric:
+        _name_ticks(ax, places)
+    if all(comparing.is_flag(table, c) or c == "partition_correct" for c in columns):
+        ax.set_ylim(-0.03, 1.03)
+        ax.yaxis.set_gid(scales.KEPT)
+    scales.rescale([ax], "y")
+    if numeric and fit and ax.get_yscale() == "log" and len(xs) and xs.min() > 0:
+        scales.rescale([ax], "x", "log")  # so that a power law is straight
+        ax.xaxis.set_gid(scales.KEPT)
+    scales.rescale([ax], "x")
+    if ax.get_yscale() == "linear" and ax.yaxis.get_gid() is None and len(ys) and ys.min() >= 0:
+        top = max(ax.get_ylim()[1], 1.08 * (comparing.OVER in columns[0]))
+        ax.set_ylim(-0.02 * top * (ys.min() == 0), top)
+    return _finish(ax, x, columns, entries)
 
 
-def scatter(data: Any, x: str, y: str = "iterations", *, by: str = "solver", ax: Any = None) -> Any:
+def scatter(
+    data: Any,
+    x: str,
+    y: style.Columns = "iterations",
+    *,
+    by: str = "solver",
+    relative_to: Mapping[str, Any] | None = None,
+    over: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    ax: Any = None,
+) -> Any:
     """One measure against another, with a marker for each run. An unsolved one is a cross."""
-    table, ax, entries = as_runs(data), style.axes(ax), {}
-    style.require(table, x, y, by, "solved")
-    for number, name, group in style.series(table, by):
-        solved, look = group["solved"].astype(bool), style.look(number) | {"linestyle": ""}
-        (entries[name],) = ax.plot(
-            group[x][solved], group[y][solved], **look, **style.marks(number)
-        )
-        if not solved.all():
-            (entries[f"{name}, unsolved"],) = ax.plot(
-                group[x][~solved], group[y][~solved], "x", **look
-            )
-    for column, axis, set_scale in ((x, ax.xaxis, ax.set_xscale), (y, ax.yaxis, ax.set_yscale)):
-        if style.wide(values := table[column].dropna()) and values.min() > 0:
-            style.log_scale(axis, set_scale, values)
-    return style.finish(ax, style.AXES.get(x, style.name_of(x)), style.name_of(y), entries)
+    (table, columns), ax, entries = _prepared(data, x, y, by, relative_to, over), style.axes(ax), {}
+    style.require(table, "solved")
+    if table[x].dtype.kind not in "iuf":
+        _name_ticks(ax, places := {value: k for k, value in enumerate(table[x].unique())})
+        table = table.assign(**{x: table[x].map(places)})
+    for number, name, column, rows in style.lines(table, by, columns, labels):
+        done, look = comparing.finished(rows), style.look(number) | {"linestyle": ""}
+        at, values = rows[x].astype(float), rows[column].astype(float)
+        (entries[name],) = ax.plot(at[done], values[done], **look, **style.marks(number))
+        if values[~done].notna().any():
+            (entries[f"{name}, unsolved"],) = ax.plot(at[~done], values[~done], "x", **look)
+    scales.rescale([ax], "x")
+    scales.rescale([ax], "y")
+    return _finish(ax, x, columns, entries)
 
 
 def profile(data: Any, y: str = "seconds", *, by: str = "solver", ax: Any = None) -> Any:
     """Dolan and Moré's performance profile. An unsolved run is never within any factor."""
     table = as_runs(data)
     style.require(table, y, by, "solved", "instance", "seed")
-    cost = table[y].astype(float).clip(lower=1e-9).where(table["solved"].astype(bool), np.inf)
+    cost = table[y].astype(float).clip(lower=1e-9).where(comparing.finished(table), np.inf)
     ratio = cost / cost.groupby([table["instance"], table["seed"]]).transform("min")
     end = 1.3 * max(2, ratio[np.isfinite(ratio)].max() if np.isfinite(ratio).any() else 0)
     ax, entries = style.axes(ax), {}
     for number, name, group in style.series(table.assign(ratio=ratio), by):
         ratios = np.sort(group["ratio"][np.isfinite(group["ratio"])])
         shares = np.r_[0 : len(ratios) + 1, len(ratios)] / len(group)
+        if stopped := comparing.cut_short(group).sum():
+            name += f" ({stopped} of {len(group)} stopped by the callback)"
         (entries[name],) = ax.step(
             np.r_[1, ratios, end], shares, where="post", **style.look(number)
         )
-    style.log_scale(ax.xaxis, ax.set_xscale, [1, end])
+    scales.plain_log(ax, "x", [1, end])
+    ax.xaxis.set_gid(scales.KEPT)
     ax.set(xlim=(0.97, end), ylim=(-0.03, 1.03))
+    ax.yaxis.set_gid(scales.KEPT)
     return style.finish(
         ax, f"{style.name_of(y)}, as a multiple of the best", "share of instances solved", entries
     )

@@ -1,14 +1,20 @@
 """What all plots share: colours, labels, legends and axes."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import LogLocator, NullFormatter
 
+from qipm.errors import InputError
+from qipm.experiments.analysis.comparing import OVER
+from qipm.experiments.analysis.derived import members
+from qipm.experiments.analysis.statistics import Estimate
 from qipm.utils import arguments
 from qipm.utils.display import text_of
+
+Columns: TypeAlias = str | Sequence[str]
 
 # Okabe and Ito's palette, without its yellow. Dashes and markers repeat what colour says.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -38,8 +44,8 @@ NAMES = {
     "angle_B": "angle to B (radians)",
     "angle_N": "angle to N (radians)",
 }
+PREFIXES = {"first": "first", "final": "final", "min": "least", "max": "largest"}
 AXES = {"cond": "cond(A)", "mu": "μ at the start"}  # as arguments of an instance
-NAMED = "named"  # marks an axis whose ticks are names
 
 
 def look(number: int) -> dict[str, Any]:
@@ -55,20 +61,28 @@ def marks(number: int) -> dict[str, Any]:
 
 def name_of(column: str) -> str:
     """In words."""
+    if OVER in column:
+        top, _, bottom = column.partition(OVER)
+        whose, _, own = bottom.rpartition(": ")
+        if whose:
+            return f"{name_of(top)} over {name_of(own)} of {whose}"
+        return f"{name_of(top)}, relative to {bottom}"
     head, _, rest = column.partition("_")
     if column in NAMES:
         return NAMES[column]
     if column.startswith("partition."):
         return f"size of {column.partition('.')[2]}"
-    if head in ("final", "max") and rest:
-        return f"{'largest' if head == 'max' else head} {name_of(rest)}"
-    return column.rpartition(".")[2].replace("_", " ")
+    if head in PREFIXES and rest and column != "max_iter":
+        return f"{PREFIXES[head]} {name_of(rest)}"
+    return column.rpartition("options.")[2].replace("_", " ").replace(".", " ")
 
 
 def value_name(column: str, value: Any, *, alone: bool = False) -> str:
     """A number, or a word that stands `alone` as a title, says what it is the value of."""
     number = isinstance(value, int | float | np.number | np.bool_)
-    if number or ((alone or value == "default") and column not in ("instance", "solver")):
+    if number or (
+        (alone or value == "default") and column not in ("instance", "solver", "line", "panel")
+    ):
         return f"{AXES.get(column, name_of(column))} = {text_of(value)}"
     return str(value)
 
@@ -85,22 +99,6 @@ def axes(ax: Any) -> Any:
     return ax
 
 
-def wide(values: Any) -> bool:
-    """Whether values call for a log scale: none negative, and spread over a factor of 8 or more."""
-    values = np.asarray(values, dtype=float)
-    positive = values[np.isfinite(values) & (values > 0)]
-    return bool(len(positive) and not (values < 0).any() and positive.max() >= 8 * positive.min())
-
-
-def log_scale(axis: Any, set_scale: Any, values: Any) -> None:
-    """With plain numbers, where the range is short."""
-    set_scale("log")
-    if np.min(values) >= 0.01 and np.max(values) <= 5000 and np.max(values) < 200 * np.min(values):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
-
-
 def require(table: pd.DataFrame, *columns: str) -> None:
     for column in columns:
         arguments.choice("column", column, table.columns)
@@ -114,10 +112,57 @@ def series(table: pd.DataFrame, by: str) -> Iterable[tuple[int, str, pd.DataFram
         yield order.index(value), value_name(by, value), group
 
 
-def legend(owner: Any, entries: dict[str, Any], **place: Any) -> None:
+def columns_for(table: pd.DataFrame, y: Columns) -> list[str]:
+    """From one name or several. A metric's name stands for all of its values."""
+    names = [y] if isinstance(y, str) else list(y)
+    if not names:
+        raise InputError("y must name at least one column")
+    found = [c for name in names for c in members(name, table.columns) or [name]]
+    require(table, *found)
+    return list(dict.fromkeys(found))
+
+
+def name_of_all(columns: Sequence[str]) -> str:
+    """For an axis that several columns share."""
+    if len(columns) == 1:
+        return name_of(columns[0])
+    if OVER in columns[0]:
+        return f"relative to {columns[0].partition(OVER)[2]}"
+    return ", ".join(dict.fromkeys(name_of(each.partition(".")[0]) for each in columns))
+
+
+class Line(NamedTuple):
+    number: int  # of its look
+    name: str
+    y: str
+    rows: pd.DataFrame
+
+
+def lines(
+    table: pd.DataFrame, by: str, columns: Sequence[str], labels: Mapping[str, str] | None = None
+) -> Iterator[Line]:
+    """One for each group and column. `labels` has the user's own names for either."""
+    own, groups = labels or {}, table[by]
+    count = len(groups.cat.categories) if hasattr(groups, "cat") else groups.nunique()
+    for number, group, rows in series(table, by):
+        for place, y in enumerate(columns):
+            words = [own.get(group, group)] if count > 1 or len(columns) == 1 else []
+            if len(columns) > 1:
+                words.append(own.get(top := y.partition(OVER)[0], name_of(top)))
+            yield Line(number * len(columns) + place, ": ".join(words), y, rows)
+
+
+def exponent_text(found: Estimate, digits: int = 2) -> str:
+    """On one line, with its interval if it has one."""
+    value, low, high = (f"{round(v, digits) + 0:.{digits}f}" for v in astuple(found)[:3])
+    text = f"exponent {value}" if np.isnan(found.low) else f"exponent {value} [{low}, {high}]"
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def legend(owner: Any, entries: dict[str, Any], size: Any = "small", **place: Any) -> None:
     """Users' names stay text: no mathematics is read into them, and none is dropped."""
     if entries:
-        made = owner.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
+        made = owner.legend(entries.values(), entries, frameon=False, fontsize=size, **place)
         for text in made.get_texts():
             text.set_parse_math(False)
 

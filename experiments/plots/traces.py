@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
 from qipm.errors import InputError
+from qipm.experiments.analysis import statistics
+from qipm.experiments.analysis.comparing import is_work
+from qipm.experiments.analysis.derived import TAKES, taken
 from qipm.experiments.columns import CHOSEN
-from qipm.experiments.plots import style
-from qipm.experiments.plots.runs import exponent, sweep
+from qipm.experiments.plots import scales, style
+from qipm.experiments.plots.recorded import recorded
+from qipm.experiments.plots.runs import sweep
 from qipm.experiments.spec import grid
 from qipm.solvers import Result
+from qipm.utils import arguments
 
 LINEAR = (
     "iteration",
@@ -23,11 +27,14 @@ LINEAR = (
     "centrality",
     "objective",
     "seconds",
-    "qubits",
-    "solves",
     "round",
     "order",
 )
+TAKEN = {
+    **{"first": "{} at the start of a round", "last": "{} at the end of a round"},
+    **{"least": "least {} in a round", "greatest": "largest {} in a round"},
+    "total": "{} in a round",
+}
 
 
 def as_traces(data: Any) -> pd.DataFrame:
@@ -64,85 +71,140 @@ def as_traces(data: Any) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _final_exponent(runs: pd.DataFrame, x: str, y: str) -> float:
+def _final_exponent(runs: pd.DataFrame, x: str, y: str, level: float) -> statistics.Estimate:
     """Of y ∝ x^p over the later half of each run, on a log scale of x; the median over runs."""
     found = []
-    for _, run in runs[(runs[x] > 0) & (runs[y] > 0)].groupby("run"):
+    for _, run in runs[(runs[x] > 0) & (runs[y] > 0) & np.isfinite(runs[y])].groupby("run"):
         logs = np.log(run[x].astype(float))
         late = run[(logs - logs.iloc[-1]).abs() <= abs(logs.iloc[0] - logs.iloc[-1]) / 2]
-        found += [exponent(late[x], late[y])] if late[x].nunique() > 1 else []
-    return float(np.median(found)) if found else np.nan
+        found += [statistics.slope(late[x], late[y])] if late[x].nunique() > 1 else []
+    return statistics.median(found, level)
+
+
+def _marked(ax: Any, x: Any, y: Any, number: int) -> Any:
+    every = 1 + len(x) // 8  # staggered, so that curves that coincide all show
+    marks = style.marks(number) | {"markevery": (number % every, every)}
+    return ax.plot(x, y, **style.look(number), **marks, zorder=3)[0]
+
+
+def _each_run(ax: Any, line: style.Line, x: str, most: int | None) -> Any:
+    first, *runs = (run for _, run in line.rows.groupby("run", sort=False))
+    for run in runs[: most and most - 1]:
+        ax.plot(run[x], run[line.y], color=style.look(line.number)["color"], lw=0.6, alpha=0.3)
+    return _marked(ax, first[x], first[line.y], line.number)
+
+
+def _median_run(ax: Any, line: style.Line, level: float) -> Any:
+    """A run that has ended keeps its last value, or the slow runs alone would make the tail."""
+    values = line.rows.pivot_table(line.y, "iteration", "run", "last").ffill()
+    found = [statistics.median(row.dropna(), level) for _, row in values.iterrows()]
+    middle, low, high = np.array([(each.value, each.low, each.high) for each in found]).T
+    colour = style.look(line.number)["color"]
+    ax.fill_between(values.index, low, high, color=colour, alpha=0.15, linewidth=0)
+    return _marked(ax, values.index, middle, line.number)
 
 
 def curves(
     data: Any,
-    y: str = "gap",
+    y: style.Columns = "gap",
     *,
     x: str = "iteration",
     by: str = "solver",
     fit: bool = False,
     reference: float | Sequence[float] | None = None,
+    median: bool = False,
+    interval: float = statistics.LEVEL,
+    most: int | None = None,
+    labels: Mapping[str, str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """A column of the trace against another. Of several runs, the first is bold.
+    """Columns of the trace against another. Of several runs, the first is bold.
 
-    `fit` adds the exponent p of y ∝ x^p at the end of the runs, and `reference` the theory's: one,
-    or one for each line. A condition number that is beyond precision is not drawn.
+    Of each line, at `most` so many runs are drawn; or their `median` by iteration, in a band that
+    is its confidence `interval`. `fit` adds the exponent p of y ∝ x^p at the end of the runs, and
+    `reference` the theory's: one, or one for each line. A condition number that is beyond precision
+    is not drawn.
     """
-    table = as_traces(data)
-    style.require(table, x, y, by)
-    if table[y].isna().all():
-        hint = (
-            "solve with trace='full'"
-            if y == "cond"
-            else "it needs a known optimum, or another backend"
-        )
-        raise InputError(f"the trace has no values of {y}; {hint}")
-    ax, entries, ends = style.axes(ax), {}, []
-    if y == "cond" and "cond_beyond_precision" in table:
+    table, level = as_traces(data), arguments.number("interval", interval, 0, 1)
+    style.require(table, x, by)
+    columns = style.columns_for(table, y)
+    if table[columns].isna().all(axis=None):
+        hint = "it needs a known optimum, or another backend"
+        hint = "solve with trace='full'" if columns == ["cond"] else hint
+        raise InputError(f"the trace has no values of {', '.join(columns)}; {hint}")
+    if median and x != "iteration":
+        raise InputError(f"a median of curves is taken at each iteration, so x cannot be {x}")
+    ax, entries, ends = style.axes(ax), {}, np.zeros((0, 2))
+    if "cond" in columns and "cond_beyond_precision" in table:
         beyond = table["cond_beyond_precision"].eq(True)
-        ends = table[beyond.groupby(table["run"]).shift(-1).eq(True) & ~beyond][[x, y]].to_numpy()
+        last = beyond.groupby(table["run"]).shift(-1).eq(True) & ~beyond
+        ends = ends if median else table[last][[x, "cond"]].to_numpy()
         table = table.assign(cond=table["cond"].mask(beyond))
-    for number, name, group in style.series(table.dropna(subset=[y]), by):
+    for line in style.lines(table, by, columns, labels):
+        line, name = line._replace(rows=line.rows.dropna(subset=[line.y])), line.name
+        if line.rows.empty:
+            continue
         if fit:
-            name += f": exponent\N{NO-BREAK SPACE}{_final_exponent(group, x, y):.3f}"
+            name += f": {style.exponent_text(_final_exponent(line.rows, x, line.y, level), 3)}"
         if reference is not None:
-            name += f" (theory {np.resize(reference, number + 1)[number]:g})"
-        first, *runs = (run for _, run in group.groupby("run", sort=False))
-        for run in runs:
-            ax.plot(run[x], run[y], color=style.look(number)["color"], linewidth=0.6, alpha=0.3)
-        every = 1 + len(first) // 8  # staggered, so that curves that coincide all show
-        marks = style.marks(number) | {"markevery": (number % every, every)}
-        (entries[name],) = ax.plot(first[x], first[y], **style.look(number), **marks, zorder=3)
-    for column, set_scale in ((x, ax.set_xscale), (y, ax.set_yscale)):
-        if column not in LINEAR and (table[column] > 0).any():
-            set_scale("log", nonpositive="mask")
-    if x == "mu":
-        ax.xaxis.set_inverted(True)
-    elif x == "iteration":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
+            name += f" (theory {np.resize(reference, line.number + 1)[line.number]:g})"
+        entries[name] = _median_run(ax, line, level) if median else _each_run(ax, line, x, most)
     if len(ends):
         (entries["beyond precision from here"],) = ax.plot(*np.transpose(ends), "kx", markersize=4)
-    if y == "partition_correct":
+    for axis, name, drawn in ((ax.xaxis, "x", [x]), (ax.yaxis, "y", columns)):
+        if set(drawn) <= {*LINEAR}:
+            axis.set_gid(scales.KEPT)
+        scales.rescale([ax], name)
+    if x == "mu":
+        ax.xaxis.set_inverted(True)
+    if columns == ["partition_correct"]:
         ax.set_ylim(-0.03, 1.03)
-    estimated = y == "cond" and "cond_estimated" in table and table["cond_estimated"].eq(True).any()
-    return style.finish(
-        ax, style.name_of(x), style.name_of(y) + " (estimated)" * bool(estimated), entries
-    )
+    label = style.name_of_all(columns)
+    if "cond" in columns and "cond_estimated" in table and table["cond_estimated"].eq(True).any():
+        label += " (estimated)"
+    return style.finish(ax, style.name_of(x), label, entries)
 
 
-def rounds(data: Any, y: str = "iterations", *, by: str = "solver", ax: Any = None) -> Any:
-    """By round of refinement: the iterations, or the largest value of a column of the trace."""
+def by_round(
+    data: Any, y: style.Columns, by: str, take: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each round of each run, and the names of its columns of values."""
     table = as_traces(data)
     style.require(table, "round", by)
-    table = table[table["iteration"] > 0].assign(iterations=1)
-    style.require(table, y)
-    if y == "cond":
-        table = table[table["cond_beyond_precision"].ne(True)]
-    each = table.groupby([by, "run", "round"], observed=True)[y]
-    found = (each.sum() if y == "iterations" else each.max()).reset_index()
-    ax = sweep(found.assign(round=found["round"] + 1), "round", y, by=by, fit=False, ax=ax)
-    ax.set_ylabel(style.name_of(y if y == "iterations" else f"max_{y}"), parse_math=False)
+    table = table.assign(iterations=(table["iteration"] > 0).astype(int))
+    if "cond_beyond_precision" in table:
+        table = table.assign(cond=table["cond"].mask(table["cond_beyond_precision"].eq(True)))
+    keys = [by, "run", "round", *table.columns.intersection(["instance", "seed"]).difference([by])]
+    groups, found = table.groupby(keys, observed=True, sort=False), {}
+    for column in style.columns_for(table, y):
+        adds_up = is_work(table, column) and column != "seconds"  # which is a running total
+        usual = "total" if adds_up else "greatest" if column == "cond" else "last"
+        how = arguments.choice("take", take or usual, TAKES)
+        words = TAKEN[how].format(style.name_of(column))
+        found[words] = groups[column].agg(lambda values, how=how: taken(how, values))
+    rows = pd.DataFrame(found).reset_index()
+    return rows.assign(round=rows["round"] + 1), list(found)
+
+
+def rounds(
+    data: Any,
+    y: style.Columns = "iterations",
+    *,
+    by: str = "solver",
+    take: str | None = None,
+    interval: float = statistics.LEVEL,
+    labels: Mapping[str, str] | None = None,
+    ax: Any = None,
+) -> Any:
+    """A column of the trace by round of refinement; the median over the runs that had that round.
+
+    Of a round's values, `take` the "first", "last", "least", "greatest" or "total". By default it
+    is the total of iterations and costs, the greatest condition number, and otherwise the last.
+    """
+    rows, columns = by_round(data, y, by, take)
+    ax = sweep(rows, "round", columns, by=by, fit=False, interval=interval, labels=labels, ax=ax)
+    ax.xaxis.set_gid(scales.KEPT)
+    scales.rescale([ax], "x", "linear")
     return ax
 
 
@@ -151,16 +213,16 @@ def condition(data: Any, *, x: str = "iteration", by: str = "solver", ax: Any = 
     return curves(data, "cond", x=x, by=by, ax=ax)
 
 
-def partition(result: Result, *, ax: Any = None) -> Any:
+def partition(result: Any, *, ax: Any = None) -> Any:
     """The eigenvalues of x (solid) and s (dashed) against μ, coloured by their true class."""
-    known, comparison = result.instance.partition, result.record.comparison
-    mu = result.trace["mu"].to_numpy()
-    if known is None or not comparison.spectra:
+    run = recorded(result)
+    known, mu = run.instance.partition, run.trace["mu"].to_numpy()
+    if known is None or run.spectra is None:
         raise InputError("this plot needs a known partition, and a run with trace='full'")
     ax, entries = style.axes(ax), {}
-    for (name, dashes), values in zip((("x", "-"), ("s", "--")), zip(*comparison.spectra)):
+    for (name, dashes), values in zip((("x", "-"), ("s", "--")), run.spectra):
         for (side, label), colour in zip((("B", 1), ("N", -1), ("T", 0)), style.COLOURS):
-            chosen = np.concatenate(values)[:, known.labels == label]
+            chosen = values[:, known.labels == label]
             for line in ax.plot(mu, chosen, dashes, color=colour, linewidth=1)[:1]:
                 entries[f"{name} in {side}"] = line
     ax.set(xscale="log", yscale="log")

@@ -27,6 +27,7 @@ class Reply:
     cells: dict[str, Any] = field(default_factory=dict)  # more columns of the run's row
     trace: dict[str, list[float]] = field(default_factory=dict)
     excuse: str = ""  # a documented limit that it has met, so that a failure does not count
+    files: dict[str, bytes] = field(default_factory=dict)  # to keep with the run, by name
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qipm.errors import InputError
+from qipm.experiments import kept
 from qipm.experiments.columns import CHOSEN, LABELS, MEASURES, POSED
 from qipm.experiments.score import Answer
 from qipm.experiments.solvers.base import Origin, Reply, Solver
@@ -41,15 +42,26 @@ class Ours(Solver):
     @property
     def _cold(self) -> dict[str, Any]:
         """The settings of the solve that a warm start comes from."""
-        dropped = ("label", "start", "start_options", "metrics", "callback", "trace", "costs")
+        dropped: tuple[str, ...] = (
+            "label",
+            "start",
+            "start_options",
+            "trace",
+            "costs",
+            "keep_iterates",
+        )
+        dropped += ("metrics", "metric_options", "callback", "callback_options")
         return {key: value for key, value in self.table.items() if key not in dropped}
 
     def check(self, samples: Iterable[Instance | None]) -> None:
         arguments.keywords("key", [*DEFAULTS, "label", "peer"], self.table)
         options = Options.checked(self._cold if self._warm else without_label(self.table))
-        metrics_from(options.metrics)
-        if options.callback is not None:
-            function_from("callback", options.callback)
+        given = Options.checked(
+            {k: v for k, v in without_label(self.table).items() if k != "start"}
+        )
+        metrics_from(given.metrics, given.metric_options)
+        if given.callback is not None:
+            function_from("callback", given.callback, given.callback_options)
         for instance in dict.fromkeys(samples):
             if instance is None and not isinstance(options.start, Point):
                 instance = generate("lo", 1, 2, seed=0)  # finds what is wrong on every problem
@@ -91,12 +103,12 @@ class Ours(Solver):
         cells: dict[str, Any] = {key: result.settings[key] for key in (*CHOSEN, *POSED)}
         changes = ", ".join(f"{count} {name}" for name, count in result.reductions.items())
         cells.update(attempts=result.attempts, reductions=changes or "none")
-        cells["well_posed"] = result.well_posed
+        cells.update(well_posed=result.well_posed, stopped=result.stopped)
         cells |= {cost_column(name, TAKEN): value for name, value in result.cost.items()}
         cells |= flatten({"cost_options": result.settings["cost_options"]})
-        for metric in metrics_from(self.table.get("metrics")):
-            cells[f"final_{metric.column}"] = trace[metric.column][-1]
-            cells[f"max_{metric.column}"] = np.fmax.reduce(trace[metric.column])
+        for name in filter(trace.__contains__, result.record.own_columns):
+            cells[f"final_{name}"] = trace[name][-1]
+            cells[f"max_{name}"] = np.fmax.reduce(trace[name])
         cells.update(final_cond=trace["cond"][-1], max_cond=np.fmax.reduce(trace["cond"]))
         if "cond_beyond_precision" in trace:
             cells["cond_beyond_precision"] = 1 in trace["cond_beyond_precision"]
@@ -109,4 +121,4 @@ class Ours(Solver):
             status = result.instance.form.status(status)
         found = result.answer if in_doubles else point
         answer = Answer(status, found, result.message, result.iterations, result.seconds)
-        return Reply(answer, cells, trace)
+        return Reply(answer, cells, trace, files=kept.iterates_of(result))

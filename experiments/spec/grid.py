@@ -142,7 +142,7 @@ def labels(settings: Sequence[Mapping[str, Any]], default: str) -> list[str]:
     for each in cells:
         words = [str(each["label"])] if "label" in each else []
         for key in filter(varying[each.get("label")].__contains__, each):
-            words.append(_word(key, each[key]))
+            words.append(word_for(key, each[key]))
         name = ", ".join(words) or str(
             each.get("peer", each.get("kind", each.get("family", each.get("backend", default))))
         )
@@ -151,7 +151,7 @@ def labels(settings: Sequence[Mapping[str, Any]], default: str) -> list[str]:
     return names
 
 
-def _word(key: str, value: Any) -> str:
+def word_for(key: str, value: Any) -> str:
     plain = (
         "kind",
         "family",
@@ -165,4 +165,6 @@ def _word(key: str, value: Any) -> str:
     )
     if key in plain:
         return str(value)
+    if key == "backend_options.tol":  # the method has a tol too
+        return f"backend_tol={text_of(value)}"
     return f"{key.rpartition('.')[2]}={text_of(value)}"

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from glob import escape, glob
 from itertools import takewhile
 from pathlib import Path
@@ -17,7 +17,7 @@ import numpy as np
 from qipm.errors import InputError, QipmError
 from qipm.experiments.execution.serving import Assignment
 from qipm.experiments.execution.task import Task
-from qipm.experiments.fingerprints import Fingerprint, digest, own_digest
+from qipm.experiments.fingerprints import Fingerprint, digest, hash_of, own_digest
 from qipm.experiments.solvers import Solver, solver_of
 from qipm.experiments.solvers.base import KINDS
 from qipm.experiments.sources import Source, source_of
@@ -30,7 +30,8 @@ from qipm.utils.plugins import search_path
 
 BUNDLED = Path(__file__).parents[1] / "studies"
 KEYS = ["name", "question", "seeds", "time_limit", "threads", "columns"]
-KEYS += ["instances", "solvers", "plots", "files"]
+KEYS += ["instances", "solvers", "plots", "files", "depends", "derived", "summary_by", "width"]
+KEYS += ["interval"]
 
 
 class Run(NamedTuple):
@@ -60,6 +61,9 @@ class Study:
     text: str
     folder: Path  # where its relative paths start
     added: tuple[str, ...] = ()  # the patterns of files that were added to it
+    # If it comes from a study's folder: the files that each pattern matched, and their copies.
+    matched: Mapping[str, list[str]] = field(default_factory=dict)
+    copies: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def open(cls, study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
@@ -87,7 +91,7 @@ class Study:
             raise InputError("files must be a table of keys for the files that are added")
         paths = [os.path.abspath(os.path.expanduser(each)) for each in patterns]
         tables = [*self._tables("instances"), *({**shared, "file": each} for each in paths)]
-        return replace(self, spec={**self.spec, "instances": tables}, added=tuple(paths))
+        return replace(self, spec={**self.spec, "instances": tables}, added=(*self.added, *paths))
 
     @property
     def name(self) -> str:
@@ -97,6 +101,7 @@ class Study:
         """The line in a table whose key or value the error mentions; else the table's first."""
         lines = [line.partition("#")[0].replace(" ", "") for line in self.text.split("\n")]
         heads = [k for k, line in enumerate(lines, 1) if line == f"[[{section}]]"]
+        heads += [k for k, line in enumerate(lines, 1) if line == f"[{section}]"]
         head = heads[number] if number < len(heads) else 0
         mentioned = set(re.findall(r"[\w.:-]+", str(error).partition(";")[0]))
         body = takewhile(lambda line: not line.startswith("[["), lines[head:])
@@ -113,7 +118,7 @@ class Study:
             yield
         except QipmError as error:
             place = [self.source, f"line {self._line(section, number, error)}"] if self.text else []
-            if section:
+            if section not in ("", "derived"):
                 place.append(f"{section} table {number + 1}")
             raise type(error)(f"{', '.join(place)}: {error}" if place else error) from None
 
@@ -131,17 +136,35 @@ class Study:
                 raise InputError(f"a study needs at least one [[{section}]] table")
         return tables
 
-    def _files(self, setting: dict[str, Any]) -> list[dict[str, Any]]:
-        if "file" not in setting or "family" in setting:
-            return [setting]
-        if not isinstance(setting["file"], str | os.PathLike):
-            raise InputError(f"file must be a path, not {setting['file']!r}")
-        pattern = os.path.expanduser(setting["file"])
+    def _matches(self, given: Any) -> list[str]:
+        if not isinstance(given, str | os.PathLike):
+            raise InputError(f"file must be a path, not {given!r}")
+        if (pattern := os.fspath(given)) in self.matched:
+            return self.matched[pattern]
+        pattern = os.path.expanduser(pattern)
         if (self.folder / pattern).is_file():
             pattern = escape(pattern)
         if not (found := sorted(glob(pattern, root_dir=self.folder, recursive=True))):
-            raise InputError(f"no file matches {os.fspath(setting['file'])!r}")
-        return [{**setting, "file": each} for each in found]
+            raise InputError(f"no file matches {os.fspath(given)!r}")
+        return found
+
+    def _files(self, setting: dict[str, Any]) -> list[dict[str, Any]]:
+        if "file" not in setting or "family" in setting:
+            return [setting]
+        return [{**setting, "file": each} for each in self._matches(setting["file"])]
+
+    def path_of(self, name: str) -> Path:
+        return self.folder / self.copies.get(name, name)
+
+    def _depends(self) -> list[Any]:
+        given = self.spec.get("depends", [])
+        return list(given) if isinstance(given, list | tuple) else [given]
+
+    def input_files(self) -> dict[str, list[str]]:
+        """Each pattern in the study, with the files that it matches."""
+        settings = [each for table in self._tables("instances") for each in grid.expand(table)]
+        patterns = [each["file"] for each in settings if "file" in each and "family" not in each]
+        return {os.fspath(each): self._matches(each) for each in [*patterns, *self._depends()]}
 
     def _seeds(self) -> list[int]:
         seeds = self.spec.get("seeds", 1)
@@ -157,7 +180,7 @@ class Study:
         for number, table in enumerate(self._tables("instances")):
             with self._at("instances", number):
                 settings = [each for setting in grid.expand(table) for each in self._files(setting)]
-                found = [source_of(each, self.folder) for each in settings]
+                found = [source_of(each, self.folder, self.copies) for each in settings]
                 samples += [source.sample(seed) for source in found]
                 sources += found
         return sources, samples
@@ -180,6 +203,17 @@ class Study:
             raise InputError("none of this study's solvers is installed")
         return solvers
 
+    def _check_outputs(self, sources: list[Source], solvers: list[Solver]) -> None:
+        columns = validation.Columns(sources, solvers)
+        with self._at("derived"):
+            columns.derive(self.spec.get("derived", {}))
+        with self._at():
+            validation.check_warm(sources, solvers)
+            validation.check_report(self.spec, columns)
+        for number, table in enumerate(self._tables("plots")):
+            with self._at("plots", number):
+                validation.check_plot(table, columns)
+
     def runs(self) -> list[Run]:
         """Check everything, and list the runs instance by instance."""
         with self._at():
@@ -187,17 +221,15 @@ class Study:
             seeds, limit = self._seeds(), self.spec.get("time_limit")
             limit = None if limit is None else arguments.number("time_limit", limit)
             threads = arguments.integer("threads", self.spec.get("threads", 1), 1)
+            needed = [self.path_of(name) for v in self._depends() for name in self._matches(v)]
+            depends = [hash_of(path) for path in needed if path.is_file()]
         with search_path(self.folder):
             sources, samples = self._sources(seeds[0])
             solvers = self._solvers(samples, len(seeds))
             source_prints = [each.fingerprint() for each in sources]
-            with self._at():
-                validation.check_warm(sources, solvers)
-                validation.check_columns(self.spec.get("columns", []), sources, solvers)
             solver_prints = [each.fingerprint() for each in solvers]
-            for number, table in enumerate(self._tables("plots")):
-                with self._at("plots", number):
-                    validation.check_plot(table, sources, solvers)
+            self._check_outputs(sources, solvers)
+        drawn = validation.seeds_drawn(self._tables("plots"), seeds)
 
         names = grid.labels([each.table for each in sources], "instance")
         labels = grid.labels([each.table for each in solvers], "default")
@@ -206,6 +238,7 @@ class Study:
             name = source.table.get("file", name) if name == "instance" else name
             for seed in [int(source.table["seed"])] if "seed" in source.table else seeds:
                 for solver, label, solver_print in zip(solvers, labels, solver_prints):
+                    keep = seed in drawn or bool(drawn and "seed" in source.table)
                     key = digest(
                         own,
                         source_print.digest,
@@ -214,9 +247,11 @@ class Study:
                         seed,
                         limit,
                         threads,
+                        depends,
+                        keep,
                     )
                     cells = {"instance": name, "solver": label, "seed": seed}
                     cells |= {"group": source.table["label"]} if "label" in source.table else {}
-                    task = Task(source, solver, seed, limit, threads)
+                    task = Task(source, solver, seed, limit, threads, keep)
                     runs.setdefault(key, Run(key, task, cells, (own, source_print, solver_print)))
         return list(runs.values())

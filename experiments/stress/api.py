@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from qipm.errors import InputError
+from qipm.experiments.execution.progress import say, tally
 from qipm.experiments.output import tables
 from qipm.experiments.output.figures import Drawn
 from qipm.experiments.output.report import render, shown
@@ -73,15 +74,15 @@ def _limits(label: str, search: Search, runs: pd.DataFrame, out: Path, place: st
 
 
 def _report(out: Path, found: pd.DataFrame, runs: pd.DataFrame, seeds: int, **more: Any) -> None:
-    figures = (chart(runs, narrow=narrow) for narrow in (False, True))
-    drawn = Drawn("limits", "How far each solver is right", CAPTION.format(seeds), *figures)
+    wide, phone = (chart(runs, narrow=narrow) for narrow in (False, True))
+    drawn = Drawn("limits", "How far each solver is right", CAPTION.format(seeds), wide, phone)
     counts = pd.crosstab(runs["solver"], runs["outcome"]).reindex(runs["solver"].unique())
     counts = counts.reindex(
         columns=["right", "inconclusive", "crash", "bad_point", "wrong", "unproved"], fill_value=0
     )
     page = render(
         "stress.html",
-        chart=shown(drawn, out, ("pdf",))[0],
+        chart=shown(drawn, out, ("pdf",)),
         counts=counts.rename(
             columns={"unproved": "do not count", "bad_point": "bad point"}
         ).reset_index(),
@@ -135,6 +136,8 @@ def stress(
             found.append(_limits(label, search, runs, folder, place))
             search.gather()
             environments = search.result.description["environments"][-1:]
+            if progress:
+                say(f"{label}, {tally(search.new, len(search.keys) - search.new)}")
     if not found:
         raise InputError(f"no solver here takes these kinds and axes: {wanted}, {names}")
     whole = pd.concat(found, ignore_index=True)

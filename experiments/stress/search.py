@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from qipm.experiments.execution.runner import run_study
+from qipm.experiments.execution.runner import execute
+from qipm.experiments.output.report import export
 from qipm.experiments.output.results import StudyResult
 from qipm.experiments.score import SLACK
 from qipm.experiments.solvers import solver_of
 from qipm.experiments.solvers.peer import Peer
+from qipm.experiments.spec.study import Study
 from qipm.experiments.stress import axes
 from qipm.experiments.stress.axes import AXES, PLAIN, SEARCHED
 
@@ -56,13 +58,18 @@ class Search:
         )
         self.allowed = SLACK * solver_of(solver).tolerance
         self._tables: list[dict[str, Any]] = []
+        self.keys, self.new = set[str](), 0  # of all its runs, and the count of those it has made
 
     def _study(
         self, tables: list[dict[str, Any]], solver: Mapping[str, Any], folder: Path
     ) -> StudyResult:
         study: dict[str, Any] = {"name": "stress", "instances": tables, "solvers": [solver]}
         study["time_limit"] = self.time_limit
-        return run_study(study, folder, report=False, **self._running)
+        result = execute(Study.open(study), folder, **self._running, logged=False)
+        self.keys |= {*result.runs["run"]}
+        self.new += result.new
+        export(result)
+        return result
 
     def run(self, tables: list[dict[str, Any]]) -> pd.DataFrame:
         """The runs, with their `outcome`."""

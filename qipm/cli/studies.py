@@ -13,7 +13,7 @@ import qipm
 from qipm.cli.text import items, option, print_table, table
 from qipm.errors import InputError
 
-NOTE_WIDTH = 96
+NOTE_WIDTH, MOST_CHANGES = 96, 20
 Out = Annotated[Path | None, option("The folder for the results.", "--out", "-o")]
 Workers = Annotated[int | None, option("Local processes; by default one for each core.")]
 
@@ -25,13 +25,31 @@ def _show(frame: Any) -> None:
 
 
 def _summarise(result: Any) -> None:
-    from qipm.experiments.output.tables import for_reading, note
+    from qipm.experiments.analysis.medians import joined
+    from qipm.experiments.output.report import by_axes
+    from qipm.experiments.output.tables import for_reading, intervals_note, note
 
     _show(for_reading(result.summary))
     print(f"\n{textwrap.fill(note(result.summary), NOTE_WIDTH)}")
     if result.by_group is not None:
         print("\nMedians by group:")
         _show(result.by_group)
+    if (along := by_axes(result)) is not None:
+        print()
+        _show(joined(along))
+        print(textwrap.fill(intervals_note(joined(along)), NOTE_WIDTH))
+    for fault in result.faults:
+        print(f"\n{fault}.")
+
+
+def _show_differences(repeats: dict[str, Any]) -> None:
+    print(f"\nAgainst {repeats['folder']}, leaving times aside:")
+    print("\n".join(f"  {sentence}" for sentence in repeats["sentences"]))
+    if rows := repeats["rows"]:
+        print()
+        print_table(rows[0], (map(str, row.values()) for row in rows[:MOST_CHANGES]))
+    if len(rows) > MOST_CHANGES:
+        print(f"The report has all {len(rows)} changes.")
 
 
 def _show_figures(name: str, figures: Iterable[Any]) -> None:
@@ -68,7 +86,7 @@ def demo(out: Out = None) -> None:
 
 def run(
     study: Annotated[
-        str | None, typer.Argument(help="A TOML file or a bundled study's name.")
+        str | None, typer.Argument(help="A TOML file, a bundled study's name, or a study's folder.")
     ] = None,
     out: Out = None,
     files: Annotated[
@@ -82,21 +100,30 @@ def run(
 ) -> None:
     """Run a study, or go on with one. Results go to results/NAME by default.
 
+    A study's folder is repeated from its own copies of the inputs, and compared with the new one.
+
     \b
     Examples:
       qipm run --list
       qipm run conditioning --out results/conditioning
+      qipm run results/conditioning --out again
     """
-    from qipm.experiments.spec.study import Study, bundled
+    from qipm.experiments.execution.progress import tally
+    from qipm.experiments.execution.runner import is_study_folder, opened
+    from qipm.experiments.spec.study import bundled
 
     if listing or study is None:
         return print_table(("study", "question"), bundled().items())
-    source = Study.open(study).with_files(files or ())
+    with opened(study, files or ()) as source:
+        runs = source.runs() if dry_run else []
     if dry_run:
-        runs = source.runs()
         shown = ("instance", "solver", "seed")
         print_table(shown, ([str(each.cells[name]) for name in shown] for each in runs))
         return print(f"\n{len(runs)} runs")
+    if out is None and is_study_folder(study):
+        raise InputError(
+            f"{study} is a study's folder; name a new one with --out, or itself to go on"
+        )
     out = out or Path("results") / re.sub(r"[^\w-]+", "-", source.name)
     try:
         result = qipm.run_study(
@@ -106,24 +133,31 @@ def run(
         print("Stopped. Finished runs are stored, and the same command goes on.", file=sys.stderr)
         raise
     _summarise(result)
+    if result.differences:
+        _show_differences(result.description["repeats"])
+    print(f"\n{tally(result.new, result.reused)}.")
     _conclude(result)
 
 
 def report(
     folder: Annotated[Path, typer.Argument(help="A study's folder, finished or not.")],
     formats: Annotated[str | None, option("Also save figures as svg, pdf or svg,pdf.")] = None,
+    width: Annotated[float | None, option("Of figures and tables, in inches, like 3.4.")] = None,
 ) -> None:
     """Rebuild a study's tables, figures and report.html.
 
     \b
     Example:
-      qipm report results/conditioning --formats pdf
+      qipm report results/conditioning --width 3.4
     """
     from qipm.experiments.output.report import write_report
+    from qipm.experiments.paper import checked_width
     from qipm.utils.arguments import choice
 
     kinds = [choice("figure format", kind, ("png", "svg", "pdf")) for kind in items(formats) or ()]
-    write_report(result := qipm.load_study(folder), kinds)
+    write_report(
+        result := qipm.load_study(folder), kinds, None if width is None else checked_width(width)
+    )
     _summarise(result)
     _conclude(result)
 

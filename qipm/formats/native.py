@@ -147,7 +147,11 @@ def _check(instance: Instance) -> Instance:
 
 
 def read(path: Path, relax: bool) -> Instance:
-    stream = io.BytesIO(read_bytes(path))
+    return from_bytes(read_bytes(path), path)
+
+
+def from_bytes(contents: bytes, path: Path) -> Instance:
+    stream = io.BytesIO(contents)
     try:
         check_bytes(path, sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist()))
         stream.seek(0)

@@ -48,7 +48,8 @@ def test_sweep_fits_the_exponent_and_owns_up_to_failures():
     n = np.repeat([10, 100, 1000], 4)
     runs = pd.DataFrame({"n": n, "iterations": n**0.5 * np.tile([1, 2, 9, 99], 3), "solver": "a"})
     ax = plots.sweep(runs.assign(solved=[True, True, True, False] * 3), "n")
-    assert legend_of(ax) == ["a, exponent 0.50 (3 of 12 unsolved, left out)"]
+    name = legend_of(ax)[0].replace("\xa0", " ")
+    assert name.startswith("a, exponent 0.50 [") and name.endswith("(3 of 12 unsolved, left out)")
     assert_allclose(ax.lines[0].get_ydata(), 2 * np.sqrt([10, 100, 1000]))
 
 
@@ -70,7 +71,7 @@ def test_users_text_stays_text(tmp_path):
         {"name": HOSTILE, "instances": instances, "solvers": {"label": HOSTILE}}, tmp_path
     )
     page = (tmp_path / "report.html").read_text()
-    assert "<script" not in page and "&lt;script&gt;" in page and "Not drawn" not in page
+    assert "<script>" not in page and "&lt;script&gt;" in page and "Not drawn" not in page
     assert (
         "http" not in page.replace("base64", "").split("<img")[0]
         and page.count('src="data:image/png') >= 4

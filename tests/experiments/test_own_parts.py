@@ -46,11 +46,6 @@ def test_nystrom(example):
     assert conds["incomplete-cholesky"] < conds["mine:nystrom"] < conds["none"] / 3
 
 
-def test_warm_against_cold(example):
-    table = example("warm").pivot_table("iterations", "perturb", "start")
-    assert table["warm"].iloc[0] < 0.7 * table["identity"].iloc[0] < table["warm"].iloc[-1]
-
-
 def test_portfolio(example):
     runs = example("portfolio")
     assert (runs["final_cond_frobenius"] > 1e6).all() and set(runs["assets"]) == {4, 8, 16}

@@ -127,7 +127,7 @@ def test_only_what_is_new_or_changed_is_run(study, tmp_path):
     kept = changed[changed.index.isin(first.index)]
     assert len(changed) == 36 and set(kept["solver"]) == {"cholesky", "noisy, error=0.01"}
     recorded = json.loads((tmp_path / "out" / "study.json").read_text())
-    assert recorded["version"] == 1 and {"packages", "machine", "threads"} == set(
+    assert recorded["version"] == 2 and {"packages", "machine", "threads"} == set(
         recorded["environments"][0]
     )
 

@@ -1,0 +1,1 @@
+"""From a table of runs to the numbers in a paper: derived columns, ratios and intervals."""
