@@ -57,6 +57,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         solve_linear as solve_linear,
     )
     from qipm.solvers.quantum import (
+        circuit_backend as circuit_backend,
         quantum_circuit as quantum_circuit,
         write_circuit as write_circuit,
     )
@@ -72,7 +73,7 @@ _EXPORTS = {
     "generators": "family generate perturb random_orthogonal random_psd",
     "solvers": "Iterate Newton Result Step central_path central_point certify newton_system solve",
     "solvers.backends": "Backend LinearSolution check_backend solve_linear",
-    "solvers.quantum": "quantum_circuit write_circuit",
+    "solvers.quantum": "circuit_backend quantum_circuit write_circuit",
     "experiments": "load_study run_study",
     "experiments.score": "Answer score",
     "experiments.stress.api": "stress",

@@ -16,7 +16,7 @@ from qipm.reductions.sign_proof import SignProof
 from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.newton import view
-from qipm.solvers.ipm.state import Embedded, State
+from qipm.solvers.ipm.state import SelfDual, State, kind_of_state
 from qipm.solvers.precision import remarks
 from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.record.recorder import Recorder
@@ -97,7 +97,7 @@ def solve(
         options; if it then gives up from a start of our own, it goes on in tuned mode and says so.
     method: "mehrotra", "long-step", "short-step", "mty", or a function from a Newton to a Step.
     method_options: the method's constants, such as {"sigma": 0.1}, or a function's keywords.
-    variant: "feasible", "infeasible" or "homogeneous".
+    variant: "feasible", "infeasible", "homogeneous" or "ye-todd-mizuno".
     start: "interior", "identity", "mehrotra", "central", a Point, or a Result to start warm from.
     start_options: omega for "identity"; mu and centrality for "central"; blend for a warm start.
     direction: "nt", "hkm" or "aho".
@@ -105,8 +105,8 @@ def solve(
     backend: "cholesky", "ldl", "lu", "cg", "minres", "lsqr", "hhl", "qsvt", "reflection", "noisy",
         "placebo", a Backend, a function f(matrix, rhs), or the import path of either.
     backend_options: the backend's own options, such as {"engine": "emulator"}.
-    preconditioner: "none", "diagonal", "basis", "incomplete-cholesky", or a function from an
-        Iterate to v ↦ P⁻¹v.
+    preconditioner: "none", "diagonal", "rows", "basis", "incomplete-cholesky", or a function from
+        an Iterate to v ↦ P⁻¹v.
     preconditioner_options: keywords for that function.
     tol: the bound on the relative gap and residuals.
     digits: run the whole method in so many decimal digits. Allow two for each decade of tol.
@@ -133,7 +133,8 @@ def solve(
         as a list or a dict by column. One that returns a dict or a vector gives several.
     metric_options: keywords for those functions; each gets the ones that it takes.
     costs: estimate what CG, Cholesky and the quantum solvers would spend on each system.
-    cost_options: what that assumes: t_layer_seconds, flops, encoding_error and least.
+    cost_options: what that assumes: precision, tomography, normalisation, forming, t_layer_seconds,
+        flops, encoding_error and least.
     keep_iterates: keep every iterate in the result.
     seed: for whatever is random: shots, noise and starts off the central path.
     callback: called with each Iterate; returning True stops the run, and a Point finishes it
@@ -268,8 +269,9 @@ def newton_system(
         setup = plan.setup(plan.problem, plan.beginning, instance.form.name)
         settings = setup.settings
         kkt = Attempts(plan, Recorder(instance, checked, clock)).kkt(space, setup)
-        kind = Embedded if settings.variant == "homogeneous" and kkt.embeds else State
-        state = kind.at(plan.start or starts.identity(space), space, settings.direction)
+        kind = kind_of_state(settings.variant) if kkt.embeds else State
+        omega = settings.start_options.get("omega", 1 if kind is SelfDual else None)
+        state = kind.at(plan.start or starts.identity(space, omega), space, settings.direction)
         newton = view(state, kkt, settings.variant)
         system = kkt.system_at(state)
         rhs = system.equations.rhs(newton.target(1, newton.centring(sigma)))

@@ -92,7 +92,13 @@ def baselines(runs: pd.DataFrame, wanted: Mapping[str, Any]) -> pd.Series:
     """
     candidates = runs[matching(runs, wanted) & runs["status"].ne("unsupported")]
     if candidates.empty:
-        raise InputError(f"no run has {_described(wanted)}, so there is nothing to compare with")
+        there = (
+            f"{k}: {', '.join(map(text_of, runs[k].dropna().unique())) or 'none'}"
+            for k in flat_filter(wanted)
+        )
+        raise InputError(
+            f"no run has {_described(wanted)} to compare with; the runs have {'. '.join(there)}"
+        )
     apart = differences(runs, "solver", ["instance"]).reindex(runs["solver"].unique()).fillna("")
 
     def distance(one: str, other: str) -> tuple[int, int]:
@@ -138,7 +144,10 @@ def with_ratios(
                 f"the runs with {_described(wanted)} have no {below}; name their column with `over`"
             )
         ratio = top / base.map(bottom)
-        whose = f"{_described(wanted)}: {over}" if over else _described(wanted)
+        whose = _described(wanted) + " (stopped by its callback)" * bool(
+            cut_short(runs)[base.dropna()].any()
+        )
+        whose += f": {over}" if over else ""
         ratios[f"{column}{OVER}{whose}"] = ratio.where(np.isfinite(ratio))
     return runs.assign(**ratios)[~matching(runs, wanted)], list(ratios)
 
@@ -165,18 +174,18 @@ def related(runs: pd.DataFrame, x: str) -> bool:
 
 
 def samples(runs: pd.DataFrame, column: str) -> pd.Series:
-    """One value for each independent draw: the median over an instance's runs with one seed.
+    """One value for each independent draw, by its name: the median over that draw's runs.
 
-    Among several files, a file is one draw, however many seeds it was run with.
+    A draw is a seed, as instances with one seed share their random numbers. Among several files, it
+    is a file, however many seeds it was run with.
     """
-    values, keys = runs[column].astype(float), runs.columns.intersection(["instance", "seed"])
-    if len(keys) < 2:
-        return values
-    standalone = _standalone(runs)
-    several = runs["instance"][standalone].nunique() > 1
-    seeds = runs["seed"].mask(standalone & several, -1)
-    draws = values.groupby([runs["instance"], seeds], sort=False)
-    return draws.mean() if is_flag(runs, column) else draws.median()
+    values = runs[column].astype(float)
+    if "instance" not in runs or "seed" not in runs:
+        return values.set_axis(np.zeros(len(values), dtype=int))
+    files = _origins(runs).where(_standalone(runs))
+    draws = runs["seed"].astype(str)
+    grouped = values.groupby(files.fillna(draws) if files.nunique() > 1 else draws, sort=False)
+    return grouped.mean() if is_flag(runs, column) else grouped.median()
 
 
 def is_flag(runs: pd.DataFrame, column: str) -> bool:

@@ -114,6 +114,8 @@ class Derived:
 
     def _of_each_trace(self, call: Call) -> Array:
         self._prepare(call.operand)
+        if not any(name in self.trace_columns for name, _ in names_in(call.operand)):
+            raise InputError(f"{call.function} needs a column that the traces have")
         arguments.keywords("trace column", self.trace_columns, call.keywords)
         found = np.full(len(self.runs), math.nan)
         for labels, columns in self.traces(self._stored()):
@@ -159,10 +161,16 @@ class Derived:
                 if name in self.runs:
                     self._fault(name, InputError("the runs have such a column already"))
                     continue
-                values = formulas.evaluate(term, self._value_of)
+                values = formulas.evaluate(term, self._value_of) * np.ones(len(self.runs))
+                if np.isnan(values).all():
+                    raise InputError("it has a value in no run")
             except InputError as error:
                 self._fault(name, error)
-                values = math.nan
+                values = np.full(len(self.runs), math.nan)
+            if formulas.is_comparison(term):  # a run that gave up meets no bound on its work
+                met = (values == 1) & (finished(self.runs) | (not self._is_work(term)))
+                self.runs = self.runs.assign(**{name: met})
+                continue
             self.runs = self.runs.assign(**{name: values})
             if self._is_work(term):
                 self._work.append(name)

@@ -23,17 +23,23 @@ PARTS = ("low", "high", "confidence", "runs")  # the columns that go with one of
 
 @dataclass(frozen=True)
 class Typical(Estimate):
-    """Over so many `used` runs, of so many."""
+    """Over so many `used` runs, of so many. The callback `stopped` some of the former."""
 
     used: int = 0
     runs: int = 0
+    stopped: int = 0
 
 
 def typical(runs: pd.DataFrame, y: str, level: float) -> Typical:
     """The median, or the share if y is true or false."""
     used = runs[usable(runs, y)[0]]
-    estimate = statistics.share if is_flag(used, y) else statistics.median
-    return Typical(**vars(estimate(samples(used, y), level)), used=len(used), runs=len(runs))
+    flag, values = is_flag(used, y), used[y].astype(float)
+    found = (statistics.share if flag else statistics.median)(samples(used, y), level)
+    value = float(values.mean() if flag else values.median()) if len(used) else np.nan
+    low, high = np.minimum(found.low, value), np.maximum(found.high, value)
+    return Typical(
+        value, low, high, found.confidence, len(used), len(runs), int(cut_short(used).sum())
+    )
 
 
 def along(runs: pd.DataFrame, x: str, y: str, level: float) -> dict[object, Typical]:
@@ -43,18 +49,16 @@ def along(runs: pd.DataFrame, x: str, y: str, level: float) -> dict[object, Typi
 
 
 def growth(runs: pd.DataFrame, x: str, y: str, level: float) -> Estimate:
-    """The p in y ∝ x^p. There is none across unrelated problems."""
+    """The p in y ∝ x^p, where x > 0. There is none across unrelated problems."""
     if not pd.api.types.is_numeric_dtype(runs[x]) or is_flag(runs, y) or not related(runs, x):
         return Estimate()
-    used = runs[usable(runs, y)[0]]
+    used = runs[usable(runs, y)[0] & (runs[x] > 0)]
     draws = {at: samples(each, y) for at, each in used.groupby(x)}
     if not draws:
         return Estimate()
     values = pd.concat(draws)
-    by_seed = values.index.nlevels > 2
-    seeds = values.index.get_level_values(-1).to_numpy() if by_seed else np.zeros(len(values))
-    sizes = values.index.get_level_values(0).to_numpy(float)
-    return statistics.exponent(sizes, values.to_numpy(), seeds, level)
+    sizes, seeds = (values.index.get_level_values(k).to_numpy() for k in (0, 1))
+    return statistics.exponent(sizes.astype(float), values.to_numpy(), seeds, level)
 
 
 def as_columns(name: str, found: Typical) -> dict[str, float]:

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 from qipm.errors import InputError, QipmError
 from qipm.experiments import kept, plots
+from qipm.experiments.analysis.comparing import related
+from qipm.experiments.analysis.crossover import contests
 from qipm.experiments.analysis.statistics import LEVEL
 from qipm.experiments.output import findings
 from qipm.experiments.output.plan import listed, plot_specs
@@ -138,6 +140,30 @@ def _on_curves(drawn: Drawn, shown: Selected, spec: Mapping[str, Any]) -> Drawn:
     return drawn._replace(caption=" ".join([drawn.caption, *notes]), found=found)
 
 
+def _with_contests(drawn: Drawn, shown: Selected, x: str) -> Drawn:
+    rows, found = [], []
+    for _, panel, runs in style.series(shown.table, "panel"):
+        for each in contests(runs, x) if related(runs, x) else ():
+            ours, theirs = each.quantum.fit, each.classical.fit
+            row = {"problem": panel, "assumptions": each.assumptions, style.name_of(x): ours.size}
+            row |= {
+                "times slower": ours.last / theirs.last,
+                "T layer for a tie (s)": each.gate_time,
+            }
+            for side, fit in (("quantum", ours), ("classical", theirs)):
+                row[f"{side} exponent"] = f"{fit.exponent:.1f} ± {fit.uncertainty:.1f}"
+            rows.append(row)
+            found.append(", ".join(filter(None, (panel, each.assumptions))) + f": {each}.")
+    if not rows:
+        return drawn
+    table = pd.DataFrame(rows)
+    table = table.loc[:, table.ne("").any()]
+    caption = f"{drawn.caption} Exponents are for the four largest sizes, with 95% intervals."
+    return drawn._replace(
+        caption=caption, table=table, markers=table, found=[v.lstrip(": ") for v in found]
+    )
+
+
 def _made(result: StudyResult, spec: Mapping[str, Any], name: str, title: str) -> Drawn:
     shown, kind = selected(result, spec), spec["kind"]
     panels = _panels(result, shown, kind)
@@ -147,6 +173,8 @@ def _made(result: StudyResult, spec: Mapping[str, Any], name: str, title: str) -
     drawn = Drawn(name, title, shown.note, screen, phone, *paper)
     if kind in ("sweep", "rounds"):
         return _with_numbers(drawn, shown, spec)
+    if kind == "crossover":
+        return _with_contests(drawn, shown, spec.get("x", "variables"))
     return _on_curves(drawn, shown, spec) if kind == "curves" else drawn
 
 

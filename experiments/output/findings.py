@@ -68,8 +68,8 @@ def caption(found: list[Series], level: float) -> str:
         )
     else:
         text = f"Markers are {what}, and bands are their {percent(level)} confidence intervals."
-    if any(point.used < point.runs for point in points):
-        text += " As runs are left out of some lines, not all are over the same instances."
+    if more := sum(point.runs - point.used for point in points):
+        text += f" The legend counts {more} more that are left out, so the instances differ."
     return text
 
 
@@ -83,8 +83,14 @@ def sentences(found: list[Series], x: str, level: float, *, fit: bool) -> Iterat
         ordered = rows[x].dtype.kind in "iuf" and comparing.related(rows, x)
         if not ordered:
             points.sort(key=lambda pair: pair[1].value)
-        first, last = (f"{cell(v)} at {x} = {cell(at)}" for at, v in (points[0], points[-1]))
-        text = first if len(points) == 1 else f"from {first} to {last}"
+        name, values = style.AXES.get(x, style.name_of(x)), [point.value for _, point in points]
+        said = [f"{cell(point)} at {name} {cell(at)}" for at, point in points]
+        text = said[0] if len(said) == 1 else f"from {said[0]} to {said[-1]}"
+        ends = values[0], values[-1]
+        if min(values) < min(ends):
+            text += f"; the least is {said[np.argmin(values)]}"
+        if max(values) > max(ends):
+            text += f"; the greatest is {said[np.argmax(values)]}"
         if fit and np.isfinite((growth := medians.growth(rows, x, each.line.y, level)).value):
             text += f"; {style.exponent_text(growth)}"
         yield f"{_name(each)}: {text}."

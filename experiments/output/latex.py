@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from qipm.experiments.analysis.medians import Typical, joined
-from qipm.experiments.output.tables import cell, flat, intervals_note
+from qipm.experiments.output.tables import cell, flat, intervals_note, remarks
 from qipm.experiments.paper import COLUMN, checked_width
 from qipm.formats.files import write_file
 
@@ -22,6 +22,7 @@ INCH, GAP = 72.27, 8.0
 NARROW, USUAL, WIDE, WIDEST = 3.1, 4.8, 7.3, 9.5
 LABEL_SHARE = 0.6  # of the width, which labels may take if they are repeated
 WRAPS = (0.45, 0.3, 0.15)  # the shares of it at which breaking a cell's lines is tried
+SHORT = 25  # lines, up to which a table is not made lower by breaking its text
 RULES = 3  # lines that a further block is worth
 ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "–": "--"}
@@ -95,9 +96,9 @@ def _pieces(value: Any, room: float) -> list[Piece]:
             low, high = _number(value.low), _number(value.high)
             interval = f"$[{low.latex}, {high.latex}]$"
             pieces.append(Piece(interval, low.width + high.width + 4 * NARROW))
-        if value.used < value.runs:
-            pieces += _words(f"({value.used}\xa0of\xa0{value.runs})", room)
-        return pieces
+        return pieces + [
+            p for text in remarks(value) for p in _words(text.replace(" ", "\xa0"), room)
+        ]
     if _is_number(value):
         number = _number(value)
         return [number._replace(latex=f"${number.latex}$")]
@@ -135,7 +136,9 @@ def _column(name: str, values: Sequence[Any], room: float, wrap: float = np.inf)
     """
     side = "r" if any(_is_number(v) or isinstance(v, Typical) for v in values) else "l"
     body = [_lines(_pieces(value, room), min(room, wrap)) for value in values]
-    words = _words(name.replace("_", " "), room)
+    if side == "r" and any(len(lines) > 1 for lines in body):  # each interval below its value
+        body = [_pieces(value, room) for value in values]
+    words = _words(name, room)
     width = max([0, *(line.width for lines in (*body, words) for line in lines)])
     head = _lines(words, width)
     cells = [_stacked(head, side, "b"), *(_stacked(lines, side, "t") for lines in body)]
@@ -184,7 +187,13 @@ def _blocks(table: pd.DataFrame, labels: int, width: float) -> list[list[Column]
         if _fits(front, LABEL_SHARE * width):
             layouts += [_packed(front, data[labels:], width, each) for each in wraps]
     fitting = [blocks for blocks in layouts if all(_fits(block, width) for block in blocks)]
-    return min(reversed(fitting or layouts), key=_height)
+
+    def badness(blocks: list[list[Column]]) -> tuple[float, bool, float]:
+        texts = (c for block in blocks for c in block if c.side == "l")
+        broken = any(height > 1 for c in texts for height in c.heights[1:])
+        return max(_height(blocks), SHORT), broken, _height(blocks)
+
+    return min(reversed(fitting or layouts), key=badness)
 
 
 def _label_count(table: pd.DataFrame) -> int:

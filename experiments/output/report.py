@@ -43,10 +43,10 @@ def export(result: StudyResult, width: float | None = None) -> None:
         result.runs.to_parquet(temporary, index=False)
     tables.write_traces(result.each_trace(), result.trace_columns, folder / "traces.parquet")
     tables.to_csv(result.summary, folder / "summary.csv")
-    to_latex(tables.for_a_paper(result.summary), folder / "summary.tex", width=width)
+    to_latex(tables.spaced(tables.for_a_paper(result.summary)), folder / "summary.tex", width=width)
     if (table := by_axes(result)) is not None:
         tables.to_csv(table, folder / "summary-by.csv")
-        to_latex(table, folder / "summary-by.tex", width=width)
+        to_latex(tables.spaced(table), folder / "summary-by.tex", width=width)
 
 
 class Shown(NamedTuple):

@@ -170,8 +170,8 @@ def note(summary: pd.DataFrame) -> str:
         text = text.replace("the instances that all solved", own)
     if "stopped" in summary:
         text += " Stopped: ended by the callback with no answer; its iterations count."
-    if "not scored" in summary:
-        text += " As some runs are not scored, the rows are not over the same instances."
+    if "runs" in summary and summary["runs"].nunique() > 1:
+        text += " The solvers were not all scored on the same instances."
     return text + "".join(modest)
 
 
@@ -189,12 +189,21 @@ def for_a_paper(summary: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=[name for name, v in implied.items() if table[name].eq(v).all()])
 
 
+def remarks(value: Typical) -> list[str]:
+    some = [f"({value.used} of {value.runs})"] if 0 < value.used < value.runs else []
+    return some + [f"({value.stopped} stopped)"] * bool(value.stopped)
+
+
+def spaced(table: pd.DataFrame) -> pd.DataFrame:
+    """With the names of our columns as words."""
+    return table.rename(columns=lambda name: name.replace("_", " "))
+
+
 def cell(value: Any) -> str:
     """A value for reading, not for computing with."""
     if isinstance(value, Typical):
         interval = "" if np.isnan(value.low) else f" [{cell(value.low)}, {cell(value.high)}]"
-        share = f" ({value.used} of {value.runs})" if 0 < value.used < value.runs else ""
-        return cell(value.value) + interval + share
+        return " ".join([cell(value.value) + interval, *remarks(value)])
     if isinstance(value, float):
         if 1000 <= abs(value) < 1e5:
             return f"{value:.0f}"
@@ -212,7 +221,9 @@ def intervals_note(table: pd.DataFrame) -> str:
         least = "" if min(levels) == max(levels) else "at least "
         notes.append(f"Brackets are intervals with {least}{percent(min(levels))} confidence.")
     if any(v.used < v.runs for v in found):
-        notes.append("Not all entries are over the same instances: (3 of 5) counts the runs used.")
+        notes.append("Not all entries are over the same instances; the runs used are counted.")
+    if any(v.stopped for v in found):
+        notes.append("Stopped runs were ended by the callback, and have no answer.")
     return " ".join(notes)
 
 

@@ -74,6 +74,7 @@ def sweep(
     relative_to: Mapping[str, Any] | None = None,
     over: str | None = None,
     labels: Mapping[str, str] | None = None,
+    published: Mapping[str, Any] | None = None,
     ax: Any = None,
 ) -> Any:
     """Measures against an axis: the median over seeds, in a band that is its confidence `interval`.
@@ -81,7 +82,8 @@ def sweep(
     For measures of work, unsolved runs are left out and counted in the legend. `fit` adds the
     exponent p of y ∝ x^p, and `reference` draws a line with that exponent. With `relative_to`, such
     as {"start": "identity"}, each run is divided by that solver's on the same instance and seed:
-    by the same column, or by its column `over`.
+    by the same column, or by its column `over`. `published` adds others' figures, as pairs of x and
+    y by their source.
     """
     level = arguments.number("interval", interval, 0, 1)
     (table, columns), ax, entries = _prepared(data, x, y, by, relative_to, over), style.axes(ax), {}
@@ -97,7 +99,7 @@ def sweep(
         at += 0 if numeric else APART * (count - (len(lines) - 1) / 2)
         name, joined = line.name, numeric and comparing.related(line.rows, x)
         if fit and np.isfinite((growth := medians.growth(line.rows, x, line.y, level)).value):
-            name += f", {style.exponent_text(growth)}"
+            name += f", {style.exponent_text(growth)}" + " above 0" * bool(at.min() <= 0)
         look = style.look(line.number) | ({} if joined else {"linestyle": ""})
         (entries[name + _remarks(line)],) = ax.plot(at, middle, **look, **style.marks(line.number))
         if joined and len(at) > 1 and np.isfinite(low).all():
@@ -110,6 +112,8 @@ def sweep(
         span = np.geomspace(xs.min(), xs.max())
         theory = 1.3 * ys[xs == xs.min()].max() * (span / xs.min()) ** reference
         (entries[f"theory: exponent {reference:g}"],) = ax.plot(span, theory, "0.5", linewidth=1)
+    for source, pairs in (published or {}).items():
+        (entries[source],) = ax.plot(*arguments.pairs("published", pairs).T, "k*", markersize=10)
     if not numeric:
         _name_ticks(ax, places)
     if all(comparing.is_flag(table, c) or c == "partition_correct" for c in columns):
@@ -160,6 +164,7 @@ def profile(data: Any, y: str = "seconds", *, by: str = "solver", ax: Any = None
     style.require(table, y, by, "solved", "instance", "seed")
     cost = table[y].astype(float).clip(lower=1e-9).where(comparing.finished(table), np.inf)
     ratio = cost / cost.groupby([table["instance"], table["seed"]]).transform("min")
+    done = "finished" if comparing.cut_short(table).any() else "solved"
     end = 1.3 * max(2, ratio[np.isfinite(ratio)].max() if np.isfinite(ratio).any() else 0)
     ax, entries = style.axes(ax), {}
     for number, name, group in style.series(table.assign(ratio=ratio), by):
@@ -175,5 +180,5 @@ def profile(data: Any, y: str = "seconds", *, by: str = "solver", ax: Any = None
     ax.set(xlim=(0.97, end), ylim=(-0.03, 1.03))
     ax.yaxis.set_gid(scales.KEPT)
     return style.finish(
-        ax, f"{style.name_of(y)}, as a multiple of the best", "share of instances solved", entries
+        ax, f"{style.name_of(y)}, as a multiple of the best", f"share of instances {done}", entries
     )

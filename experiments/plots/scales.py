@@ -37,7 +37,9 @@ def plain_log(ax: Any, name: str, values: Any) -> None:
     axis, low, high = getattr(ax, f"{name}axis"), np.min(values), np.max(values)
     ax.set(**{f"{name}scale": "log"})
     if low >= 0.01 and high <= 5000 and high < 200 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if high > WIDE * low else (1, 1.5, 2, 3, 5, 7))
+        )
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
 

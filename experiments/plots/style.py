@@ -81,7 +81,8 @@ def value_name(column: str, value: Any, *, alone: bool = False) -> str:
     """A number, or a word that stands `alone` as a title, says what it is the value of."""
     number = isinstance(value, int | float | np.number | np.bool_)
     if number or (
-        (alone or value == "default") and column not in ("instance", "solver", "line", "panel")
+        (alone or value == "default")
+        and column not in ("instance", "solver", "group", "line", "panel")
     ):
         return f"{AXES.get(column, name_of(column))} = {text_of(value)}"
     return str(value)

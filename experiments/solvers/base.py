@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from qipm.errors import QipmError
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
 from qipm.experiments.score import Answer
+from qipm.experiments.sources import Source
 from qipm.experiments.spec.grid import flatten, without_label
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
@@ -37,6 +38,7 @@ class Solver(ABC):
     table: Mapping[str, Any]
     only: Sequence[str] = KINDS  # the kinds of problem that the study gives it
     file: Path | None = None  # that the instance of its next run was read from
+    groups: Sequence[str] | None = None  # the labels of the instances that it runs on, if not all
 
     @property
     @abstractmethod
@@ -64,6 +66,9 @@ class Solver(ABC):
     def gives_rays(self) -> bool:
         """Whether the point beside an infeasible status is meant as a proof."""
         return True
+
+    def is_for(self, source: Source) -> bool:
+        return self.groups is None or source.table.get("label") in self.groups
 
     def may_take(self, instance: Instance | None) -> bool:
         return instance is None or instance.problem.kind in self.only

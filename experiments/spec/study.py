@@ -185,20 +185,36 @@ class Study:
                 sources += found
         return sources, samples
 
-    def _solvers(self, samples: list[Instance | None], seeds: int) -> list[Solver]:
+    def _solvers(
+        self, sources: list[Source], samples: list[Instance | None], seeds: int
+    ) -> list[Solver]:
         solvers: list[Solver] = []
+        known = list(
+            dict.fromkeys(str(each.table["label"]) for each in sources if "label" in each.table)
+        )
         for number, table in enumerate(self._tables("solvers")):
             with self._at("solvers", number):
                 only = [
                     arguments.spelled("kind", k, KINDS)
                     for k in np.ravel(table.get("only", KINDS)).tolist()
                 ]
-                points = grid.expand({key: table[key] for key in table if key != "only"})
+                points = grid.expand(
+                    {key: table[key] for key in table if key not in ("only", "groups")}
+                )
                 found = [each for point in points if (each := solver_of(point, only)).available()]
+                if "groups" in table:
+                    groups = [
+                        arguments.choice("group", v, known)
+                        for v in np.ravel(table["groups"]).tolist()
+                    ]
+                    found = [replace(each, groups=groups) for each in found]
                 solvers += found
                 grid.check_count(len(samples) * seeds * len(solvers))
                 for solver in found:
-                    solver.check(each for each in samples if solver.may_take(each))
+                    taken = (
+                        each for source, each in zip(sources, samples) if solver.is_for(source)
+                    )
+                    solver.check(each for each in taken if solver.may_take(each))
         if not solvers:
             raise InputError("none of this study's solvers is installed")
         return solvers
@@ -225,7 +241,7 @@ class Study:
             depends = [hash_of(path) for path in needed if path.is_file()]
         with search_path(self.folder):
             sources, samples = self._sources(seeds[0])
-            solvers = self._solvers(samples, len(seeds))
+            solvers = self._solvers(sources, samples, len(seeds))
             source_prints = [each.fingerprint() for each in sources]
             solver_prints = [each.fingerprint() for each in solvers]
             self._check_outputs(sources, solvers)
@@ -238,6 +254,8 @@ class Study:
             name = source.table.get("file", name) if name == "instance" else name
             for seed in [int(source.table["seed"])] if "seed" in source.table else seeds:
                 for solver, label, solver_print in zip(solvers, labels, solver_prints):
+                    if not solver.is_for(source):
+                        continue
                     keep = seed in drawn or bool(drawn and "seed" in source.table)
                     key = digest(
                         own,

@@ -15,6 +15,7 @@ from qipm.experiments.solvers import Solver
 from qipm.experiments.sources import Source
 from qipm.solvers.record.metrics import metrics_from
 from qipm.solvers.record.trace import COLUMNS, OCCASIONAL
+from qipm.solvers.setup.options import RATES
 from qipm.solvers.setup.settings import Settings
 from qipm.utils import arguments
 from qipm.utils.plugins import is_path
@@ -25,7 +26,7 @@ EVERY_PLOT = ("kind", "by", "panels", "where", *LOOKS)
 # The keys that each kind passes to its function.
 PLOT_OPTIONS = {
     "curves": ("x", "y", "fit", "reference", "median", "interval"),
-    "sweep": ("x", "y", "fit", "reference", "interval"),
+    "sweep": ("x", "y", "fit", "reference", "interval", "published"),
     "scatter": ("x", "y"),
     "rounds": ("y", "take", "interval"),
     "profile": ("y",),
@@ -40,10 +41,11 @@ TOLERATED = ("x", "y", "fit", "reference")  # on any kind, as released studies m
 COSTS = ["qubits", "shots", "queries", "amplified_queries", "success_probability", "kappa"]
 COSTS += ["clock", "degree", "circuit_runs", "depth", "two_qubit_gates", "products", "cg_products"]
 ESTIMATED = [*COSTS[:4], "seconds", "logical_qubits", "t_depth", "t_count", "queries_per_state"]
+ESTIMATED += ["calls", "precision"]
 COSTS += [f"{a}_{b}" for a in ("hhl", "qsvt", "reflection") for b in ESTIMATED]
 COSTS += [f"{a}_queries_per_state" for a in ("dalzell_known", "dalzell", "jennings")]
 COSTS += ["cholesky_seconds", "cg_seconds", "cg_unconverged", "cond_frobenius", "norm_guess"]
-COSTS += ["trial_shots", "preparations"]
+COSTS += ["trial_shots", "preparations", "floor_seconds", "device_qubits"]
 COSTS += ["cholesky_operations", "solves", "inner_iterations", "backend_error", "regularization"]
 
 
@@ -76,6 +78,7 @@ class Columns:
         self.of_traces = [*COLUMNS, *OCCASIONAL, *COSTS, *self._metrics]
         self.of_runs = ["instance", "solver", "seed", "group", *sorted(axes)]
         self.of_runs += [*Settings.__dataclass_fields__, *MEASURES, *COSTS]
+        self.of_runs += [f"cost_options.{name}" for name in RATES]
         self.of_runs += [f"{a}_{name}" for name in self._metrics for a in ("final", "max")]
 
     def _in_traces(self, name: str) -> bool:
@@ -161,6 +164,10 @@ def check_plot(table: Mapping[str, Any], columns: Columns) -> None:
         arguments.choice(key, table[key], ("linear", "log"))
     if not isinstance(table.get("labels", {}), Mapping):
         raise InputError("labels must be a table from a line's or a panel's value to its name")
+    if not isinstance(published := table.get("published", {}), Mapping):
+        raise InputError("published must be a table from a source to its pairs of x and y")
+    for points in published.values():
+        arguments.pairs("published", points)
     _check_looks(table)
 
 

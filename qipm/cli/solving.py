@@ -66,7 +66,9 @@ def solve(
     mode: Annotated[str | None, option("plain, as published; or tuned, our own solver.")] = None,
     method: Annotated[str | None, option("mehrotra, long-step, short-step or mty.")] = None,
     method_options: Annotated[Options, option("Its constants, like sigma=0.1.")] = None,
-    variant: Annotated[str | None, option("feasible, infeasible or homogeneous.")] = None,
+    variant: Annotated[
+        str | None, option("feasible, infeasible, homogeneous or ye-todd-mizuno.")
+    ] = None,
     start: Annotated[
         str | None, option("interior, identity, mehrotra, central, or a .json from --solution.")
     ] = None,
@@ -82,7 +84,7 @@ def solve(
     ] = None,
     backend_options: Annotated[Options, option("Like engine=emulator,shots=100000.")] = None,
     preconditioner: Annotated[
-        str | None, option("none, diagonal, basis, incomplete-cholesky, or module:name.")
+        str | None, option("none, diagonal, rows, basis, incomplete-cholesky, or module:name.")
     ] = None,
     preconditioner_options: Annotated[Options, option("Keywords for your own.")] = None,
     tol: Annotated[float, option("The bound on gap and residuals (1e-8).")] = 1e-8,

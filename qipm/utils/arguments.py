@@ -19,6 +19,7 @@ SYNONYMS = {
     **{"nesterovtodd": ["nt"], "hrvw": ["hkm"], "ksh": ["hkm"], "hrvwkshm": ["hkm"]},
     **{"mpc": ["mehrotra"], "predictorcorrector": ["mehrotra"], "mizunotoddye": ["mty"]},
     **{"hsd": ["homogeneous"], "selfdual": ["homogeneous"], "jacobi": ["diagonal"]},
+    **{"ytm": ["yetoddmizuno"]},
     **{"pcg": ["cg"], "chol": ["cholesky"], "ldlt": ["ldl"], "ichol": ["incompletecholesky"]},
 }
 
@@ -111,6 +112,14 @@ def vector(name: str, value: Any, size: int | None = None) -> Any:
         wanted = "a vector" if size is None else f"a vector of length {size}"
         raise InputError(f"{name} must be {wanted}, but has shape {clean.shape}")
     return clean.reshape(-1)
+
+
+def pairs(name: str, value: Any) -> Any:
+    """An array with two columns, from one pair of numbers or several."""
+    clean = np.atleast_2d(array(name, value))
+    if clean.ndim != 2 or clean.shape[1] != 2:
+        raise InputError(f"{name} must be pairs of numbers, not {value!r:.60}")
+    return clean
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -4,6 +4,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -46,9 +47,17 @@ class Call(NamedTuple):
 Term = Name | Apply | Call | float
 
 
-def _compared(compare: Callable[..., Any]) -> Callable[[Any, Any], Any]:
-    """1 or 0, and missing if either side is."""
-    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+@dataclass(frozen=True)
+class _Compared:
+    compare: Callable[..., Any]
+
+    def __call__(self, a: Any, b: Any) -> Any:
+        """1 or 0, and missing if either side is."""
+        return np.where(np.isnan(a) | np.isnan(b), np.nan, self.compare(a, b))
+
+
+def is_comparison(term: Term) -> bool:
+    return isinstance(term, Apply) and isinstance(term.function, _Compared)
 
 
 class _Reader:
@@ -76,7 +85,7 @@ class _Reader:
             case ast.BinOp(left, op, right) if type(op) in OPERATORS:
                 return Apply(OPERATORS[type(op)], [self.term(left), self.term(right)])
             case ast.Compare(left, [test], [right]) if type(test) in COMPARISONS:
-                return Apply(_compared(COMPARISONS[type(test)]), [*map(self.term, (left, right))])
+                return Apply(_Compared(COMPARISONS[type(test)]), [*map(self.term, (left, right))])
             case ast.Call(ast.Name(id=word), operands, keywords):
                 return self._call(self._name(word), [*map(self.term, operands)], keywords)
         raise InputError("it may hold numbers, names, + - * / **, one comparison and functions")

@@ -155,5 +155,5 @@ def add_cost(total: Cost, cost: Cost) -> None:
         elif key == "success_probability":
             total[key] = min(total[key], value)
         else:
-            peak = key in _PEAKS or str(key).endswith(("_qubits", "_per_state"))
+            peak = key in _PEAKS or str(key).endswith(("_qubits", "_per_state", "_precision"))
             total[key] = max(total[key], value) if peak else total[key] + value

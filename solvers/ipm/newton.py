@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from qipm.problem import Point, Problem
-from qipm.solvers.ipm.state import Embedded, State
+from qipm.solvers.ipm.state import Embedded, SelfDual, State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
 from qipm.utils.caching import cached_property
@@ -73,8 +73,9 @@ class Newton:
     ) -> Point:
         """Solve AΔx = t·r_p, AᵀΔy + Δs = t·r_d and Δx + HΔs = σμs⁻¹ − x + correction.
 
-        t = `reduce` is 1 by default, and 1 − σ in the homogeneous variant. A `rough` direction is
-        only looked along, so a factorisation's answer is not refined.
+        t = `reduce` is 1 by default, and 1 − σ in the homogeneous variant; in Ye, Todd and
+        Mizuno's, θ sets it. A `rough` direction is only looked along, so a factorisation's answer
+        is not refined.
         """
         centring = self.centring(sigma)
         if correction is not None:
@@ -94,12 +95,12 @@ class Newton:
         return state.scaling.E_inverse(state.cone.apply(lambda v: goal(v) - v, products))
 
     def max_steps(self, d: Point, *, rough: bool = False) -> tuple[float, float]:
-        """The primal and dual steps to the boundary; they are equal in the homogeneous variant.
+        """The primal and dual steps to the boundary; they are equal in an embedding.
 
         On a large PSD block, `rough` ones cost far less, and may be short by half a percent.
         """
         steps = self._state.scaling.max_steps(d.x, d.s, rough=rough)
-        return (min(steps), min(steps)) if self.variant == "homogeneous" else steps
+        return (min(steps), min(steps)) if isinstance(self._state, Embedded) else steps
 
     def products(self, point: Point) -> Array:
         """The eigenvalues of x∘s, suitably symmetrised: x_j·s_j for LO. Their mean is μ."""
@@ -158,11 +159,19 @@ class Homogeneous(Newton):
         return scalar(space.b @ point.y - space.c @ point.x)
 
     def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
+        target = self.target(reduce, centring[:-1])
+        return self._by_two_solves(target._replace(gap=reduce * self._unmet_gap), centring, rough)
+
+    @property
+    def _unmet_gap(self) -> float:
+        return self._state.kappa - self._gap(self._state.inner)
+
+    def _by_two_solves(self, target: Target, centring: Array, rough: bool) -> Point:
+        """`target` is for the problem's own system, and `centring` has τ's entry too."""
         state, q = self._state, self._per_tau
-        d = super()._direction(reduce, centring[:-1], rough)
-        kappa = self.point.s[-1]
-        ratio = kappa / state.tau
-        unmet = reduce * (kappa - self._gap(state.inner)) + ratio * centring[-1] - self._gap(d)
+        d = self._kkt.solve(state, target, rough=rough)
+        ratio = self.point.s[-1] / state.tau
+        unmet = target.gap + ratio * centring[-1] - self._gap(d)
         d_tau = unmet / (self._gap(q) + ratio)
         d = d.moved(q, d_tau)
         return Point(np.append(d.x, d_tau), d.y, np.append(d.s, ratio * (centring[-1] - d_tau)))
@@ -172,14 +181,45 @@ class Unreduced(Homogeneous):
     """The same directions, from one solve with a system that holds τ and κ."""
 
     def target(self, reduce: float, centring: Array) -> Target:
-        unmet = self._state.kappa - self._gap(self._state.inner)
-        return super().target(reduce, centring)._replace(gap=reduce * unmet)
+        return super().target(reduce, centring)._replace(gap=reduce * self._unmet_gap)
 
     def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
         return self._kkt.solve(self._state, self.target(reduce, centring), rough=rough)
 
 
+class WithTheta(Homogeneous):
+    """Directions of Ye, Todd and Mizuno's embedding. Its iterates are feasible, so they only have
+    errors of rounding or of an inexact solve to remove.
+    """
+
+    _state: SelfDual
+
+    def _leaving(self, theta: float, centring: Array) -> Target:
+        """Of the first three equations, after a step to this θ."""
+        (primal, dual), anchor = self._state.residuals, self._state.anchor
+        gap = self._unmet_gap - theta * anchor.z
+        return Target(primal - theta * anchor.b, dual - theta * anchor.c, centring, gap)
+
+    def target(self, reduce: float, centring: Array) -> Target:
+        """For a system that holds the embedding."""
+        state, anchor = self._state, self._state.anchor
+        target = self._leaving(state.theta, centring)
+        met = anchor.b @ state.inner.y - anchor.c @ state.inner.x + anchor.z * state.tau
+        return target._replace(primal=np.r_[target.primal, anchor.total - met])
+
+    def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
+        state, point = self._state, self.point
+        if self._kkt.embeds:
+            return self._kkt.solve(state, self.target(reduce, centring), rough=rough)
+        # The equations are skew-symmetric, so the next x·s gives the next θ beforehand.
+        theta = scalar(point.s @ (point.x + centring)) / state.anchor.total
+        d = self._by_two_solves(self._leaving(theta, centring[:-1]), centring, rough)
+        return Point(d.x, np.r_[d.y, theta - state.theta], d.s)
+
+
 def view(state: State, kkt: KKTSolver, variant: str, last_sigma: float = np.nan) -> Newton:
     if not isinstance(state, Embedded):
         return Newton(state, kkt, variant, last_sigma)
+    if isinstance(state, SelfDual):
+        return WithTheta(state, kkt, variant, last_sigma)
     return (Unreduced if kkt.embeds else Homogeneous)(state, kkt, variant, last_sigma)

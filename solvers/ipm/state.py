@@ -7,6 +7,7 @@ import numpy as np
 from qipm.cones import Nonnegative, NotInterior, ProductScaling
 from qipm.cones.product import Part, Product
 from qipm.problem import Errors, Point, relative_gap
+from qipm.solvers.kkt.systems import Anchor
 from qipm.solvers.workspace import Workspace
 from qipm.utils.linalg import scalar
 
@@ -47,13 +48,16 @@ class State:
         """The problem's own variables, their scaling, and τ."""
         return self.point, self.scaling, 1.0
 
+    def _following(self, point: Point) -> Self:
+        return type(self)(point, self.space, self.direction, self.cone)
+
     def advanced(self, d: Point, primal: float, dual: float) -> tuple[Self, float, float]:
         """The next state, and the steps taken: shorter ones, if rounding left the cone."""
         constants = self.space.constants
         for _ in range(constants.backtracks):
             point = self.point.moved(d, primal, dual)
             try:
-                return type(self)(point, self.space, self.direction, self.cone), primal, dual
+                return self._following(point), primal, dual
             except NotInterior:
                 primal, dual = constants.backtrack * primal, constants.backtrack * dual
         raise NotInterior
@@ -79,4 +83,29 @@ class Embedded(State):
     def _split(self) -> tuple[Point, ProductScaling, float]:
         x, s = self.point.x[:-1], self.point.s[:-1]
         scaling = ProductScaling(self.space.cone, x, s, self.scaling.parts[:-1])
-        return Point(x, self.point.y, s), scaling, scalar(self.point.x[-1])
+        return Point(x, self.point.y[: len(self.space.b)], s), scaling, scalar(self.point.x[-1])
+
+
+class SelfDual(Embedded):
+    """An iterate of Ye, Todd and Mizuno's embedding. θ is one more entry at the end of y."""
+
+    anchor: Anchor
+
+    @classmethod
+    def at(cls, point: Point, space: Workspace, direction: str) -> Self:
+        state = super().at(Point(point.x, np.r_[point.y, 1], point.s), space, direction)
+        state.anchor = Anchor.at(space, point, state.kappa)
+        return state
+
+    @property
+    def theta(self) -> float:
+        return scalar(self.point.y[-1])
+
+    def _following(self, point: Point) -> Self:
+        state = super()._following(point)
+        state.anchor = self.anchor
+        return state
+
+
+def kind_of_state(variant: str) -> type[State]:
+    return {"homogeneous": Embedded, "ye-todd-mizuno": SelfDual}.get(variant, State)

@@ -64,7 +64,7 @@ class Condition(NamedTuple):
 def condition(system: Preconditioned) -> Condition:
     """Of the matrix as the backend gets it. A square root has twice the range."""
     equations = system.equations
-    high, low, estimated = extremes(system.matrix, equations.symmetric)
+    high, low, estimated = extremes(system.matrix, system.symmetric)
     cond, rounding = high / low if low else math.inf, equations.space.constants.epsilon
     small = equations.system.m * equations.system.n <= ROOT_ENTRIES
     if rounding == EPS and cond > ROUGH and small and (root := system.root()) is not None:

@@ -18,7 +18,7 @@ class Operations(NamedTuple):
 
 
 def _entries(matrix: Matrix) -> float:
-    return float(matrix.nnz if sp.issparse(matrix) else matrix.size)
+    return float(matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix))
 
 
 def _column_heights(matrix: Matrix) -> np.ndarray:
@@ -47,12 +47,10 @@ def operations(
         forming = _entries(matrix)
     if preconditioner == "basis" or name == "mnes":  # a pivoted QR, and A_B⁻¹A_N
         forming += 2 * m**2 * (n - m) + (first or preconditioner == "basis") * 2 * m**2 * n
-    free = (
-        name == "normal" and preconditioner in ("none", "diagonal") and system.equations.symmetric
-    )
+    free = name == "normal" and preconditioner in ("none", "diagonal") and system.symmetric
     heights = _column_heights(matrix)
     return Operations(
-        (1 if system.equations.symmetric else 2) * float(heights @ heights),
+        (1 if system.symmetric else 2) * float(heights @ heights),
         4 * float(heights.sum()),
         forming,
         4 * _entries(space.A) + 2 * scaling if free else 2 * _entries(matrix),

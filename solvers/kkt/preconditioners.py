@@ -22,7 +22,7 @@ class Preconditioned:
     """The equations as they are. Subclasses turn Mz = r into (LMR)w = Lr, with z = Rw."""
 
     def __init__(self, equations: Equations) -> None:
-        self.equations = equations
+        self.equations, self.symmetric = equations, equations.symmetric
 
     def left(self, rhs: Array) -> Array:
         return rhs
@@ -40,7 +40,7 @@ class Preconditioned:
     @cached_property
     def matrix(self) -> Matrix:
         """LMR in full, before any regularisation."""
-        return symmetric(self._stored()) if self.equations.symmetric else self._stored()
+        return symmetric(self._stored()) if self.symmetric else self._stored()
 
     def shift(self, diagonal: Array) -> Array:
         """What a shift of M by this diagonal becomes."""
@@ -52,7 +52,7 @@ class Preconditioned:
         return None if root is None else self.left(root.T).T
 
     def offered(self, takes: str) -> Any:
-        if takes == "upper" and self.equations.symmetric:
+        if takes == "upper" and self.symmetric:
             return self._stored()
         if takes == "operator" and (operator := self._operator()) is not None:
             return operator
@@ -95,6 +95,33 @@ class Diagonal(Preconditioned):
         return type(operator)(operator.shape, times, times, dtype=float)
 
 
+class Rows(Preconditioned):
+    """Each row is scaled to length 1, which leaves no matrix symmetric."""
+
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations)
+        self._plain, self.symmetric = Preconditioned(equations).matrix, False
+        sizes = (self._plain**2).sum(axis=1)
+        self._left = 1 / np.where(sizes > 0, sizes, 1) ** 0.5
+
+    def left(self, rhs: Array) -> Array:
+        return rhs * self._left
+
+    def root(self) -> Array | None:
+        return None
+
+    def _stored(self) -> Matrix:
+        if sp.issparse(self._plain):
+            return sp.csc_array(sp.diags_array(self._left) @ self._plain)
+        return self._left[:, None] * self._plain
+
+    def _operator(self) -> Any:
+        return None
+
+
+SCALINGS: dict[str, type[Preconditioned]] = {"diagonal": Diagonal, "rows": Rows}
+
+
 class Approximate(Preconditioned):
     """From v ↦ P⁻¹v: on both sides by its dense square root if M is symmetric, else on the left."""
 
@@ -107,7 +134,7 @@ class Approximate(Preconditioned):
         size = self._plain.matrix.shape[0]
         require_memory(4.0 * size**2, "measuring this preconditioner", "use backend='cg' alone")
         whole = np.array([self._inverse(unit) for unit in np.eye(size)]).reshape(size, size).T
-        if not self.equations.symmetric:
+        if not self.symmetric:
             return whole
         sizes = np.sqrt(np.abs(whole.diagonal())) + TINY
         values, Q = np.linalg.eigh((whole + whole.T) / 2 / sizes / sizes[:, None])
@@ -119,14 +146,14 @@ class Approximate(Preconditioned):
         return rhs @ self._factor.T
 
     def right(self, w: Array) -> Array:
-        return w @ self._factor if self.equations.symmetric else w
+        return w @ self._factor if self.symmetric else w
 
     def shift(self, diagonal: Array) -> Array:
         return np.abs(self.matrix.diagonal())
 
     def _stored(self) -> Matrix:
         product = self._factor @ dense(self._plain.matrix)
-        return product @ self._factor.T if self.equations.symmetric else product
+        return product @ self._factor.T if self.symmetric else product
 
     def _operator(self) -> Any:
         return None

@@ -12,7 +12,7 @@ from qipm.problem import Point
 from qipm.solvers.backends.base import Backend, Breakdown, Cost, Solve, Traits, call, prepare
 from qipm.solvers.backends.direct import LDL
 from qipm.solvers.kkt.incomplete import incomplete_cholesky
-from qipm.solvers.kkt.preconditioners import Approximate, Diagonal, Handed, Preconditioned
+from qipm.solvers.kkt.preconditioners import SCALINGS, Approximate, Handed, Preconditioned
 from qipm.solvers.kkt.refinement import refine
 from qipm.solvers.kkt.safeguards import Safeguard, shifted
 from qipm.solvers.kkt.systems import Position, Proximal, Target, make_system
@@ -51,6 +51,7 @@ class KKTSettings:
     tol: float
     costs: bool
     feasible: bool  # the iterates are, and must stay so
+    self_dual: bool = False  # they are those of Ye, Todd and Mizuno's embedding
     primal_regularization: float | str = 0.0
     dual_regularization: float | str = 0.0
 
@@ -92,9 +93,13 @@ class KKTSolver:
         unstable = settings.system == "augmented" and not space.cone.polyhedral
         if unstable and sp.issparse(space.A) and isinstance(backend, LDL):
             backend = backend.with_pivoting()
-        self._backend, self._traits = backend, Traits.of(backend)
+        self.backend, self._traits = backend, Traits.of(backend)
         self._formulation = make_system(
-            settings.system, space, settings.direction, settings.preconditioner
+            settings.system,
+            space,
+            settings.direction,
+            settings.preconditioner,
+            self_dual=settings.self_dual,
         )
         self._equations_at = self._formulation.at
         if any(sizes := (settings.primal_regularization, settings.dual_regularization)):
@@ -111,7 +116,7 @@ class KKTSolver:
         if single:
             equations = equations.in_single_precision()
         if self._own.preconditioner is None and name != "incomplete-cholesky":
-            return Diagonal(equations) if name == "diagonal" else Preconditioned(equations)
+            return SCALINGS.get(name, Preconditioned)(equations)
         plain = Preconditioned(equations)
         if self._own.preconditioner is None:
             inverse = incomplete_cholesky(plain.matrix, self._constants)
@@ -230,9 +235,9 @@ class KKTSolver:
             self._report.cost["regularization"] = float(size)
             if not hasattr(matrix, "diagonal"):  # an operator cannot be shifted in place
                 matrix = system.matrix
-            upper = takes == "upper" and system.equations.symmetric
+            upper = takes == "upper" and system.symmetric
             matrix = shifted(matrix, size * system.shift(diagonal), upper=upper)
         more = {}
         if self._own.iterate is not None:
             more["at"] = self._own.iterate(self._state, lambda: system.matrix)
-        return prepare(self._traits.name, self._backend, matrix, **more)
+        return prepare(self._traits.name, self.backend, matrix, **more)

@@ -36,6 +36,11 @@ def amplified(queries: float, probability: float) -> float:
     return queries * min(1.0, runs * math.sin(angle) ** 2 / math.sin(runs * angle) ** 2)
 
 
+def per_state(queries: float, probability: float) -> float:
+    """The same, for one success."""
+    return amplified(queries, probability) / max(probability, TINY)
+
+
 def register_size(size: int) -> int:
     return max(1, (size - 1).bit_length())
 
@@ -104,6 +109,7 @@ class Algorithm(ABC):
     scale: float
     queries: float  # uses of the matrix in one run of the circuit
     parameters: dict[str, Any]
+    layers: int  # of generic gates on the system and one more qubit
 
     @abstractmethod
     def response(self, values: Array) -> Array:

@@ -8,18 +8,20 @@ import numpy as np
 
 from qipm.errors import BackendLimit, InputError
 from qipm.solvers.backends.base import LinearSolution, Solve
-from qipm.solvers.quantum import devices, engines, reflection
+from qipm.solvers.quantum import devices, engines, reflection, tomography
 from qipm.solvers.quantum.algorithm import (
     USELESS,
     Algorithm,
     Spectrum,
     amplified,
     call_accuracy,
+    per_state,
     shots_needed,
 )
 from qipm.solvers.quantum.hhl import PhaseInversion
 from qipm.solvers.quantum.limits import ENGINES, MAX_CLOCK, MAX_SHOTS, MAX_SIZE, Limits
 from qipm.solvers.quantum.qsvt import SingularValueInversion
+from qipm.solvers.quantum.tomography import KINDS as READ_OUTS
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix, norm
 
@@ -39,24 +41,14 @@ class Job(NamedTuple):
     guess: float | None = None
 
 
-def _checked_noise(noise: Any) -> Any:
-    if hasattr(noise, "noise_instructions"):
-        return noise
-    if hasattr(noise, "run"):
-        raise InputError("noise is a device; give NoiseModel.from_backend(device)")
-    return devices.depolarising(arguments.number("noise", noise, 0, 1, closed=True))
+class Reading(NamedTuple):
+    """The post-selected state as it was read out, and what that took."""
 
-
-def _check_sampler(sampler: Any) -> None:
-    from qiskit.providers import Backend
-
-    if isinstance(sampler, Backend):
-        raise InputError(
-            "sampler is a device; give qiskit.primitives.BackendSamplerV2(backend=device), and a "
-            "pass manager for it as transpiler"
-        )
-    if isinstance(sampler, type) or not hasattr(sampler, "run"):
-        raise InputError(f"sampler must be a SamplerV2 object, not {sampler!r:.60}")
+    state: Array
+    circuits: int
+    shots: int
+    queries: float
+    amplified: float  # the queries, with amplitude amplification
 
 
 class QuantumBackend:
@@ -66,6 +58,8 @@ class QuantumBackend:
     shots: for each of the two read-out circuits; by default from κ and the accuracy. "exact" reads
         the amplitudes, which no hardware can.
     precision: the finest accuracy that one call aims for; by default min(0.03, κ/10⁴).
+    tomography: "sampling", or on the emulator "coherent", whose uses of the circuit grow as
+        1/accuracy and not as its square.
     noise: a depolarising rate or an Aer NoiseModel.
     sampler: a SamplerV2 to run the measured circuits.
     transpiler: a pass manager that compiles them, in place of ours.
@@ -85,6 +79,7 @@ class QuantumBackend:
         clock: int | None = None,
         degree: int | None = None,
         precision: float | None = None,
+        tomography: str = "sampling",
         norm: float | None = None,
         noise: Any = None,
         sampler: Any = None,
@@ -103,30 +98,25 @@ class QuantumBackend:
             None if precision is None else arguments.number("precision", precision, 0, 1)
         )
         self.gate_counts = arguments.flag("gate_counts", gate_counts)
-        self.sampler, self.transpiler, self._rng = sampler, transpiler, arguments.generator(seed)
+        self._rng = arguments.generator(seed)
         self.guess = None if norm is None else arguments.number("norm", norm, 1, closed=True)
         if norm is not None and self.name != "reflection":
             raise InputError("norm is an option of reflection")
-        self.measured = not (noise is None and sampler is None and transpiler is None)
-        if self.measured and (engine != "aer" or self.shots == 0):
+        measured = not (noise is None and sampler is None and transpiler is None)
+        if measured and (engine != "aer" or self.shots == 0):
             raise InputError(
                 "noise, sampler and transpiler need engine='aer' and a finite number of shots"
             )
-        if transpiler is not None and (
-            not hasattr(transpiler, "run") or hasattr(transpiler, "target")
-        ):
-            raise InputError("transpiler must be a Qiskit pass manager")
-        self.device = None
-        if sampler is not None:
-            _check_sampler(sampler)
-            if noise is not None:
-                raise InputError("a sampler brings its own noise; leave noise out")
-        elif self.measured:
-            self.device = devices.Device(_checked_noise(0 if noise is None else noise), transpiler)
+        self.tomography = arguments.choice("tomography", tomography, READ_OUTS)
+        if self.tomography == "coherent" and (engine != "emulator" or shots is not None):
+            raise InputError(
+                "tomography='coherent' needs engine='emulator', and sets its own shots"
+            )
+        self.runner = engines.runner_for(noise, sampler, transpiler) if measured else None
         self._limits = Limits.checked(engine, max_qubits, max_degree, max_shots)._replace(
-            density=self.device is not None, compiled=self.measured or self.gate_counts
+            density=measured and sampler is None, compiled=measured or self.gate_counts
         )
-        self._sampled = sampler is not None or bool(self.device and self.device.reads_out_wrongly)
+        self._sampled = self.runner is not None and self.runner.takes_each_shot
 
     def _fixed(self, clock: int | None, degree: int | None) -> int | None:
         own, other = (clock, degree) if self.name == "hhl" else (degree, clock)
@@ -156,7 +146,8 @@ class QuantumBackend:
                 break
             accuracy = min(USELESS, COARSER * accuracy)
         shots = shots if self.shots is None else self.shots
-        self._limits.require(self.name, algorithm, shots, size, kappa)
+        taken = min(shots, 1) if self.tomography == "coherent" else shots
+        self._limits.require(self.name, algorithm, taken, size, kappa)
         return algorithm, shots
 
     def job(self, spectrum: Spectrum, rhs: Array, tol: float) -> Job:
@@ -172,48 +163,71 @@ class QuantumBackend:
         state = engines.statevector(algorithm.circuit(spectrum, rhs, generic=False))
         return state[algorithm.successes(len(rhs))].real
 
-    def counter(self, job: Job) -> Callable[[Array | None], Array]:
-        """Counts of successes by index: one row or, with a reference, one for each sign."""
+    def counter(self, job: Job) -> tomography.Counter:
         algorithm, spectrum, rhs, shots = job[:4]
-        if self.measured:
+        if self.runner is None:
+            return tomography.drawing(self.amplitudes(algorithm, spectrum, rhs), shots, self._rng)
+        runner = self.runner
 
-            def run(reference: Array | None) -> Array:
-                circuit = algorithm.circuit(spectrum, rhs, generic=True, reference=reference)
-                if self.device is not None:
-                    counts = engines.noisy_counts(circuit, shots, self.device, self._rng)
-                else:
-                    counts = engines.sampled_counts(circuit, shots, self.sampler, self.transpiler)
-                return counts.reshape(-1, 2**algorithm.qubits)[:, algorithm.successes(len(rhs))]
+        def run(reference: Array | None) -> Array:
+            circuit = algorithm.circuit(spectrum, rhs, generic=True, reference=reference)
+            counts = runner.counts(circuit, shots, self._rng)
+            return counts.reshape(-1, 2**algorithm.qubits)[:, algorithm.successes(len(rhs))]
 
-            return run
-        state = self.amplitudes(algorithm, spectrum, rhs)
+        return run
 
-        def draw(reference: Array | None) -> Array:
-            p = outcome_probabilities(state, reference)
-            cells = np.r_[p.ravel() / max(1, p.sum()), 0]  # the last cell takes the failures
-            return self._rng.multinomial(shots, cells)[:-1].reshape(p.shape)
-
-        return draw
-
-    def _read_out(self, job: Job) -> tuple[Array, int]:
-        """Magnitudes by measuring, then signs by interfering with them; and the circuits used."""
+    def _read_out(self, job: Job) -> Reading:
+        queries = job.algorithm.queries
         if not job.shots:
-            return self.amplitudes(*job[:3]), 1
-        count = self.counter(job)
-        magnitudes = np.sqrt(count(None)[0] / job.shots)
-        if not magnitudes.any():
-            return magnitudes, 1
-        together, apart = count(magnitudes)
-        return np.where(together >= apart, magnitudes, -magnitudes), 2
+            state = self.amplitudes(*job[:3]).real
+            return Reading(state, 1, 0, queries, queries)
+        if self.tomography == "coherent":
+            state = self.amplitudes(*job[:3])
+            size, chance = len(state), norm(state) ** 2
+            if chance and (lengths := tomography.stages(size, job.shots * chance)):
+                estimate = norm(state) * tomography.coherent(
+                    state / norm(state), lengths, self._rng
+                )
+                spent = tomography.uses(size, lengths) * per_state(queries, chance)
+                shots = tomography.shots_of(size, lengths)
+                return Reading(estimate, 2 * len(lengths), shots, spent, spent)
+        state, circuits = tomography.sampled(self.counter(job), job.shots)
+        spent = queries * circuits * job.shots
+        return Reading(
+            state, circuits, circuits * job.shots, spent, amplified(spent, norm(state) ** 2)
+        )
 
     def _gate_counts(self, job: Job, reference: Array | None) -> dict[str, int]:
         """Of the circuit for the signs, if one was run: it holds the other, under a control."""
         circuit = job.algorithm.circuit(job.spectrum, job.rhs, generic=True, reference=reference)
-        if self.device is not None:
-            circuit = self.device.compile(circuit).circuit
-        else:
-            circuit = (self.transpiler.run if self.transpiler else devices.transpiled)(circuit)
+        circuit = (
+            self.runner.compile(circuit).circuit if self.runner else devices.transpiled(circuit)
+        )
         return {"depth": circuit.depth(), "two_qubit_gates": circuit.num_nonlocal_gates()}
+
+    def _cost(self, job: Job, reading: Reading, kappa: float) -> dict[str, Any]:
+        algorithm, shots = job.algorithm, reading.shots + job.trials
+        cost: dict[str, Any] = {
+            "engine": self.engine if self.runner is None else self.runner.engine,
+            "qubits": algorithm.qubits + (job.shots > 0) + (reading.circuits > 2),
+            **algorithm.parameters,
+            "kappa": kappa,
+            "circuit_runs": reading.circuits,
+            "shots": shots if shots < EXACT_COUNT else float(shots),
+            "success_probability": norm(reading.state) ** 2,
+        }
+        if algorithm.queries:
+            cost["queries"] = reading.queries + job.trials * algorithm.queries
+            cost["amplified_queries"] = reading.amplified + job.trials * algorithm.queries
+        if job.guess is not None:
+            cost.update(norm_guess=job.guess, trial_shots=job.trials)
+            cost["preparations"] = 2 * cost["queries"]  # of the right-hand side
+        if self.runner is not None and self.runner.qubits:
+            cost["device_qubits"] = ", ".join(map(str, self.runner.qubits))
+        if self.gate_counts:
+            reference = np.abs(reading.state) if reading.circuits > 1 else None
+            cost.update(self._gate_counts(job, reference))
+        return cost
 
     def prepare(self, matrix: Matrix) -> Solve:
         if len(matrix) > MAX_SIZE:
@@ -225,37 +239,12 @@ class QuantumBackend:
 
         def solve(rhs: Array, tol: float) -> LinearSolution:
             job = self.job(spectrum, rhs, tol)
-            (state, runs), algorithm, shots = self._read_out(job), job.algorithm, job.shots
-            queries, total = algorithm.queries * max(1, runs * shots), runs * shots + job.trials
-            fewer = amplified(queries, norm(state) ** 2) if shots else queries
-            cost: dict[str, Any] = {
-                "engine": self.engine if self.sampler is None else "sampler",
-                "qubits": algorithm.qubits + (shots > 0),
-                **algorithm.parameters,
-                "kappa": spectrum.kappa,
-                "circuit_runs": runs,
-                "shots": total if total < EXACT_COUNT else float(total),
-                "success_probability": norm(state) ** 2,
-                "queries": queries + job.trials * algorithm.queries,
-                "amplified_queries": fewer + job.trials * algorithm.queries,
-            }
-            if job.guess is not None:
-                cost.update(norm_guess=job.guess, trial_shots=job.trials)
-                cost["preparations"] = 2 * cost["queries"]  # of the right-hand side
-            if self.gate_counts:
-                cost.update(self._gate_counts(job, np.abs(state) if runs > 1 else None))
+            reading = self._read_out(job)
+            state, cost = reading.state, self._cost(job, reading, spectrum.kappa)
             image = matrix @ state  # the scale is the one that leaves the least residual
             return LinearSolution(state * (image @ rhs / (image @ image or 1)), cost)
 
         return solve
-
-
-def outcome_probabilities(state: Array, reference: Array | None) -> Array:
-    """What the noiseless measured circuits give, from the post-selected amplitudes."""
-    if reference is None:
-        return state[None] ** 2
-    unit = reference / norm(reference)
-    return np.array([state + unit, state - unit]) ** 2 / 4
 
 
 class HHL(QuantumBackend):

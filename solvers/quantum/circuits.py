@@ -9,34 +9,38 @@ from qipm.errors import BackendLimit, FormatError, InputError
 from qipm.formats.files import write_file
 from qipm.solvers.backends.standalone import checked_system
 from qipm.solvers.quantum.algorithm import Spectrum
-from qipm.solvers.quantum.backend import QUANTUM
+from qipm.solvers.quantum.backend import QUANTUM, QuantumBackend
 from qipm.solvers.quantum.devices import transpiled
 from qipm.solvers.quantum.limits import MAX_GATES
 from qipm.utils import arguments
 from qipm.utils.linalg import dense
+from qipm.utils.plugins import imported, is_path
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 
 def quantum_circuit(
-    matrix: Any, rhs: Any, *, backend: str = "hhl", tol: float = 1e-2, **options: Any
+    matrix: Any, rhs: Any, *, backend: Any = "hhl", tol: float = 1e-2, **options: Any
 ) -> "QuantumCircuit":
     """The circuit that solves one system, with generic gates and no measurements.
 
     Its `metadata["answer"]` is the range of basis states whose amplitudes are proportional to the
-    solution. `options` are the backend's, such as `clock` or `degree`.
+    solution. `options` are the backend's, such as `clock` or `degree`. The backend may
+    be one from `circuit_backend`.
     """
     M, b = checked_system(matrix, rhs)
     if not b.any():
         raise InputError("rhs is zero, which is no quantum state")
-    kind = QUANTUM[backend := arguments.spelled("quantum backend", backend, QUANTUM)]
+    kind = imported("backend", backend) if is_path(backend) else backend
+    if not (isinstance(kind, type) and issubclass(kind, QuantumBackend)):
+        kind = QUANTUM[arguments.spelled("quantum backend", backend, QUANTUM)]
     spectrum, tol = Spectrum.of(dense(M)), arguments.number("tol", tol, 0, 1)
     solver = arguments.construct("backend", kind, options, shots=0, precision=tol)
     algorithm, spectrum, vector, *_ = solver.job(spectrum, b, tol)
     circuit = algorithm.circuit(spectrum, vector, generic=True)
     answer = algorithm.successes(len(b))
-    circuit.name = backend
+    circuit.name = kind.name
     circuit.metadata = {"answer": [answer.start, answer.stop], **algorithm.parameters}
     return circuit
 

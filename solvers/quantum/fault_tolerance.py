@@ -24,12 +24,14 @@ def encoding(size: int, error: float, least: str) -> Encoding:
     return Encoding(N * digits, 8 * N + rotations, 16 * N * digits + rotations)
 
 
-def published(kappa: float, error: float) -> dict[str, float]:
-    """Queries for one solution state: Dalzell's with the norm known and unknown, and Jennings's."""
+def published(kappa: float, error: float, *, hermitian: bool = True) -> dict[str, float]:
+    """Queries for one solution state: Dalzell's with the norm known and unknown, and Jennings's,
+    which is for `hermitian` matrices only.
+    """
     logarithm = math.log(math.sqrt(1 - error**2) / error)
     filtering = math.ceil(kappa * math.log(2 / (math.sqrt(1 + error / 4) - 1)) + 2)
     return {
         "dalzell_known": kappa * math.log(2 * math.sqrt(2) / error),
         "dalzell": 56 * kappa + 1.05 * kappa * logarithm + 2.78 * math.log(kappa) ** 3 + 3.17,
-        "jennings": 835.4 * kappa + filtering,
+        "jennings": 835.4 * kappa + filtering if hermitian else math.nan,
     }

@@ -54,7 +54,7 @@ class PhaseInversion(Algorithm):
         self.system = register_size(size if symmetric else 2 * size)
         self.qubits, self.flag = self.system + self.clock + 1, ticks
         self.offset, self.queries = 0 if symmetric else size, 2.0 * (ticks - 1)
-        self.parameters = {"clock": self.clock}
+        self.parameters, self.layers = {"clock": self.clock}, 2 * self.clock
 
     def _rotation(self, readings: Array) -> Array:
         """The flag's amplitude for each reading of the clock."""

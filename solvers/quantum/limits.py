@@ -41,17 +41,17 @@ class Limits(NamedTuple):
             ("as the degree", degree, self.degree, "max_degree"),
             ("shots", shots, self.shots, "max_shots"),
         ]
-        if self.simulated:
+        if self.simulated and algorithm.layers:
             stored = max(width * degree, width**2, algorithm.queries)
             needs.append(("numbers in memory", stored, MAX_STORED, ""))
         if self.compiled:
             wide = 2 * width if shots else width  # the circuit for the signs has one more qubit
-            gates = wide**2 * (degree or 2 * algorithm.parameters["clock"])
+            gates = wide**2 * algorithm.layers
             needs.append(("gates to transpile", gates, MAX_GATES, ""))
         for what, needed, limit, option in needs:
             if needed > limit:
                 cures = [BETTER]
-                if self.simulated and what != "shots":
+                if self.simulated and what != "shots" and algorithm.layers:
                     cures.append("engine='emulator'")
                 cures.append(f"a higher {option}" if option else "a smaller problem")
                 raise BackendLimit(

@@ -41,6 +41,10 @@ class SingularValueInversion(Algorithm):
         self.qubits, self.flag, self.offset = self.system + 1, 0, 0
         self.queries, self.parameters = float(self.degree), {"degree": self.degree}
 
+    @property
+    def layers(self) -> int:  # type: ignore[override]
+        return self.degree
+
     def response(self, values: Array) -> Array:
         return self.scale * polynomial.inverse(values, self.kappa, self.degree)
 

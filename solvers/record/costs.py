@@ -2,102 +2,106 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
-from qipm.solvers.backends.base import Cost, add_cost
+import numpy as np
+import scipy.sparse as sp
+
+from qipm.solvers.backends.base import Backend, Cost, add_cost
 from qipm.solvers.backends.direct import factor
-from qipm.solvers.backends.krylov import CG, LSQR
+from qipm.solvers.backends.krylov import CG, EXTRA_STEPS, LSQR, STEPS_PER_ROW
 from qipm.solvers.kkt.condition import extremes
-from qipm.solvers.kkt.operations import Operations, operations
+from qipm.solvers.kkt.operations import operations
 from qipm.solvers.kkt.preconditioners import Preconditioned
-from qipm.solvers.quantum import fault_tolerance, reflection
-from qipm.solvers.quantum.algorithm import ROUNDING, amplified, call_accuracy, shots_needed
+from qipm.solvers.quantum import fault_tolerance, projection
 from qipm.solvers.quantum.backend import HHL, QSVT, Reflection
+from qipm.solvers.quantum.projection import Task
 from qipm.solvers.setup.settings import Settings
-from qipm.utils.linalg import Array, frobenius, norm
+from qipm.utils.linalg import Array, Matrix, density, frobenius, largest_entry, norm
 
 MAX_KAPPA = 1e17  # a singular matrix is charged as if it had this condition number
 HHL_STEP = math.pi  # ‖M‖·t in one of HHL's queries, which takes at least so many encodings
+KRYLOV_WORK = (
+    2e8  # entries that one solve may read, if that is more than twice the size in products
+)
+SPARSE = 0.25  # the density below which products are faster in sparse storage
 
 
-class _Task(NamedTuple):
-    """One right-hand side. `length` is that of the solution, if the matrix and it had norm 1."""
-
-    size: int
-    symmetric: bool
-    kappa: float
-    mass: float  # ‖M‖²_F / ‖M‖²
-    length: float
-    accuracy: float  # of one call
-    calls: int
+def _subnormalisation(matrix: Matrix, high: float, kind: str) -> float:
+    """What an encoding divides the matrix by, over its norm. The polynomial is so much longer."""
+    if kind == "sparse":
+        fullest = max((matrix != 0).sum(axis=axis).max() for axis in (0, 1))
+        return float(fullest * largest_entry(matrix) / high)
+    return frobenius(matrix) / high if kind == "frobenius" else 1.0
 
 
-def _counts(backend: Any, task: _Task) -> Cost:
-    """By the backend's own rules."""
-    algorithm = backend.algorithm(task.size, task.symmetric, task.kappa, task.accuracy)
-    scale, trials, chance = algorithm.scale, 0, min(1, (algorithm.scale * task.length) ** 2)
-    if backend is Reflection:
-        tried = reflection.guesses(task.kappa)
-        chance, guess = max((reflection.success(each, task.length), each) for each in tried)
-        scale, trials = math.sqrt(chance) / guess, task.calls * len(tried) * reflection.TRIAL_SHOTS
-    shots = 2 * task.calls * shots_needed(task.mass, scale, task.accuracy)
-    return {
-        "qubits": algorithm.qubits + 1,
-        "shots": shots + trials,
-        "queries": (shots + trials) * algorithm.queries,
-        "amplified_queries": (amplified(shots, chance) + trials) * algorithm.queries,
-        "queries_per_state": amplified(algorithm.queries, chance) / chance,
-    }
-
-
-def _quantum(task: _Task, work: Operations, rates: dict[str, Any]) -> Iterator[tuple[str, float]]:
-    for name, count in fault_tolerance.published(task.kappa, task.accuracy).items():
-        yield f"{name}_queries_per_state", count
-    for backend in (HHL, QSVT, Reflection):
-        counts, size = _counts(backend, task), task.size + (backend is Reflection)
-        one = fault_tolerance.encoding(size, rates["encoding_error"], rates["least"])
-        # An encoding of M/‖M‖_F in place of M/‖M‖ lengthens the polynomial by their ratio.
-        encodings = counts["amplified_queries"] * math.sqrt(task.mass)
-        if backend is HHL:
+def _quantum(
+    task: Task, longer: float, residual: float, backend: Backend, assumed: dict[str, Any]
+) -> Iterator[tuple[str, float]]:
+    """`residual` is the seconds of the product that checks a call."""
+    price = projection.cheapest if assumed["precision"] == "cheapest" else projection.spent
+    for kind in (HHL, QSVT, Reflection):
+        counts = price(kind, task, projection.rules_of(backend, assumed, kind))
+        size = task.size + (kind is Reflection)
+        one = fault_tolerance.encoding(size, assumed["encoding_error"], assumed["least"])
+        encodings = counts["amplified_queries"] * longer
+        if kind is HHL:
             encodings *= HHL_STEP
             del counts["queries_per_state"]
         else:
             counts["logical_qubits"] = one.logical_qubits
             counts.update(t_depth=encodings * one.t_depth, t_count=encodings * one.t_count)
-        residuals = task.calls * work.product / rates["flops"]
-        counts["seconds"] = encodings * one.t_depth * rates["t_layer_seconds"] + residuals
-        yield from ((f"{backend.name}_{key}", value) for key, value in counts.items())
+        gates = encodings * one.t_depth * assumed["t_layer_seconds"]
+        counts["seconds"] = gates + counts["calls"] * residual
+        yield from ((f"{kind.name}_{key}", value) for key, value in counts.items())
+    bounds = fault_tolerance.published(task.kappa, counts["precision"], hermitian=task.symmetric)
+    yield from ((f"{name}_queries_per_state", count) for name, count in bounds.items())
+
+
+def _krylov(matrix: Matrix, *, definite: bool) -> Any:
+    """With a limit that keeps measuring affordable. By then a factorisation has long won."""
+    if not sp.issparse(matrix) and density(matrix) < SPARSE:
+        matrix = sp.csr_array(matrix)
+    size = matrix.shape[0]
+    products = max(2 * size, KRYLOV_WORK / max(1, matrix.size))
+    steps = min(STEPS_PER_ROW * size + EXTRA_STEPS, int(products / (1 if definite else 2)))
+    return (CG if definite else LSQR)(max_iter=steps).prepare(matrix)
 
 
 def compare(
-    system: Preconditioned, requests: list[tuple[Array, float]], settings: Settings, *, first: bool
+    system: Preconditioned,
+    requests: list[tuple[Array, float]],
+    settings: Settings,
+    backend: Backend,
+    *,
+    first: bool,
 ) -> Cost:
     """CG is run, the factorisation is counted, and the quantum costs follow the backends' rules."""
     requests = [(rhs, tol) for rhs, tol in requests if rhs.any()]
     if not requests:
         return {}
-    matrix, symmetric, rates = system.matrix, system.equations.symmetric, settings.cost_options
-    high, low, _ = extremes(matrix, symmetric)
+    matrix, symmetric, assumed = system.matrix, system.symmetric, settings.cost_options
+    (high, low, _), flops = extremes(matrix, symmetric), assumed["flops"]
     kappa, mass = high / max(low, high / MAX_KAPPA), (frobenius(matrix) / high) ** 2
-    definite = symmetric and settings.system in ("normal", "mnes")
-    krylov = (CG if definite else LSQR)().prepare(matrix)
+    krylov = _krylov(matrix, definite=symmetric and settings.system in ("normal", "mnes"))
     work = operations(system, settings.system, settings.preconditioner, first=first)
-    direct, forming = work.factor + work.substitution * len(requests), work.forming / rates["flops"]
+    direct, product = work.factor + work.substitution * len(requests), work.product / flops
     cost: Cost = {"cond_frobenius": kappa * math.sqrt(mass), "cholesky_operations": direct}
-    cost["cholesky_seconds"] = forming + direct / rates["flops"]
-    cost["cg_seconds"] = 0.0 if work.matrix_free else forming
-    # A quantum solver needs the matrix formed too, and each entry turned into a rotation.
-    loading = forming + matrix.shape[0] ** 2 / rates["flops"]
-    cost |= {f"{backend.name}_seconds": loading for backend in (HHL, QSVT, Reflection)}
+    cost["cholesky_seconds"] = (work.forming + direct) / flops
+    cost["cg_seconds"] = 0.0 if work.matrix_free else work.forming / flops
+    # Unless the quantum side forms the matrix, each of its entries must also become a rotation.
+    entries = matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix)
+    loading = 0.0 if assumed["forming"] == "free" else (work.forming + entries) / flops
+    cost |= {f"{kind.name}_seconds": loading for kind in (HHL, QSVT, Reflection)}
+    cost["floor_seconds"] = loading + len(requests) * product
+    longer = _subnormalisation(matrix, high, assumed["normalisation"])
     inverse = factor(matrix) if low else lambda rhs: rhs * kappa / high
     for rhs, tol in requests:
         answer = krylov(rhs, tol)
         products = answer.cost["products"]
         missed = not norm(rhs - matrix @ answer.x) <= 2 * tol * norm(rhs)
         add_cost(cost, {"cg_products": float(products), "cg_unconverged": float(missed)})
-        add_cost(cost, {"cg_seconds": products * work.product / rates["flops"]})
-        accuracy, length = call_accuracy(kappa, tol), high * norm(inverse(rhs)) / norm(rhs)
-        calls = max(1, math.ceil(math.log(tol) / math.log(accuracy) - ROUNDING))
-        task = _Task(len(rhs), symmetric, kappa, mass, length, accuracy, calls)
-        add_cost(cost, dict(_quantum(task, work, rates)))
+        add_cost(cost, {"cg_seconds": products * product})
+        task = Task(len(rhs), symmetric, kappa, mass, high * norm(inverse(rhs)) / norm(rhs), tol)
+        add_cost(cost, dict(_quantum(task, longer, product, backend, assumed)))
     return cost

@@ -12,7 +12,7 @@ from qipm.problem import Errors, Point
 from qipm.reductions.posing import Posed
 from qipm.solvers.backends.base import Cost, add_cost
 from qipm.solvers.ipm.newton import Step
-from qipm.solvers.ipm.state import Embedded, State
+from qipm.solvers.ipm.state import Embedded, SelfDual, State
 from qipm.solvers.kkt.condition import Condition, condition
 from qipm.solvers.kkt.solver import KKTSolver, Report
 from qipm.solvers.record.identification import Ladder
@@ -42,7 +42,8 @@ def _condition(state: State, kkt: KKTSolver) -> Condition:
 
 
 def _alike(at: Iterate, truth: Instance | None = None, previous: Iterate | None = None) -> Iterate:
-    other = Iterate(*at)
+    """With a point of its own, so that a function that sorts x in place cannot steer the run."""
+    other = Iterate(*at._replace(point=Point(*(v.copy() for v in vars(at.point).values()))))
     vars(other).update(vars(at), truth=truth, previous=previous)
     return other
 
@@ -88,6 +89,8 @@ class Recorder:
             row["round"] = finished_rounds
         if isinstance(state, Embedded):
             row["tau"], row["embedding_gap"] = state.tau, state.kappa
+        if isinstance(state, SelfDual):
+            row["theta"] = state.theta
         if self._settings.trace == "full":
             with clock.paused():
                 row.update(_condition(state, kkt)._asdict())
@@ -114,17 +117,17 @@ class Recorder:
             problem = posed.home.problem if self._settings.digits is None else posed.problem
             point = posed.unrounded(state.restored)
             at = Iterate.of(row, point, problem, cache(lambda: kkt.system_at(state).matrix))
-        previous, self._previous = self._previous, _alike(at)
-        at.previous = previous
-        # Metrics get an object of their own, so that no callback can reach the truth through it.
-        measured = _alike(at, self._truth, previous and _alike(previous, self._truth))
+        previous, self._previous = self._previous, at
         for metric in self._metrics:
             with self._clock.paused(f"the metric {metric.column!r}"):
+                measured = _alike(at, self._truth, previous and _alike(previous, self._truth))
                 self._add(row, metric(measured))
         if self._callback is None:
             return False
         with self._clock.paused("the callback"):
-            answer = self._callback(at)
+            answer = self._callback(_alike(at, None, previous and _alike(previous)))
+        if hasattr(answer, "status"):  # an Answer, whose claim counts for nothing here
+            answer = getattr(answer, "point", None)
         if isinstance(answer, Point):
             self.offered = answer
             return True
@@ -168,7 +171,9 @@ class Recorder:
                 from qipm.solvers.record.costs import compare  # it loads the quantum code
 
                 system, first = kkt.system_at(state), "cg_seconds" not in self.cost
-                add_cost(cost, compare(system, report.requests, self._settings, first=first))
+                add_cost(
+                    cost, compare(system, report.requests, self._settings, kkt.backend, first=first)
+                )
         add_cost(self.cost, cost)
         self._arrival = {cost_column(name): value for name, value in cost.items()}
         self._arrival.update(solve_error=report.error, solve_tolerance=report.tolerance)

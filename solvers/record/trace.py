@@ -42,13 +42,16 @@ OCCASIONAL = [
     "attempt",
     "round",
     "tau",
+    "theta",
     "embedding_gap",
     "cond_estimated",
     "cond_beyond_precision",
     "angle_B",
     "angle_N",
 ]
-RESERVED = frozenset([*COLUMNS, *OCCASIONAL, "run", "instance", "solver", "seed"])
+RESERVED = frozenset([*COLUMNS, *OCCASIONAL, "run", "instance", "solver", "seed"]) - {
+    "theta"
+}  # a metric may be so named
 # The iterates are compared with the truth in bulk: when this many are held back, or numbers.
 MOST_POINTS, MOST_NUMBERS = 400, 2_000_000
 LARGE_ORDER = 100  # of a PSD block; above it the basic trace of a problem with no truth is bare

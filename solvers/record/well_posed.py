@@ -39,10 +39,6 @@ VALUE_IN_DOUBT = (
 PRIMAL, DUAL = "primal", "dual"
 
 
-def _working(space: Workspace) -> Problem:
-    return space.original if space.rescaling is None else space.rescaling.problem
-
-
 class Witnesses:
     """Of an attempt's iterates, in its working units: on each side, the one whose residual is least
     for its μ, and so for its depth in the cone.
@@ -87,7 +83,7 @@ class Witnesses:
         """If the iterates themselves do not, it may `search` with Newton steps of its own."""
         if self._space is None:
             return False
-        interior = Interior(_working(self._space))
+        interior = Interior(self._space.problem)
         tests: dict[str, Callable[[Array], bool]] = {PRIMAL: interior.primal, DUAL: interior.dual}
         left = {side for side, (_, v) in self._best.items() if not tests[side](v)}
         with suppress(NotInterior, BackendLimit, NotEnoughMemory, np.linalg.LinAlgError):

@@ -22,7 +22,7 @@ from qipm.solvers.ipm.evidence import Evidence
 from qipm.solvers.ipm.loop import iterate
 from qipm.solvers.ipm.path import central_point
 from qipm.solvers.ipm.rounds import Rounds
-from qipm.solvers.ipm.state import Embedded, State
+from qipm.solvers.ipm.state import SelfDual, State, kind_of_state
 from qipm.solvers.ipm.termination import STOPPED, Best, Ending, Stopping, Termination
 from qipm.solvers.kkt.solver import KKTSolver, Own
 from qipm.solvers.record.recorder import Recorder
@@ -192,22 +192,27 @@ class Attempts:
     ) -> Ending:
         settings, recorder = setup.settings, self._recorder
         kkt = self.kkt(space, setup)
-        kind = Embedded if settings.variant == "homogeneous" else State
+        kind = kind_of_state(settings.variant)
         if start is not None:
             point = space.enter(start)
         elif settings.start == "identity":
-            omega = settings.start_options.get("omega", 1 if kind is Embedded else None)
+            omega = settings.start_options.get("omega", None if kind is State else 1)
             point = starts.identity(space, omega)
         else:
             unit = State.at(starts.identity(space, 1.0), space, settings.direction)
+            first = kkt
+            if kind is SelfDual:  # the embedding is made from its start, so it cannot find that
+                first = self.kkt(
+                    space, replace(setup, settings=replace(settings, variant="infeasible"))
+                )
             try:
-                point = starts.mehrotra(unit, kkt)
+                point = starts.mehrotra(unit, first)
             except (BackendLimit, TimeUp, NotInterior) as cause:
                 termination.consider(unit)
-                recorder.arrived(unit, kkt, None)
+                recorder.arrived(unit, first, None)
                 return termination.interrupted(cause)
             finally:
-                recorder.spent(unit, kkt, kkt.take_report())
+                recorder.spent(unit, first, first.take_report())
         try:
             state = kind.at(point, space, settings.direction)
         except NotInterior:

@@ -31,7 +31,8 @@ def _preconditioner(
         return "none"
     # A model from outside is usually degenerate, and then only a basis keeps κ within reach.
     has_basis = problem.cone.polyhedral and not len(problem.cone.free)
-    if traits.quantum and has_basis and not (options.system or interior_known):
+    self_dual = options.variant == "ye-todd-mizuno"
+    if traits.quantum and has_basis and not (options.system or interior_known or self_dual):
         return "basis"
     return "diagonal" if traits.quantum or traits.takes == "operator" else "none"
 
@@ -72,6 +73,8 @@ def _require_basis(problem: Problem, system: str) -> None:
 
 
 def _require_proximal(problem: Problem, options: Options, system: str, preconditioner: str) -> None:
+    if options.variant == "ye-todd-mizuno":
+        raise InputError("regularization would break the equations of variant='ye-todd-mizuno'")
     if system in ("oss", "mnes") or preconditioner == "basis":
         what = "preconditioner='basis'" if system == "normal" else f"{system=}"
         raise InputError(
@@ -86,12 +89,14 @@ def _require_proximal(problem: Problem, options: Options, system: str, precondit
         )
 
 
-def _require_fit(traits: Traits, kind: str, system: str) -> None:
+def _require_fit(traits: Traits, kind: str, system: str, preconditioner: str) -> None:
     if traits.needs in ("any", kind) or kind == "definite":
         return
     needed = "positive definite" if traits.needs == "definite" else traits.needs
     given, iterative = ("a nonsymmetric", "lsqr") if kind == "any" else ("an indefinite", "minres")
-    if kind == "any" and system not in ("oss", "full"):
+    if preconditioner == "rows" and system not in ("oss", "full"):
+        cause, cure = "preconditioner='rows'", "preconditioner='diagonal'"
+    elif kind == "any" and system not in ("oss", "full"):
         cause, cure = "direction='aho'", "direction='nt'"
     else:
         cause, cure = f"{system=}", "system='normal'"
@@ -112,14 +117,16 @@ def linear_algebra(
         _require_basis(problem, system)
     if options.primal_regularization or options.dual_regularization:
         _require_proximal(problem, options, system, preconditioner)
-    kind = _kind_of_matrix(system, direction, problem)
+    if (options.variant, system, preconditioner) == ("ye-todd-mizuno", "oss", "basis"):
+        raise InputError("the oss system of variant='ye-todd-mizuno' has no basis preconditioner")
+    kind = "any" if preconditioner == "rows" else _kind_of_matrix(system, direction, problem)
     if preconditioner == "incomplete-cholesky" and (kind, system) != ("definite", "normal"):
         raise InputError("preconditioner='incomplete-cholesky' is for system='normal', without aho")
-    if system == "bordered" and kind == "any":
+    if system == "bordered" and _kind_of_matrix(system, direction, problem) == "any":
         raise InputError(
             "system='bordered' must be symmetric; use direction='nt' or system='normal'"
         )
     if traits is None:
         return LinearAlgebra(direction, system, preconditioner, FACTORISATIONS[kind])
-    _require_fit(traits, kind, system)
+    _require_fit(traits, kind, system, preconditioner)
     return LinearAlgebra(direction, system, preconditioner, traits.name)

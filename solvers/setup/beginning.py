@@ -6,7 +6,7 @@ from typing import NamedTuple
 from qipm.errors import InputError
 from qipm.problem import Point, Problem
 from qipm.solvers.constants import CONSTANTS
-from qipm.solvers.setup.options import STARTS, Options
+from qipm.solvers.setup.options import EMBEDDINGS, STARTS, Options
 from qipm.utils import arguments
 
 ZERO_ALLOWED = ("centrality", "blend")
@@ -34,8 +34,8 @@ def _start(options: Options, interior_known: bool) -> str:
 
 def beginning_of(problem: Problem, options: Options, interior_known: bool) -> Beginning:
     variant, start = options.variant, _start(options, interior_known)
-    if variant == "homogeneous" and options.refine:
-        raise InputError("refine needs variant='feasible' or 'infeasible', not 'homogeneous'")
+    if variant in EMBEDDINGS and options.refine:
+        raise InputError(f"refine needs variant='feasible' or 'infeasible', not {variant!r}")
     if start == "interior" and not interior_known:
         raise InputError(
             "no interior point is known; use start='central', 'identity' or 'mehrotra'"

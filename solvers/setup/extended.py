@@ -11,7 +11,7 @@ from qipm.solvers.setup.options import Options
 SUPPORTED: dict[str, tuple[Any, ...]] = {
     "backend": ("cholesky", "ldl", "lu", "cg", "noisy"),
     "system": ("normal", "augmented", "oss", "full"),
-    "preconditioner": ("none", "diagonal"),
+    "preconditioner": ("none", "diagonal", "rows"),
     **dict.fromkeys(("presolve", "mixed_precision", "costs"), (False,)),
 }
 

@@ -19,12 +19,13 @@ from qipm.utils.plugins import is_path
 
 T = TypeVar("T")
 
+EMBEDDINGS = ("homogeneous", "ye-todd-mizuno")
 CHOICES = {
     "mode": ("plain", "tuned"),
-    "variant": ("feasible", "infeasible", "homogeneous"),
+    "variant": ("feasible", "infeasible", *EMBEDDINGS),
     "direction": ("nt", "hkm", "aho"),
     "system": tuple(SYSTEMS),
-    "preconditioner": ("none", "diagonal", "basis", "incomplete-cholesky"),
+    "preconditioner": ("none", "diagonal", "rows", "basis", "incomplete-cholesky"),
     "form": ("primal", "dual"),
     "trace": ("basic", "full"),
 }
@@ -49,7 +50,21 @@ FLAGS = (
 )
 
 # What projected costs assume. A layer in 1 µs is the hopeful end of published estimates.
-RATES = {"t_layer_seconds": 1e-6, "flops": 1e10, "encoding_error": 1e-10, "least": "depth"}
+RATES: dict[str, Any] = {
+    "t_layer_seconds": 1e-6,
+    "flops": 1e10,
+    "encoding_error": 1e-10,
+    "least": "depth",
+}
+RATES |= {"precision": "cheapest", "tomography": "sampling"}
+RATES |= {"normalisation": "frobenius", "forming": "classical"}
+ASSUMPTIONS = {
+    "least": ("depth", "count"),
+    "tomography": ("sampling", "coherent"),
+    "normalisation": ("frobenius", "spectral", "sparse"),
+    "forming": ("classical", "free"),
+    "precision": ("cheapest", "backend"),  # or a number
+}
 PARTS_WITH_OPTIONS = {
     "preconditioner": "preconditioner_options",
     "metrics": "metric_options",
@@ -141,9 +156,11 @@ def chosen(given: T | None, default: T) -> T:
 
 
 def _rate(name: str, value: Any) -> Any:
-    if name == "least":
-        return arguments.choice(name, value, ("depth", "count"))
-    return arguments.number(name, value, 0, 1 if name == "encoding_error" else np.inf)
+    if name in ASSUMPTIONS and (name != "precision" or isinstance(value, str)):
+        return arguments.choice(name, value, ASSUMPTIONS[name])
+    return arguments.number(
+        name, value, 0, 1 if name in ("encoding_error", "precision") else np.inf
+    )
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -54,6 +54,14 @@ def _with_clean_start(problem: Problem, options: Options) -> Options:
     return replace(options, start=starts.checked(problem, start), start_options=start_options)
 
 
+def _assumptions(backend: Any, options: Options) -> dict[str, Any]:
+    """For projected costs. Those that the user leaves open are the run's own quantum backend's."""
+    own = {}
+    if hasattr(backend, "tomography"):
+        own = {"precision": backend.precision or "backend", "tomography": backend.tomography}
+    return {**RATES, **own, **(options.cost_options or {})}
+
+
 class Plan:
     """The user's parts are loaded at once. The `instance` has no optimum to read.
 
@@ -180,7 +188,7 @@ class Plan:
             seed=options.seed,
             trace=options.trace,
             costs=options.costs,
-            cost_options={**RATES, **(options.cost_options or {})} if options.costs else {},
+            cost_options=_assumptions(backend, options) if options.costs else {},
             keep_iterates=options.keep_iterates,
         )
         return Setup(settings, rule, backend, Patience(settings.patience))

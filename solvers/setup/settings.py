@@ -61,6 +61,7 @@ class Settings:
             tol=self.tol,
             costs=self.costs,
             feasible=self.variant == "feasible",
+            self_dual=self.variant == "ye-todd-mizuno",
             primal_regularization=self.primal_regularization,
             dual_regularization=self.dual_regularization,
         )

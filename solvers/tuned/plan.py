@@ -12,7 +12,7 @@ from qipm.solvers.ipm.newton import Rule
 from qipm.solvers.ipm.termination import Patience
 from qipm.solvers.kkt.systems import wants_border
 from qipm.solvers.setup.beginning import Beginning
-from qipm.solvers.setup.options import Options, chosen
+from qipm.solvers.setup.options import EMBEDDINGS, Options, chosen
 from qipm.solvers.setup.plan import Plan, Setup
 from qipm.solvers.tuned.mehrotra import TunedMehrotra
 from qipm.solvers.tuned.single_precision import in_mixed_precision
@@ -50,8 +50,8 @@ class TunedPlan(Plan):
         start = "mehrotra" if self.method == "mehrotra" and not sparse_sdo else "identity"
         infeasible = Beginning("infeasible", start, {})
         homogeneous = Beginning("homogeneous", "identity", {})
-        if options.variant == "homogeneous":
-            return [homogeneous]
+        if options.variant in EMBEDDINGS:
+            return [homogeneous._replace(variant=options.variant)]
         return [infeasible] if options.variant or options.refine else [infeasible, homogeneous]
 
     @property

@@ -116,7 +116,9 @@ def test_stopped_runs_count_and_a_false_answer_does_not(tmp_path):
     assert summary["iterations"]["short"] == pytest.approx(3) and summary["stopped"]["short"] == 2
     assert np.isnan(summary["iterations"]["false"]) and summary["solved"]["short"] == 0
     ax = plots.sweep(result, "n")
-    assert list(ax.lines[1].get_ydata()) == [3, 3]
+    assert (
+        list(ax.lines[1].get_ydata()) == [3, 3] and "finished" in plots.profile(result).get_ylabel()
+    )
     assert legend_of(ax)[1:] == [
         "short (2 of 2 stopped by the callback)",
         "false (2 of 2 unsolved, left out)",
@@ -130,6 +132,7 @@ def grid(tmp_path_factory):
         "peak": "greatest(shrunk, sigma=0.2)",
         "saving": "iterations / other(iterations, start_options.omega=1)",
         "moved": "total(step) - first(step) + least(step) + (last(gap) < 1)",
+        "quick": "iterations < 15",
         "trace": {"shrunk": "mu / start_options.omega**2"},
     }
     solvers = {"method": ["long-step", "mehrotra"], "start_options": {"omega": [1, 100, 1e4]}}
@@ -147,6 +150,7 @@ def test_derived_columns(grid):
     assert np.allclose(runs["moved"], step.sum() - step.first() + step.min() + 1)
     assert np.allclose(traces["shrunk"].first(), 1) and not grid.faults
     assert (runs["peak"].notna() == runs["method"].eq("long-step")).all() and runs["peak"].max() < 1
+    assert runs["quick"].equals(runs["iterations"] < 15) and 0 < runs["quick"].mean() < 1
     saved = pd.read_parquet(grid.folder / "traces.parquet")
     assert "shrunk" in saved and "work" in pd.read_csv(grid.folder / "runs.csv")
 
@@ -177,9 +181,9 @@ def test_a_summary_by_an_axis(grid):
     medians = grid.runs.groupby(["start_options.omega", "method"])["iterations"]
     assert list(table["solver"]) == ["long-step", "mehrotra"] * 3
     assert list(table["iterations"]) == list(medians.median())
-    assert list(table["iterations high"]) == list(medians.max())
-    assert set(table["iterations confidence"]) == {0.875}
-    assert "87.5" in (grid.folder / "summary-by.tex").read_text()
+    assert (table["iterations"] <= table["iterations high"]).all()
+    assert set(table["iterations confidence"]) == {0.5}  # two seeds are two draws, at any sizes
+    assert "50" in (grid.folder / "summary-by.tex").read_text()
 
 
 @pytest.mark.parametrize(

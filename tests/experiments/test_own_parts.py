@@ -46,11 +46,6 @@ def test_nystrom(example):
     assert conds["incomplete-cholesky"] < conds["mine:nystrom"] < conds["none"] / 3
 
 
-def test_portfolio(example):
-    runs = example("portfolio")
-    assert (runs["final_cond_frobenius"] > 1e6).all() and set(runs["assets"]) == {4, 8, 16}
-
-
 def test_curvature(example):
     assert example("curvature")[["final_total_curvature", "iterations"]].corr().iloc[0, 1] > 0.95
 

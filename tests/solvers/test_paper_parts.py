@@ -205,3 +205,11 @@ def test_one_part_of_any_problem_is_perturbed(data, density):
             1e-2 * (name == data) * np.linalg.norm(old)
         )
         assert ((old == 0) == (new == 0)).all()
+
+
+def test_a_metric_that_changes_its_point_does_not_steer_the_run():
+    plain = qipm.solve(small("lo"), method="long-step")
+    sorting = qipm.solve(
+        small("lo"), method="long-step", metrics={"m": lambda at: at.point.x.sort()}
+    )
+    assert list(sorting.trace["mu"]) == list(plain.trace["mu"])

@@ -15,10 +15,12 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import qipm
-from qipm.experiments.plots.projections import Fit, break_even
+from qipm.experiments.analysis.crossover import Fit, break_even
 from qipm.solvers.quantum import devices, fault_tolerance, polynomial
 from qipm.solvers.quantum.algorithm import Spectrum, amplified
-from qipm.solvers.quantum.backend import HHL, QSVT, Reflection, outcome_probabilities
+from qipm.solvers.quantum.backend import HHL, QSVT, Reflection
+from qipm.solvers.quantum.noise import depolarising
+from qipm.solvers.quantum.tomography import outcome_probabilities
 
 each_backend = pytest.mark.parametrize("backend", ["hhl", "qsvt", "reflection"])
 KINDS = {"definite": {}, "indefinite": {"definite": False}, "nonsymmetric": {"symmetric": False}}
@@ -141,7 +143,7 @@ def test_noise_and_samplers(backend, size):
         ).residual
 
     assert residual(noise=0.0, shots=10**8) < 0.02 < residual(noise=0.05, shots=10**8)
-    model = devices.depolarising(0)
+    model = depolarising(0)
     model.add_all_qubit_readout_error(ReadoutError([[0.7, 0.3], [0.3, 0.7]]))
     assert residual(noise=model, shots=20_000) > 0.06
     for sampler in (StatevectorSampler(seed=0), SamplerV2(seed=0)):
@@ -324,7 +326,7 @@ def test_a_limit_ends_the_run_and_says_what_would_help(backend, limit):
 
 def test_cost_only_mode_predicts_a_real_run():
     options = {"method": "long-step", "system": "oss", "preconditioner": "diagonal"}
-    estimate = qipm.solve(small("lo"), costs=True, **options).cost
+    estimate = qipm.solve(small("lo"), cost_options={"precision": "backend"}, **options).cost
     assert estimate["cholesky_operations"] > 14**3 / 3 and estimate["cg_products"] > 14
     for backend in ("hhl", "qsvt", "reflection"):
         real = qipm.solve(small("lo"), backend=backend, backend_options={"engine": "emulator"}).cost

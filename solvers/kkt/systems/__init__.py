@@ -6,11 +6,13 @@ from qipm.solvers.kkt.systems.basis import BasisNormal, Modified
 from qipm.solvers.kkt.systems.full import Full
 from qipm.solvers.kkt.systems.normal import Bordered, Normal, wants_border
 from qipm.solvers.kkt.systems.proximal import Proximal
+from qipm.solvers.kkt.systems.self_dual import Anchor, SelfDualFull, SelfDualSubspaces
 from qipm.solvers.kkt.systems.subspaces import OrthogonalSubspaces
 from qipm.solvers.workspace import Workspace
 
 __all__ = [
     "SYSTEMS",
+    "Anchor",
     "Equations",
     "Position",
     "Proximal",
@@ -28,8 +30,13 @@ SYSTEMS: dict[str, type[System]] = {
     "bordered": Bordered,
     "full": Full,
 }
+SELF_DUAL: dict[str, type[System]] = {"full": SelfDualFull, "oss": SelfDualSubspaces}
 
 
-def make_system(name: str, space: Workspace, direction: str, preconditioner: str) -> System:
+def make_system(
+    name: str, space: Workspace, direction: str, preconditioner: str, *, self_dual: bool = False
+) -> System:
+    if self_dual and name in SELF_DUAL:
+        return SELF_DUAL[name](space, direction, preconditioner)
     kind = BasisNormal if (name, preconditioner) == ("normal", "basis") else SYSTEMS[name]
     return kind(space, direction, preconditioner)

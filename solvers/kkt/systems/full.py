@@ -18,6 +18,18 @@ from qipm.utils.linalg import Array, Matrix, norm
 from qipm.utils.memory import require_memory
 
 
+def feasibility_entries(space: Workspace, m: int, n: int) -> list[Any]:
+    """Of the first three equations, where y has m entries and x has n: one more than c, with τ."""
+    A, rows, own = Entries.of(space.A), np.arange(len(space.b)), np.arange(len(space.c))
+    entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]
+    entries.append((m + own, m + n + own, 1))
+    if n > len(own):
+        tau = m + n - 1
+        entries += [(rows, tau, -space.b), (m + own, tau, -space.c), (tau, tau + n, -1)]
+        entries += [(tau, rows, space.b), (tau, m + own, -space.c)]
+    return entries
+
+
 class Full(System):
     embeds = True
 
@@ -39,28 +51,25 @@ class FullEquations(Equations):
     def __init__(self, system: Full, state: Position) -> None:
         super().__init__(system, state)
         self.symmetric, self.whole = False, state.scaling
-        self.n = self.whole.cone.dim
+        self.m, self.n = system.m, self.whole.cone.dim
+
+    def linear_entries(self) -> list[Any]:
+        return feasibility_entries(self.space, self.m, self.n)
 
     def formed(self) -> Matrix:
-        space, m, n, own = self.space, self.system.m, self.n, np.arange(self.system.n)
-        A, free, rows = Entries.of(space.A), space.cone.free, np.arange(self.system.m)
-        entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]
-        entries += [(m + own, m + n + own, 1), (m + n + free, m + n + free, 1)]
-        if n > len(own):
-            tau = m + n - 1
-            entries += [(rows, tau, -space.b), (m + own, tau, -space.c), (tau, tau + n, -1)]
-            entries += [(tau, rows, space.b), (tau, m + own, -space.c)]
+        m, n, free = self.m, self.n, self.space.cone.free
+        entries = [*self.linear_entries(), (m + n + free, m + n + free, 1)]
         entries += block_entries(self.whole, lambda part: part.E, m + n, m)
         entries += block_entries(self.whole, lambda part: part.F, m + n, m + n)
-        return assembled(entries, m + 2 * n, like=space.A)
+        return assembled(entries, m + 2 * n, like=self.space.A)
 
     def shift(self) -> Array:
         """Only dependent rows can make it singular."""
         rows = (self.space.A**2).sum(axis=1)
-        return np.r_[np.where(rows > 0, rows, 1), np.zeros(2 * self.n)]
+        return np.r_[np.where(rows > 0, rows, 1), np.zeros(self.m - len(rows) + 2 * self.n)]
 
     def rhs(self, target: Target) -> Array:
-        m, n, rhs = self.system.m, self.n, np.zeros(self.system.m + 2 * self.n, self.space.b.dtype)
+        m, n, rhs = self.m, self.n, np.zeros(self.m + 2 * self.n, self.space.b.dtype)
         if target.primal is not None:
             rhs[:m] = target.primal
         if target.dual is not None:
@@ -71,7 +80,7 @@ class FullEquations(Equations):
         return rhs
 
     def expand(self, z: Array, target: Target) -> Point:
-        dy, dx, ds = np.split(z, [self.system.m, self.system.m + self.n])
+        dy, dx, ds = np.split(z, [self.m, self.m + self.n])
         return Point(dx, dy, ds)
 
     def residual(self, d: Point, target: Target) -> Array:
