@@ -80,7 +80,7 @@ def test_jennings_bound_is_given_for_hermitian_matrices_alone():
 
 @pytest.mark.parametrize("size", [4, 64])
 def test_coherent_read_out_meets_its_accuracy_in_uses_that_grow_as_its_inverse(size):
-    rng, accuracies, uses = np.random.default_rng(0), [1e-2, 1e-3, 1e-4, 1e-5, 1e-6], []
+    rng, accuracies, uses = np.random.default_rng(0), [1e-3, 1e-4, 1e-5, 1e-6, 1e-7], []
     for delta in accuracies:
         lengths = tomography.stages(size, size / (2 * delta) ** 2)
         states = [v / np.linalg.norm(v) for v in rng.standard_normal((60, size)) ** 3]
