@@ -21,5 +21,5 @@ lint: .venv/full
 	touch $@
 
 .venv/full: .venv/base
-	$(BIN)/pip install --quiet --editable ".[dev,cluster,cvxpy,peers]"
+	$(BIN)/pip install --quiet --editable ".[dev,cluster,cvxpy,explore,peers]"
 	touch $@

@@ -23,6 +23,7 @@ from qipm.generators.families import FAMILIES, family
 from qipm.generators.perturbation import DATA
 from qipm.generators.request import CHOICES, checked
 from qipm.instance import Instance, as_instance
+from qipm.interfaces import from_cvxpy
 from qipm.problem import Point, Problem
 from qipm.solvers import certify
 from qipm.solvers.setup.options import DEFAULTS
@@ -165,9 +166,12 @@ class Family(Source):
         if self._built_in:
             return family(self._name, **options)
         made = called(self.part, make, **deepcopy(options))
+        if type(made).__module__.startswith("cvxpy."):
+            return from_cvxpy(made)
         if not isinstance(made, Instance | Problem):
             raise InputError(
-                f"{self.part} must return an Instance or a Problem, not {type(made).__name__}"
+                f"{self.part} must return an Instance, a Problem or a CVXPY problem, not "
+                f" {type(made).__name__}"
             )
         return as_instance(made)
 

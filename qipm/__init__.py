@@ -24,7 +24,8 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         QipmError as QipmError,
         QipmWarning as QipmWarning,
     )
-    from qipm.experiments import load_study as load_study, run_study as run_study
+    from qipm.experiments import load_study as load_study, plots as plots, run_study as run_study
+    from qipm.experiments.explorer import explore as explore
     from qipm.experiments.plots import plot as plot
     from qipm.experiments.score import Answer as Answer, score as score
     from qipm.experiments.stress.api import stress as stress
@@ -37,7 +38,13 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         random_psd as random_psd,
     )
     from qipm.instance import Instance as Instance
-    from qipm.interfaces import cvxpy_solver as cvxpy_solver, linprog as linprog
+    from qipm.interfaces import (
+        cvxpy_solver as cvxpy_solver,
+        from_cvxpy as from_cvxpy,
+        from_linprog as from_linprog,
+        from_lmi as from_lmi,
+        linprog as linprog,
+    )
     from qipm.problem import Point as Point, Problem as Problem, Status as Status
     from qipm.solvers import (
         Iterate as Iterate,
@@ -74,11 +81,12 @@ _EXPORTS = {
     "solvers": "Iterate Newton Result Step central_path central_point certify newton_system solve",
     "solvers.backends": "Backend LinearSolution check_backend solve_linear",
     "solvers.quantum": "circuit_backend quantum_circuit write_circuit",
-    "experiments": "load_study run_study",
+    "experiments": "load_study plots run_study",
+    "experiments.explorer": "explore",
     "experiments.score": "Answer score",
     "experiments.stress.api": "stress",
     "experiments.plots": "plot",
-    "interfaces": "cvxpy_solver linprog",
+    "interfaces": "cvxpy_solver from_cvxpy from_linprog from_lmi linprog",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 

@@ -164,7 +164,8 @@ class Instance(Tabular):
         return found or self.arguments.get("degeneracy")  # as checked before any scaling
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
-        title, rows = self.problem.tabulate()
+        title, rows = self.problem.outline()
+        rows += [] if self.model is None else self.model.data_rows()
         if self.interior is not None:
             x, s = self.interior.x, self.interior.s
             centrality = round(float(self.problem.cone.centrality(x, s)), 6)

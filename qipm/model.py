@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qipm.cones import block_dimension
+from qipm.cones import block_dimension, kind_of
 from qipm.problem import Problem
 from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, Matrix, ragged_range
+from qipm.utils.linalg import Array, Matrix, dense, ragged_range
 
 FAR = 1e6  # a bound this far from zero would cost digits as the origin of a variable
+AUXILIARY = "auxiliary"  # begins the names of variables that a modelling tool added, at the end
+SHOWN_TERMS = 80  # rows times variables, up to which a model is printed with its data
 SHOWN = 20  # variables of a printed solution
 
 
@@ -138,6 +140,46 @@ class Model:
         return [
             *(self.variable_names or map(str, range(n))),
             *(self.row_names or map(str, range(m))),
+        ]
+
+    @cached_property
+    def own_count(self) -> int:
+        """Of the user's own variables, which come first."""
+        added = sum(name.startswith(f"{AUXILIARY}[") for name in self.variable_names or ())
+        return self.A.shape[1] - added
+
+    def _sum(self, weights: Array, constant: float = 0.0) -> str:
+        names = self.variable_names or [f"x[{k}]" for k in range(len(weights))]
+        terms = [f"{w:+.6g} {name}" for w, name in zip(weights, names) if w]
+        terms += [f"{constant:+.6g}"] if constant or not terms else []
+        spaced = (f"{t[0]} {t[1:].removeprefix('1 ')}" for t in terms)
+        return " ".join(spaced).removeprefix("+ ")
+
+    def data_rows(self) -> list[tuple[str, Any]]:
+        """For printing; none unless the model is small."""
+        m, n = self.A.shape
+        if (m + 1) * n > SHOWN_TERMS:
+            return []
+        G, lines = np.vstack([np.eye(n), dense(self.A)]), []
+        for k in np.r_[n : n + m, :n]:
+            low, high, text = self.lower[k] + 0, self.upper[k] + 0, self._sum(G[k])
+            if self.cone_of[k] >= 0 or (np.isinf(low) and np.isinf(high)):
+                continue
+            if low == high or np.isinf(high):
+                lines.append(f"{text} {'=' if low == high else '≥'} {low:.6g}")
+            else:
+                lines.append(f"{low:.6g} ≤ " * bool(np.isfinite(low)) + f"{text} ≤ {high:.6g}")
+        for number, (kind, size, _) in enumerate(self.cones):
+            places = np.flatnonzero(self.cone_of == number)
+            parts = np.array([kind_of(kind).unpack(v) for v in (*G[places].T, -self.lower[places])])
+            entries = np.apply_along_axis(
+                lambda v: np.array(self._sum(v[:-1], v[-1]), object), 0, parts
+            )
+            lines.append(f"{entries.tolist()} in {kind}({size})".replace("'", ""))
+        rows = [("subject to" if k == 0 else "", text) for k, text in enumerate(lines)]
+        return [
+            ("minimise" if self.sense > 0 else "maximise", self._sum(self.c, self.constant)),
+            *rows,
         ]
 
     def dual_is_smaller(self) -> bool:

@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, kind_of
+from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, kind_of, svec
 from qipm.errors import InputError
 from qipm.utils import arguments
 from qipm.utils.caching import cached_property
-from qipm.utils.display import Tabular
+from qipm.utils.display import Tabular, numbers
 from qipm.utils.extended import digits_of, working_digits
 from qipm.utils.linalg import Array, Matrix, dense, density, norm
+
+ASYMMETRY = 1e-10  # relative; up to this, it is rounding
+SHOWN_ROWS, SHOWN_COLUMNS = 8, 12  # up to which a problem is printed with its data
 
 
 class Status(StrEnum):
@@ -46,17 +49,57 @@ class Status(StrEnum):
 RAYS = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)  # the statuses that a ray proves
 
 
+def _kept(name: str, v: Any) -> Array:
+    """An array of extended numbers keeps its digits."""
+    extended = isinstance(v, np.ndarray) and v.dtype == object and v.size and digits_of(v.ravel())
+    return v.ravel() if extended else arguments.vector(name, v)
+
+
+def _is_matrix(value: Any) -> bool:
+    """Square, and more than one number."""
+    if isinstance(value, list | tuple):
+        rows = len(value)
+        return rows > 1 and all(np.ndim(row) == 1 and len(row) == rows for row in value)
+    return len(shape := np.shape(value)) == 2 and shape[0] == shape[1] > 1
+
+
+def stored_matrix(name: str, value: Any) -> Array:
+    """`svec` of a matrix that is checked to be symmetric."""
+    M = np.atleast_2d(dense(arguments.array(name, value)))
+    if M.ndim != 2 or M.shape[0] != M.shape[1]:
+        raise InputError(f"{name} must be a square matrix, but has shape {M.shape}")
+    if np.abs(M - M.T).max() > ASYMMETRY * np.abs(M).max():
+        raise InputError(f"{name} must be a symmetric matrix")
+    return svec((M + M.T) / 2)
+
+
+def packed(name: str, value: Any) -> Array:
+    """As it is stored, from a vector, a symmetric matrix, or a list of such blocks."""
+    try:
+        if _is_matrix(value):
+            return stored_matrix(name, value)
+    except ValueError as error:  # numpy's, on a block that is itself a list of blocks
+        if isinstance(error, InputError):
+            raise
+    if isinstance(value, list | tuple) and any(hasattr(each, "__len__") for each in value):
+        return np.concatenate([packed(name, block) for block in value])
+    return _kept(name, value)
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Point:
-    """Primal variables x, multipliers y and dual slacks s. A search direction is a Point too."""
+    """Primal variables x, multipliers y and dual slacks s. A search direction is a Point too.
+
+    x and s may be given as a symmetric matrix, or block by block as a list.
+    """
 
     x: Array
     y: Array
     s: Array
 
     def __init__(self, x: Any, y: Any, s: Any) -> None:
-        if not type(x) is type(y) is type(s) is np.ndarray:
-            x, y, s = map(arguments.vector, "xys", (x, y, s))
+        if not (type(x) is type(y) is type(s) is np.ndarray and x.ndim == y.ndim == s.ndim):
+            x, y, s = packed("x", x), _kept("y", y), packed("s", s)
         self.__dict__.update(x=x, y=y, s=s)
 
     def moved(self, direction: "Point", step: float, dual_step: float | None = None) -> "Point":
@@ -98,7 +141,8 @@ class Problem(Tabular):
     """min c·x subject to Ax = b and x in K; its dual is max b·y subject to Aᵀy + s = c, s in K*.
 
     `blocks` lists K as (kind, size), with kind "free", "nonneg", "soc" or "psd". The size of a PSD
-    block is its order, and it is stored as `svec` stores it.
+    block is its order, and it is stored as `svec` stores it. c, and each row in a list A, may
+    instead be a symmetric matrix or a list of blocks.
     """
 
     A: Matrix
@@ -107,7 +151,12 @@ class Problem(Tabular):
     blocks: Blocks
 
     def __post_init__(self) -> None:
-        A, blocks = arguments.array("A", self.A), check_blocks(self.blocks)
+        A, c, blocks = self.A, self.c, check_blocks(self.blocks)
+        if any(kind == "psd" for kind, _ in blocks):
+            c = packed("c", c)
+            if isinstance(A, list | tuple) or np.ndim(A) == 3:
+                A = [packed(f"A[{k}]", row) for k, row in enumerate(A)]
+        A = arguments.array("A", A)
         if A.ndim != 2 or A.shape[1] == 0:
             raise InputError(f"A must be a matrix with at least one column, not shape {A.shape}")
         dim = sum(block_dimension(*block) for block in blocks)
@@ -119,7 +168,7 @@ class Problem(Tabular):
             A.eliminate_zeros()
         object.__setattr__(self, "A", A)
         object.__setattr__(self, "b", arguments.vector("b", self.b, A.shape[0]))
-        object.__setattr__(self, "c", arguments.vector("c", self.c, dim))
+        object.__setattr__(self, "c", arguments.vector("c", c, dim))
         object.__setattr__(self, "blocks", blocks)
 
     @cached_property
@@ -174,7 +223,22 @@ class Problem(Tabular):
         sizes = {"x": self.n, "y": self.m, "s": self.n}
         return Point(*(arguments.vector(f"{name}.{k}", getattr(point, k), sizes[k]) for k in sizes))
 
+    def _written(self, v: Array) -> str:
+        return ", ".join(numbers(block) for block in self.unpack(v))
+
+    def data_rows(self) -> list[tuple[str, Any]]:
+        """For printing; none unless the problem is small."""
+        if self.m > SHOWN_ROWS or self.n > SHOWN_COLUMNS:
+            return []
+        equations = [f"{self._written(a)} · x = {b:.6g}" for a, b in zip(dense(self.A), self.b)]
+        rows = [("subject to" if k == 0 else "", text) for k, text in enumerate(equations)]
+        return [("minimise", f"{self._written(self.c)} · x"), *rows]
+
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
+        title, rows = self.outline()
+        return title, [*rows, *self.data_rows()]
+
+    def outline(self) -> tuple[str, list[tuple[str, Any]]]:
         counts = Counter(
             f"{kind}({size})" for kind, size in self.blocks if not kind_of(kind).separable
         )

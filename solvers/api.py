@@ -1,7 +1,8 @@
 """`solve`: from the arguments to a start, through the loop, to a result."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -53,7 +54,7 @@ def solve(
     method: Any = None,
     method_options: Mapping[str, Any] | None = None,
     variant: str | None = None,
-    start: str | Point | Result | None = None,
+    start: str | Point | Result | Sequence[float] | Mapping[str, float] | Array | None = None,
     start_options: Mapping[str, float] | None = None,
     direction: str | None = None,
     system: str | None = None,
@@ -85,6 +86,7 @@ def solve(
     costs: bool = False,
     cost_options: Mapping[str, Any] | None = None,
     keep_iterates: bool = False,
+    verbose: bool = False,
     seed: int | np.random.Generator | None = 0,
     callback: Callable[[Iterate], Any] | str | None = None,
     callback_options: Mapping[str, Any] | None = None,
@@ -98,7 +100,8 @@ def solve(
     method: "mehrotra", "long-step", "short-step", "mty", or a function from a Newton to a Step.
     method_options: the method's constants, such as {"sigma": 0.1}, or a function's keywords.
     variant: "feasible", "infeasible", "homogeneous" or "ye-todd-mizuno".
-    start: "interior", "identity", "mehrotra", "central", a Point, or a Result to start warm from.
+    start: "interior", "identity", "mehrotra", "central", a Point, or a Result to start warm from;
+        or the values of the problem's own variables, in order or by name.
     start_options: omega for "identity"; mu and centrality for "central"; blend for a warm start.
     direction: "nt", "hkm" or "aho".
     system: "normal", "augmented", "oss", "mnes", "bordered" or "full".
@@ -136,6 +139,7 @@ def solve(
     cost_options: what that assumes: precision, tomography, normalisation, forming, t_layer_seconds,
         flops, encoding_error and least.
     keep_iterates: keep every iterate in the result.
+    verbose: print a line for each iterate, and then the result.
     seed: for whatever is random: shots, noise and starts off the central path.
     callback: called with each Iterate; returning True stops the run, and a Point finishes it
         with that answer.
@@ -149,7 +153,10 @@ def solve(
 def solve_on_clock(instance: Instance, options: Options, clock: Clock) -> Result:
     """`solve`, for a caller that watches the clock."""
     with working_digits(options.digits):
-        return _solve(instance, options, clock)
+        result = _solve(instance, options, clock)
+    if options.verbose:
+        print(f"\n{result}")
+    return result
 
 
 def plan_for(instance: Instance, options: Options, clock: Clock) -> Plan:
@@ -196,7 +203,7 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
     with clock.paused("loading the solver's parts"):
         plan = plan_for(instance, options, clock)
         recorder = Recorder(instance, options, clock)
-    with np.errstate(all="ignore"), suitable_threads(instance.problem):
+    with np.errstate(all="ignore"), suitable_threads(instance.problem), closing(recorder):
         try:
             last = _conclusion(plan, options, recorder)
         except NotEnoughMemory as refusal:

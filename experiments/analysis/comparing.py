@@ -1,5 +1,6 @@
 """Which runs may be averaged, and set against each other."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import PurePath
@@ -77,6 +78,11 @@ def among(values: pd.Series, wanted: list[Any]) -> pd.Series:
     return values.isin([*wanted, *map(str, wanted)] if values.dtype.kind == "O" else wanted)
 
 
+def _words(label: str) -> list[str]:
+    """A comma in brackets parts no words."""
+    return re.split(r", (?![^\[\]()]*[\])])", label)
+
+
 def _described(wanted: Mapping[str, Any]) -> str:
     words = (
         " or ".join(text_of(v) if key == "solver" else word_for(key, v) for v in values)
@@ -102,7 +108,7 @@ def baselines(runs: pd.DataFrame, wanted: Mapping[str, Any]) -> pd.Series:
     apart = differences(runs, "solver", ["instance"]).reindex(runs["solver"].unique()).fillna("")
 
     def distance(one: str, other: str) -> tuple[int, int]:
-        words = (set(each.split(", ")) for each in (one, other))
+        words = (set(_words(each)) for each in (one, other))
         return int((apart.loc[one] != apart.loc[other]).sum()), -len(set.intersection(*words))
 
     @cache
@@ -199,7 +205,7 @@ def without_axis(runs: pd.DataFrame, x: str) -> pd.Series:
     """
     names = {}
     for solver, values in runs.groupby("solver", sort=False, observed=True)[x]:
-        words, known = str(solver).split(", "), values.dropna().unique().tolist()
+        words, known = _words(str(solver)), values.dropna().unique().tolist()
         if len(known) == 1 and x != "solver":
             forms = {word_for(x, known[0]), word_for(x, _as_written(known[0]))}
             words = [word for word in words if word not in forms]

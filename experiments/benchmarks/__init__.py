@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from qipm.experiments.benchmarks import accuracy, resources, speed
+from qipm.experiments.benchmarks import accuracy, pictures, resources, speed
 from qipm.experiments.benchmarks.measuring import Figure
 
 SUITES: dict[str, Callable[[], Iterator[Figure]]] = {
@@ -13,4 +13,5 @@ SUITES: dict[str, Callable[[], Iterator[Figure]]] = {
     "quantum": accuracy.quantum,
     "precision": accuracy.precision,
     "partition": accuracy.partition,
+    "pictures": pictures.pictures,
 }

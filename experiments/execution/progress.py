@@ -9,13 +9,15 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from qipm.utils.display import in_notebook
+
 LINES = 10  # in a log, besides those that a long silence brings
 LONGEST_SILENCE, SHORTEST_PAUSE = 60, 2  # seconds between them
 
 
 def say(text: str) -> None:
     """A notebook would show the error stream as a warning."""
-    print(text, file=sys.stdout if Console().is_jupyter else sys.stderr, flush=True)
+    print(text, file=sys.stdout if in_notebook() else sys.stderr, flush=True)
 
 
 def tally(new: int, reused: int) -> str:
@@ -43,7 +45,7 @@ def counting(total: int, *, shown: bool, logged: bool) -> Iterator[Callable[[boo
     console = Console(stderr=True)
     if not (shown and total):
         yield lambda solved: None
-    elif console.is_terminal and not console.is_jupyter:
+    elif console.is_terminal and not in_notebook():
         columns = *Progress.get_default_columns()[1:], MofNCompleteColumn()
         with Progress(*columns, console=console) as bar:
             counter = bar.add_task("", total=total)

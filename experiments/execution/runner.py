@@ -77,7 +77,11 @@ def execute(
                 if isinstance(outcome, Failure):
                     outcome = failed(run.task, *outcome)
                 store.put(run.key, outcome)
-                count(outcome.row["solved"] or outcome.row["status"] == "unsupported")
+                count(
+                    outcome.row["solved"]
+                    or outcome.row.get("stopped")
+                    or outcome.row["status"] == "unsupported"
+                )
     return StudyResult(folder, new=len(missing))
 
 

@@ -45,8 +45,11 @@ def _recorded(result: StudyResult, run: pd.Series) -> Recorded:
     key = run["run"]
     if kept.INSTANCE not in (files := result.files_of(key)):  # and a report runs no user's code
         raise InputError(f"the instance {run['instance']} could not be kept")
-    iterates = kept.iterates_in(files)
-    return Recorded(run["line"], result.instance(key), result.traces_of({key}), *iterates)
+    points, spectra = kept.iterates_in(files)
+    chosen = run["start"] not in ("identity", "mehrotra")
+    return Recorded(
+        run["line"], result.instance(key), result.traces_of({key}), points, spectra, {}, chosen
+    )
 
 
 def _panels(result: StudyResult, shown: Selected, kind: str) -> list[tuple[str, Any]]:
@@ -77,7 +80,7 @@ def _draw(panels: list[tuple[str, Any]], spec: Mapping[str, Any], y: list[str]) 
     figure = Figure()
     for ax, (name, data) in zip(layout.panels(figure, len(panels)), panels):
         ax.set_title(name, parse_math=False)
-        getattr(plots, kind)(data, **options, ax=ax)
+        ax = getattr(plots, kind)(data, **options, ax=ax)
         for axis, label in (("x", ax.set_xlabel), ("y", ax.set_ylabel)):
             if f"{axis}label" in spec:
                 label(str(spec[f"{axis}label"]), parse_math=False)

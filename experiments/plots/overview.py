@@ -1,10 +1,12 @@
 """One figure that shows a run, or a few, at a glance."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.figure import Figure
 
 from qipm.experiments.paper import checked_width
 from qipm.experiments.plots import layout
@@ -26,6 +28,18 @@ PANELS = (
 )
 
 
+class ShownOnce(Figure):
+    """A notebook would show a figure as a cell's value, and again as one that pyplot has open."""
+
+    def _ipython_display_(self) -> None:
+        import matplotlib.pyplot as plt
+        from IPython.display import display
+
+        self.savefig(stream := io.BytesIO(), format="png")
+        display({"image/png": stream.getvalue(), "text/plain": repr(self)}, raw=True)
+        plt.close(self)
+
+
 def plot(
     data: Any, path: str | os.PathLike[str] | None = None, *, width: float | None = None
 ) -> Any:
@@ -38,7 +52,7 @@ def plot(
 
     table, width = as_traces(data), None if width is None else checked_width(width)
     columns = [name for name in PANELS if name in table and table[name].notna().any()][:6]
-    figure = plt.figure()
+    figure = plt.figure(FigureClass=ShownOnce)
     for ax, name in zip(layout.panels(figure, len(columns)), columns):
         curves(table, name, ax=ax)
     layout.arrange(figure, width)

@@ -1,15 +1,22 @@
 """A run with its iterates, whether it is a result or comes from a study's folder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from qipm.errors import InputError
+from qipm.experiments.columns import CHOSEN
+from qipm.experiments.spec import grid
 from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.solvers import Result
+from qipm.utils.display import numbers
+from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array
+
+MOST_PREDICTORS, SHOWN = 30, 3  # that are drawn; and values of a start in a run's name
 
 
 class Recorded(NamedTuple):
@@ -18,6 +25,17 @@ class Recorded(NamedTuple):
     trace: pd.DataFrame
     iterates: list[Point]  # empty unless they were kept
     spectra: tuple[Array, Array] | None  # of x and of s, by iterate, with partners in one place
+    predicted: Mapping[int, Point] = {}  # by iteration, where a predictor was only looked along
+    start_chosen: bool = True  # the start is the user's or a feasible one, and not merely large
+
+
+def names_for(results: Sequence[Result]) -> list[str]:
+    """By the settings in which they differ, or else by their starts."""
+    keys = (*CHOSEN, "method_options", "start_options", "refine", "tol", "digits")
+    chosen = [{key: each.settings[key] for key in keys} for each in results]
+    if len({each["method"] for each in chosen}) > 1:
+        chosen = [each | {"method_options": {}} for each in chosen]
+    return grid.labels(chosen, "run")
 
 
 def recorded(run: Any, name: Any = None) -> Recorded:
@@ -25,14 +43,30 @@ def recorded(run: Any, name: Any = None) -> Recorded:
         return run if name is None else run._replace(name=str(name))
     if not isinstance(run, Result):
         raise InputError(f"expected a Result, not {type(run).__name__}")
-    name = run.settings["method"] if name is None else str(name)
-    iterates = [point.rounded() for point in run.iterates]
-    return Recorded(name, run.instance, run.trace, iterates, run.record.spectra)
+    record, name = run.record, run.settings["method"] if name is None else str(name)
+    with working_digits(record.digits), np.errstate(all="ignore"):
+        first = list(record.moves.items())[:MOST_PREDICTORS]
+        predicted = {k: point for k, move in first if (point := move.predicted) is not None}
+    chosen = run.settings["start"] not in ("identity", "mehrotra")
+    return Recorded(
+        name, run.instance, run.trace, record.points(), record.spectra, predicted, chosen
+    )
 
 
 def all_recorded(runs: Any) -> list[Recorded]:
-    """From one run, or a list or dict of them."""
-    if isinstance(runs, Mapping):
+    """From one run, or a list or dict of them. Those of a list are told apart by their settings."""
+    if isinstance(runs, Mapping) and runs:
         return [recorded(each, name) for name, each in runs.items()]
-    several = isinstance(runs, list | tuple) and not isinstance(runs, Recorded)
-    return [recorded(each) for each in (runs if several else [runs])]
+    if not isinstance(runs, list | tuple) or isinstance(runs, Recorded) or not runs:
+        return [recorded(runs)]
+    found = [recorded(each) for each in runs]
+    if len(runs) == 1 or not all(isinstance(each, Result) for each in runs):
+        return found
+    names = names_for(runs)
+    if len({name.partition(" (")[0] for name in names}) < len(names) and all(
+        r.iterates for r in found
+    ):
+        starts = (numbers(r.instance.form.variables(r.iterates[0])[:SHOWN]) for r in found)
+        by_start = [f"{run.name} from {start}" for run, start in zip(found, starts)]
+        names = by_start if len({*by_start}) == len(found) else names
+    return [run._replace(name=name) for run, name in zip(found, names)]

@@ -37,7 +37,7 @@ class Ours(Solver):
 
     @property
     def _warm(self) -> bool:
-        return self.table.get("start") == "warm"
+        return isinstance(start := self.table.get("start"), str) and start == "warm"
 
     @property
     def _cold(self) -> dict[str, Any]:
@@ -63,7 +63,7 @@ class Ours(Solver):
         if given.callback is not None:
             function_from("callback", given.callback, given.callback_options)
         for instance in dict.fromkeys(samples):
-            if instance is None and not isinstance(options.start, Point):
+            if instance is None and isinstance(options.start, str | None):
                 instance = generate("lo", 1, 2, seed=0)  # finds what is wrong on every problem
             if instance is not None:
                 with working_digits(options.digits):

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ MAX_RUNS = 5_000_000
 LONGEST_CELL = 200  # characters of a list that is shown in full
 # How deep a single value of these arguments is; only a list that is deeper is an axis.
 DEPTHS = {"blocks": 2, "A": 2} | dict.fromkeys(
-    ("cones", "spectrum", "x_star", "y_star", "s_star", "x0", "y0", "s0"), 1
+    ("cones", "spectrum", "x_star", "y_star", "s_star", "x0", "y0", "s0", "start"), 1
 )
 
 
@@ -55,7 +56,12 @@ def _values(key: str, value: Any, *, nested: bool = True) -> list[Any]:
         raise InputError(f"{key} is an empty list, so there is nothing to run")
     if not nested:
         return list(value)
-    if _depth(value) <= DEPTHS.get(key, 0) and not all(isinstance(each, str) for each in value):
+    numeric = key != "start" or all(isinstance(each, Real) for each in value)
+    if (
+        numeric
+        and _depth(value) <= DEPTHS.get(key, 0)
+        and not all(isinstance(v, str) for v in value)
+    ):
         return [value]
     return [each for item in value for each in _values(key, item)]
 

@@ -33,7 +33,7 @@ PLOT_OPTIONS = {
     "costs": (),
     "crossover": ("x",),
     "partition": (),
-    "path": (),
+    "path": ("neighbourhood", "variables", "limits"),
 }
 RATIOS = ("relative_to", "over")
 OF_ITERATES = ("partition", "path")
@@ -114,7 +114,7 @@ class Columns:
 
 
 def check_warm(sources: Sequence[Source], solvers: Sequence[Solver]) -> None:
-    warm = any("peer" not in each.table and each.table.get("start") == "warm" for each in solvers)
+    warm = any("peer" not in each.table and each.cells().get("start") == "warm" for each in solvers)
     if warm and not all("perturb" in each.table for each in sources):
         raise InputError("start = 'warm' needs the key perturb in each [[instances]] table")
 

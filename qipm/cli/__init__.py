@@ -19,6 +19,7 @@ for command in (
     instances.verify,
     instances.certify,
     solving.solve,
+    solving.explore,
     instances.convert,
     studies.run,
     studies.report,

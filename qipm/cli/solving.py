@@ -70,7 +70,8 @@ def solve(
         str | None, option("feasible, infeasible, homogeneous or ye-todd-mizuno.")
     ] = None,
     start: Annotated[
-        str | None, option("interior, identity, mehrotra, central, or a .json from --solution.")
+        str | None,
+        option("interior, identity, mehrotra, central, a .json from --solution, or like 1,1."),
     ] = None,
     start_options: Annotated[Options, option("omega=100, or mu=1,centrality=2.")] = None,
     direction: Annotated[str | None, option("nt, hkm or aho.")] = None,
@@ -130,7 +131,6 @@ def solve(
     }
     from qipm.formats.files import check_writable
     from qipm.solvers.constants import CONSTANTS
-    from qipm.solvers.record.log import print_iterate
     from qipm.utils.plugins import search_path
 
     paths = {name: path for name in OUTPUTS if (path := options.pop(name))}
@@ -158,9 +158,11 @@ def solve(
     if start is not None and start.endswith(".json"):
         options["start"] = _earlier(Path(start))
         options["start_options"] = options["start_options"] or {"blend": CONSTANTS.blend}
+    elif start is not None and ("=" in start or not isinstance((items(start) or [""])[0], str)):
+        options["start"] = table("--start", [start]) if "=" in start else items(start)
     instance = qipm.read(file, relax=relax)
     with search_path(Path.cwd()):
-        result = qipm.solve(instance, **options, callback=None if as_json else print_iterate)
+        result = qipm.solve(instance, **options, verbose=not as_json)
     for name, path in paths.items():
         _save(result, name, path)
     if as_json:
@@ -177,6 +179,23 @@ def solve(
         names += ("reductions",)
         found = {name: getattr(result, name) for name in names}
         print(_json(found | result.errors._asdict() | result.against_truth()))
-    else:
-        print(f"\n{result}")
     raise typer.Exit(0 if result.status.conclusive else 1)
+
+
+def explore(
+    file: Annotated[Path, typer.Argument(help="A problem, best in two or three variables.")],
+    variables: Annotated[str | None, option("Two or three to draw, like u,v.")] = None,
+    methods: Annotated[str, option("Those ticked at first.")] = "mehrotra,long-step",
+    tol: Annotated[float, option("The bound on gap and residuals (1e-8).")] = 1e-8,
+    port: Annotated[int, option("On the loopback address (8988, or a free one near).")] = 8988,
+    browser: Annotated[bool, option("Open a browser (yes).")] = True,
+    relax: Relax = False,
+) -> None:
+    """Click a start in a browser, and see each method's path.
+
+    \b
+    Example:
+      qipm explore docs/examples/textbook.lp
+    """
+    shown: dict[str, Any] = {"variables": items(variables), "methods": items(methods)}
+    qipm.explore(qipm.read(file, relax=relax), **shown, port=port, browser=browser, tol=tol)

@@ -208,7 +208,7 @@ def benchmark(
     ] = None,
     suite: Annotated[
         str | None,
-        option("dense, scaling, generators, studies, quantum, precision, partition: one or more."),
+        option("dense, scaling, generators, studies, quantum, precision, partition, pictures."),
     ] = None,
     out: Out = None,
     peers: Annotated[

@@ -18,7 +18,6 @@ from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.model import Model
 from qipm.solvers import Result, solve
-from qipm.solvers.record.log import logged
 from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
@@ -33,7 +32,7 @@ STATUSES = {
 }
 
 
-def _model(data: dict[str, Any]) -> Model:
+def model_of(data: dict[str, Any]) -> Model:
     """CVXPY's form is min c·x with b − Ax in a cone."""
     dims, (m, n), A = data["dims"], data["A"].shape, -arguments.array("A", data["A"])
     blocks = [("soc", size) for size in dims.soc] + [("psd", size) for size in dims.psd]
@@ -81,14 +80,10 @@ class QipmSolver(ConicSolver):
         options = {**self.options, **solver_opts}
         options.pop("use_quad_obj", None)
         options = arguments.keywords("argument", DEFAULTS, options)
-        if verbose:
-            options["callback"] = logged(options.get("callback"))
         clock = Clock()
-        instance = Instance.from_model(_model(data))
+        instance = Instance.from_model(model_of(data))
         setup_seconds = clock.seconds
-        self.result = solve(instance, **options)
-        if verbose:
-            print(self.result)
+        self.result = solve(instance, **{"verbose": bool(verbose), **options})
         return _Found(self.result, setup_seconds)
 
     def invert(self, found: _Found, inverse_data: Any) -> Any:

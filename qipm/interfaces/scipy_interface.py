@@ -1,20 +1,21 @@
 """`linprog`, with the arguments and the result of SciPy's."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.errors import InputError
+from qipm.errors import InputError, QipmWarning
 from qipm.instance import Instance
-from qipm.model import Model, ModelPoint
+from qipm.interfaces.inequalities import linear_model
+from qipm.model import ModelPoint
 from qipm.solvers import Iterate, solve
-from qipm.solvers.record.log import logged
+from qipm.solvers.ipm.own_start import require_strictly_feasible
 from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
-from qipm.utils.linalg import Array, Matrix
 
 CODES = {
     "optimal": 0,
@@ -35,35 +36,6 @@ IDLE_OPTIONS = (
     *("rr_method", "alpha0", "beta", "sparse", "lstsq", "sym_pos", "cholesky", "pc", "ip"),
     *("permc_spec", "bland", "maxupdate", "mast", "pivot"),
 )
-
-
-def _rows(name: str, A: Any, b: Any, n: int) -> tuple[Matrix, Array]:
-    if (A is None) != (b is None):
-        raise InputError(f"A_{name} and b_{name} must be given together")
-    A = np.zeros((0, n)) if A is None else arguments.array(f"A_{name}", A)
-    A = np.zeros((0, n)) if A.shape == (0,) else A
-    if A.ndim != 2 or A.shape[1] != n:
-        raise InputError(f"A_{name} must be a matrix with {n} columns, but has shape {A.shape}")
-    return sp.csr_array(A), arguments.vector(f"b_{name}", [] if b is None else b, A.shape[0])
-
-
-def _bounds(bounds: Any, n: int) -> tuple[Array, Array]:
-    if hasattr(bounds, "lb"):
-        bounds = np.transpose(np.broadcast_arrays(bounds.lb, bounds.ub))
-    try:
-        pairs = arguments.real("bounds", [] if bounds is None else bounds).astype(float)
-        if pairs.shape != (n, 2) and pairs.size in (0, 2):  # one pair, as a row or as a column
-            pairs = pairs.reshape(1, 2) if pairs.size else np.array([[0, np.inf]])
-        if pairs.ndim != 2 or pairs.shape[1] != 2:
-            raise ValueError
-        lower, upper = np.broadcast_to(pairs, (n, 2)).T
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(f"bounds must be one (low, high) pair or {n} of them") from None
-    if np.isposinf(lower).any() or np.isneginf(upper).any():
-        raise InputError("a lower bound cannot be +inf, nor an upper bound -inf")
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
 
 def _settings(method: Any, given: dict[str, Any]) -> tuple[dict[str, Any], bool]:
@@ -102,27 +74,29 @@ def linprog(
     """Minimise c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and the bounds.
 
     `options` and `settings` are those of `qipm.solve`; SciPy's limits, tolerances, `presolve` and
-    `disp` work too. Its method names mean our default. Options of other algorithms are ignored,
-    and so is `x0`, as by its interior-point methods.
+    `disp` work too. Its method names mean our default. Options of other algorithms are ignored.
+    `x0` is the start if it is strictly feasible, and is otherwise left out with a warning.
     The answer is an `OptimizeResult`, whose `result` is qipm's own.
     """
     from scipy.optimize import OptimizeResult
 
     if np.any(integrality):
         raise InputError("integer variables are not supported")
-    cost = arguments.vector("c", c)
-    if not (n := len(cost)):
-        raise InputError("c must have at least one entry")
-    (G, h), (E, b), (lower, upper) = (
-        _rows("ub", A_ub, b_ub, n),
-        _rows("eq", A_eq, b_eq, n),
-        _bounds(bounds, n),
-    )
-    model = Model(
-        sp.vstack([G, E]), cost, np.r_[lower, np.full(len(h), -np.inf), b], np.r_[upper, h, b]
-    )
-    instance = Instance.from_model(model)
+    model = linear_model(c, A_ub, b_ub, A_eq, b_eq, bounds)
+    instance, cost, n = Instance.from_model(model), model.c, len(model.c)
+    rows, count = sp.csr_array(model.A), int(np.isinf(model.lower[n:]).sum())
+    (G, E), (h, b) = (rows[:count], rows[count:]), np.split(model.upper[n:], [count])
+    lower, upper = model.lower[:n], model.upper[:n]
     settings, display = _settings(method, {**(options or {}), **settings})
+
+    if x0 is not None and settings.get("start") is None:
+        try:
+            require_strictly_feasible(model, start := arguments.vector("x0", x0, n))
+            if settings.get("form") == "dual" or settings.get("start_options"):
+                raise InputError("it does not go with another form, or with start_options")
+            settings["start"] = start
+        except InputError as error:  # SciPy's simplex method wants a vertex here
+            warnings.warn(f"x0 is not used: {error}", QipmWarning, stacklevel=2)
 
     def describe(point: ModelPoint, **more: Any) -> Any:
         x, duals, reduced = point
@@ -142,14 +116,10 @@ def linprog(
 
     if callback is not None:
         settings["callback"] = report
-    if display:
-        settings["callback"] = logged(settings.get("callback"))
-    result = solve(instance, **settings)
+    result = solve(instance, **{"verbose": display, **settings})
     code, message = CODES.get(result.status, 4), f"{result.status}: {result.message}"
     found = describe(result.answer, status=code, success=code == 0, message=message)
     found.update(nit=result.iterations, crossover_nit=0, result=result)
     if result.certificate is not None:
         found.update(x=None, fun=None, slack=None, con=None)
-    if display:
-        print(result)
     return found

@@ -28,7 +28,7 @@ class Form(ABC):
     def backward(self, point: Point, *, ray: bool = False) -> ModelPoint: ...
 
     @abstractmethod
-    def _lifted(self, point: ModelPoint, ray: bool) -> Point: ...
+    def lifted(self, point: ModelPoint, ray: bool = False) -> Point: ...
 
     @property
     def name(self) -> str:
@@ -36,8 +36,12 @@ class Form(ABC):
 
     def forward(self, point: ModelPoint, *, ray: bool = False) -> Point:
         """The inverse of `backward`. What lies outside the cones becomes part of the residuals."""
-        lifted, cone = self._lifted(point, ray), self.problem.cone
+        lifted, cone = self.lifted(point, ray), self.problem.cone
         return Point(cone.project(lifted.x), lifted.y, cone.project(lifted.s, dual=True))
+
+    def variables(self, point: Point) -> Array:
+        """The user's own."""
+        return self.backward(point.rounded()).x[: self.model.own_count]
 
     def certificate(self, ray: ModelPoint) -> Point:
         """A ray in standard form, with b·y − c·x = 1."""
@@ -67,7 +71,7 @@ class OwnForm(Form):
     def backward(self, point: Point, *, ray: bool = False) -> ModelPoint:
         return ModelPoint(point.x, point.y, point.s)
 
-    def _lifted(self, point: ModelPoint, ray: bool) -> Point:
+    def lifted(self, point: ModelPoint, ray: bool = False) -> Point:
         return Point(*point)
 
 
@@ -244,7 +248,7 @@ class StandardForm(Form):
             w[:n] = np.where(fixed[:n], reduced, w[:n])
         return ModelPoint(v[:n], y, w[:n])
 
-    def _lifted(self, point: ModelPoint, ray: bool) -> Point:
+    def lifted(self, point: ModelPoint, ray: bool = False) -> Point:
         v = np.concatenate([point.x, self.model.A @ point.x])
         w = np.concatenate([point.z, point.y])
         origin, limit = (0, 0) if ray else (self._origin, self._limit)

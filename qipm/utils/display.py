@@ -9,7 +9,17 @@ from typing import Any
 # Our own symbols in plain letters, so that any stream can take what we print.
 ASCII = str.maketrans(
     {"×": "x", "μ": "mu", "≤": "<=", "≥": ">=", "≠": "!=", "‖": "|", "ᵀ": "'", "∘": "o", "·": "."}
-    | {"−": "-", "–": "-", "…": "...", "κ": "kappa", "ε": "eps", "⪰": ">=", "\u0304": "bar"}
+    | {
+        "−": "-",
+        "–": "-",
+        "…": "...",
+        "κ": "kappa",
+        "ε": "eps",
+        "γ": "gamma",
+        "β": "beta",
+        "⪰": ">=",
+        "\u0304": "bar",
+    }
     | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789"))
 )
 
@@ -30,6 +40,18 @@ def fraction_text(value: Fraction) -> str:
 def text_of(value: Any) -> str:
     """A setting, as in a label."""
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def numbers(values: Any) -> str:
+    """A vector or a matrix on one line."""
+    if not hasattr(values, "__len__"):
+        return f"{float(values) + 0:.6g}"
+    return f"[{', '.join(map(numbers, values))}]"
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "ipykernel" in sys.modules else None
+    return hasattr(shell, "kernel")
 
 
 def show(value: Any) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from qipm.cones import NotInterior
 from qipm.errors import BackendLimit, InputError
+from qipm.problem import Point
 from qipm.solvers.ipm.newton import Rule, Step, view
 from qipm.solvers.ipm.rounds import Rounds
 from qipm.solvers.ipm.state import State
@@ -28,7 +29,9 @@ class Watcher(Protocol):
     def spent(self, state: State, kkt: KKTSolver, report: Report) -> None:
         """After the solves at an iterate."""
 
-    def stepped(self, step: Step, primal: float, dual: float) -> None:
+    def stepped(
+        self, state: State, step: Step, lengths: tuple[float, float], predictor: Point | None
+    ) -> None:
         """After the step from it, with the lengths that were taken."""
 
 
@@ -57,7 +60,7 @@ def iterate(
                 termination.forget_progress()
 
         try:
-            step = rule(view(state, kkt, variant, last_sigma))
+            step = rule(newton := view(state, kkt, variant, last_sigma))
             if not isinstance(step, Step):
                 raise InputError(f"a step rule must return a Step, not {type(step).__name__}")
         except INTERRUPTIONS as cause:
@@ -69,8 +72,8 @@ def iterate(
 
         dual_length = step.length if step.dual_length is None else step.dual_length
         try:
-            state, primal, dual = state.advanced(step.direction, step.length, dual_length)
+            following, primal, dual = state.advanced(step.direction, step.length, dual_length)
         except INTERRUPTIONS as cause:
             return termination.interrupted(cause)
-        watcher.stepped(step, primal, dual)
-        last_sigma = step.sigma
+        watcher.stepped(state, step, (primal, dual), newton.predictor)
+        state, last_sigma = following, step.sigma

@@ -23,10 +23,12 @@ class _StepFields(NamedTuple):
 class Step(_StepFields):
     """A step rule's answer. y and s take `dual_length` if it is given.
 
-    `sigma` is for the trace, and each entry of `record` becomes a column of it.
+    `sigma` is for the trace, and each entry of `record` becomes a column of it. `reason` says why
+    the step is not a full one, for `Result.explain`.
     """
 
     record: Mapping[str, Any] | None = None  # no field, as a Step unpacks into four values
+    reason = ""
 
     def __new__(
         cls,
@@ -35,13 +37,14 @@ class Step(_StepFields):
         dual_length: float | None = None,
         sigma: float = np.nan,
         record: Mapping[str, Any] | None = None,
+        reason: str = "",
     ) -> Self:
         step = super().__new__(cls, direction, length, dual_length, sigma)
-        step.record = record
+        step.record, step.reason = record, reason
         return step
 
     def _replace(self, /, **changes: Any) -> Self:
-        return type(self)(**{**self._asdict(), "record": self.record, **changes})
+        return type(self)(**{**self._asdict(), **vars(self), **changes})
 
 
 class Newton:
@@ -49,6 +52,8 @@ class Newton:
 
     `last_sigma` is the `sigma` of the step that led here, and NaN at a start.
     """
+
+    predictor: Point | None = None  # the last direction with σ = 0, for the record
 
     def __init__(
         self, state: State, kkt: KKTSolver, variant: str, last_sigma: float = np.nan
@@ -82,7 +87,10 @@ class Newton:
             centring += correction
         if reduce is None:
             reduce = 1 - sigma if self.variant == "homogeneous" else 1.0
-        return self._direction(reduce, centring, rough)
+        d = self._direction(reduce, centring, rough)
+        if not sigma and correction is None:
+            self.predictor = d
+        return d
 
     def second_order(self, d: Point) -> Array:
         """The `correction` that makes up for the term Δx∘Δs of a step along d."""

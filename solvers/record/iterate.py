@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Self
 
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
-from qipm.utils.linalg import Matrix
+from qipm.reductions.standard_form import Form
+from qipm.utils.linalg import Array, Matrix
 
 
 class _Fields(NamedTuple):
@@ -31,6 +32,7 @@ class Iterate(_Fields):
 
     problem: Problem
     form_matrix: Callable[[], Matrix]
+    form: Form | None = None
     previous: "Iterate | None" = None
     truth: Instance | None = None
     cond, cond_beyond_precision = math.nan, False  # as in the trace, if that is "full"
@@ -50,6 +52,11 @@ class Iterate(_Fields):
         at.cond = row.get("cond", math.nan)
         at.cond_beyond_precision = row.get("cond_beyond_precision", False)
         return at
+
+    @property
+    def x(self) -> Array:
+        """The user's own variables; for a preconditioner or a backend, those of `problem`."""
+        return self.point.x if self.form is None else self.form.variables(self.point)
 
     @cached_property
     def matrix(self) -> Matrix:

@@ -17,12 +17,15 @@ from qipm.solvers.kkt.condition import Condition, condition
 from qipm.solvers.kkt.solver import KKTSolver, Report
 from qipm.solvers.record.identification import Ladder
 from qipm.solvers.record.iterate import Iterate
+from qipm.solvers.record.log import Ticker, print_iterate
 from qipm.solvers.record.metrics import columns_of, metrics_from
+from qipm.solvers.record.moves import Move
 from qipm.solvers.record.trace import RESERVED, Trace
 from qipm.solvers.record.well_posed import Witnesses
 from qipm.solvers.setup.options import Options
 from qipm.solvers.setup.settings import Settings
 from qipm.utils.clock import Clock
+from qipm.utils.display import in_notebook
 from qipm.utils.plugins import PartFailed, function_from
 
 OWN_COSTS = ("solves", "inner_iterations", "regularization", "backend_error")
@@ -64,7 +67,11 @@ class Recorder:
         if options.callback is not None:
             self._callback = function_from("callback", options.callback, options.callback_options)
         detailed = options.trace == "full" or options.keep_iterates
-        self.trace = Trace(instance, detailed=detailed, digits=options.digits)
+        self.trace = Trace(
+            instance, detailed=detailed, keep=options.keep_iterates, digits=options.digits
+        )
+        self._verbose = options.verbose
+        self._ticker = Ticker() if in_notebook() and not options.verbose else None
         self.iteration = 0
         self.cost: Cost = {"solves": 0}
         self._arrival: dict[str, Any] = {}  # what the next row will say of the step to it
@@ -97,7 +104,9 @@ class Recorder:
         if self._settings.digits is not None:
             row = {key: v if isinstance(v, int | str) else float(v) for key, v in row.items()}
         stop_asked = False
-        if self._metrics or self._callback is not None:
+        if self._ticker is not None:
+            self._ticker.show(row)
+        if self._metrics or self._callback is not None or self._verbose:
             stop_asked = self._show(row, state, kkt)
         self._keep(row, point)
         self.witnesses.see(state)
@@ -117,6 +126,9 @@ class Recorder:
             problem = posed.home.problem if self._settings.digits is None else posed.problem
             point = posed.unrounded(state.restored)
             at = Iterate.of(row, point, problem, cache(lambda: kkt.system_at(state).matrix))
+            at.form = posed.home
+            if self._verbose:
+                print_iterate(at)
         previous, self._previous = self._previous, at
         for metric in self._metrics:
             with self._clock.paused(f"the metric {metric.column!r}"):
@@ -178,8 +190,19 @@ class Recorder:
         self._arrival = {cost_column(name): value for name, value in cost.items()}
         self._arrival.update(solve_error=report.error, solve_tolerance=report.tolerance)
 
-    def stepped(self, step: Step, primal: float, dual: float) -> None:
-        self._arrival.update(step=primal, dual_step=dual, sigma=step.sigma)
+    def close(self) -> None:
+        if self._ticker is not None:
+            self._ticker.close()
+
+    def stepped(
+        self, state: State, step: Step, lengths: tuple[float, float], predictor: Point | None
+    ) -> None:
+        self._arrival.update(step=lengths[0], dual_step=lengths[1], sigma=step.sigma)
+        if self.trace.keeps_course:
+            place = state.cone, state.space.rescaling, self._posed
+            self.trace.moves[self.iteration + 1] = Move(
+                state.point, step, lengths, predictor, *place
+            )
         self.note("the step rule", "rule", step.record)
         if self._noted:
             self._add(self._arrival, self._noted)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.model import ModelPoint, Solution
 from qipm.problem import Errors, Point, Status
@@ -16,16 +17,22 @@ from qipm.solvers.backends.base import Cost
 from qipm.solvers.record.comparison import apart, distance_kind
 from qipm.solvers.record.finite_termination import confirms
 from qipm.solvers.record.identification import identify, labels, log_ratios, spectra
+from qipm.solvers.record.moves import Iteration
 from qipm.solvers.record.outlook import outlook
 from qipm.solvers.record.trace import Trace
 from qipm.truth.extended import Widened
 from qipm.truth.partition import B, Partition, T
-from qipm.utils.display import Tabular, show
+from qipm.utils import arguments
+from qipm.utils.display import Tabular, numbers, show
 from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+SHOWN_VARIABLES = 12
+SHOWN_ZERO = 5e-7  # of the largest value, below which one is lost in the six digits shown
 
 
 class Course(NamedTuple):
@@ -131,6 +138,36 @@ class Result(Tabular):
         return self.instance.form.model.solution(self.answer, ray=self.certificate is not None)
 
     @property
+    def x(self) -> Array | None:
+        """The answer in the user's own variables; None if the run ended with a certificate."""
+        return (
+            None
+            if self.certificate is not None
+            else self.answer.x[: self.instance.form.model.own_count]
+        )
+
+    def _require_course(self) -> None:
+        if not self.record.keeps_course:
+            raise InputError(
+                "this run was too large to keep unasked; solve with keep_iterates=True"
+            )
+
+    @cached_property
+    def path(self) -> Array:
+        """The iterates in the user's own variables, with a row for each."""
+        self._require_course()
+        return np.array([self.instance.form.variables(point) for point in self.record.points()])
+
+    def explain(self, iteration: int = 1) -> Iteration:
+        """The step to this iterate: its direction, its length and why, and the products."""
+        self._require_course()
+        if not self.iterations:
+            raise InputError("this run took no step")
+        number = arguments.integer("iteration", iteration, 1, self.iterations)
+        with working_digits(self.record.digits), np.errstate(all="ignore"):
+            return self.record.moves[number].opened(number)
+
+    @property
     def iterates(self) -> list[Point]:
         """Every iterate, if the run had `keep_iterates=True`."""
         return self.record.iterates
@@ -148,6 +185,17 @@ class Result(Tabular):
         with working_digits(digits), np.errstate(all="ignore"):
             known = Widened(self.instance) if digits else self.instance
             return apart(known, self.point)
+
+    def _own_rows(self) -> list[tuple[str, Any]]:
+        model, x = self.instance.model, self.x
+        if x is None or len(x) > SHOWN_VARIABLES:
+            return []
+        x = np.where(np.abs(x) < SHOWN_ZERO * np.abs(x).max(initial=0), 0, x)
+        if model is None:
+            return [("x", ", ".join(map(numbers, self.instance.problem.unpack(x))))]
+        if model.variable_names is None:
+            return [("x", numbers(x))]
+        return [("x", ", ".join(f"{k} = {numbers(v)}" for k, v in zip(model.names, x)))]
 
     def _truth_rows(self) -> list[tuple[str, Any]]:
         if not (found := self.against_truth()):
@@ -171,7 +219,8 @@ class Result(Tabular):
         rows = []
         if self.certificate is None:
             errors = ", ".join(f"{k} {v:.1e}" for k, v in self.errors._asdict().items())
-            rows += [("objective", f"{self.objective:.10g}"), ("errors", errors)]
+            rows.append(("objective", f"{self.objective:.10g}"))
+            rows += [*self._own_rows(), ("errors", errors)]
             rows += self._truth_rows()
         rows += [
             (

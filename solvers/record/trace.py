@@ -9,6 +9,7 @@ from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.reductions.posing import Posed
 from qipm.solvers.record.comparison import Comparison
+from qipm.solvers.record.moves import Move
 from qipm.truth.extended import Widened
 from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array
@@ -54,18 +55,25 @@ RESERVED = frozenset([*COLUMNS, *OCCASIONAL, "run", "instance", "solver", "seed"
 }  # a metric may be so named
 # The iterates are compared with the truth in bulk: when this many are held back, or numbers.
 MOST_POINTS, MOST_NUMBERS = 400, 2_000_000
+FEW_NUMBERS = 200_000  # in all the x of a run, up to which its course is kept unasked
 LARGE_ORDER = 100  # of a PSD block; above it the basic trace of a problem with no truth is bare
 
 
 class Trace:
     """Alone owns the rows, of every attempt. It holds data only."""
 
-    def __init__(self, instance: Instance, *, detailed: bool, digits: int | None) -> None:
+    def __init__(
+        self, instance: Instance, *, detailed: bool, keep: bool, digits: int | None
+    ) -> None:
         cone = instance.problem.cone
         self.rows: list[dict[str, Any]] = []
         self.iterates: list[Point] = []
         self.own_columns: dict[str, None] = {}  # of metrics and of parts' records, in order
-        self._digits = digits
+        self.digits = digits
+        # Each iterate as it was made, and each step by its number; None once there are too many.
+        self._course: list[tuple[Posed, Point]] | None = []
+        self.moves: dict[int, Move] = {}
+        self._most_kept = math.inf if keep else FEW_NUMBERS // instance.problem.n
         self.comparison = Comparison(Widened(instance) if digits else instance, detailed)
         large = cone.largest_order > LARGE_ORDER
         self._compare = detailed or instance.optimal is not None or not large
@@ -81,9 +89,22 @@ class Trace:
     def add(self, row: dict[str, Any], point: Point) -> None:
         row["attempt"] = self.attempts
         self.rows.append(row)
+        if self._course is not None and len(self._course) < self._most_kept:
+            self._course.append((self._pending[-1][0], point))
+        else:
+            self._course, self.moves = None, {}
         if self._compare:
             self._pending[-1][1].append(point)
             self._held += 1
+
+    @property
+    def keeps_course(self) -> bool:
+        return self._course is not None
+
+    def points(self) -> list[Point]:
+        """Every iterate in the instance's terms and in doubles; none if they were too many."""
+        with np.errstate(all="ignore"):
+            return [posed.unrounded(point).rounded() for posed, point in self._course or ()]
 
     @property
     def full(self) -> bool:
@@ -94,7 +115,7 @@ class Trace:
         """Compare the iterates that were held back."""
         for posed, points in self._pending:
             if points:
-                with np.errstate(all="ignore"), working_digits(self._digits):
+                with np.errstate(all="ignore"), working_digits(self.digits):
                     self.comparison.add(posed, points)
                 points.clear()
         self._held = 0

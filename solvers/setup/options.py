@@ -47,6 +47,7 @@ FLAGS = (
     "mixed_precision",
     "costs",
     "keep_iterates",
+    "verbose",
 )
 
 # What projected costs assume. A layer in 1 µs is the hopeful end of published estimates.
@@ -113,6 +114,7 @@ class Options:
     costs: bool = False
     cost_options: Mapping[str, Any] | None = None
     keep_iterates: bool = False
+    verbose: bool = False
     seed: int | np.random.Generator | None = 0
     callback: Any = None
     callback_options: Mapping[str, Any] | None = None
@@ -194,9 +196,12 @@ def _checked(name: str, value: Any) -> Any:
     if name == "seed" and not isinstance(value, np.random.Generator | None):
         return arguments.integer(name, value)
     if name == "start" and not isinstance(getattr(value, "point", value), Point):
+        if isinstance(value, Mapping | list | tuple | np.ndarray):
+            return value
         if not isinstance(value, str):
             raise InputError(
-                f"start must be a name, a Point or a Result, not {type(value).__name__}"
+                "start must be a name, the values of the variables, a Point or a Result, "
+                f"not {type(value).__name__}"
             )
         return arguments.spelled(name, value, STARTS)
     return value

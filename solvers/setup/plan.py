@@ -13,6 +13,7 @@ from qipm.solvers.backends.registry import make_backend
 from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.newton import Rule
+from qipm.solvers.ipm.own_start import start_at
 from qipm.solvers.ipm.rules import ShortStep
 from qipm.solvers.ipm.termination import Patience
 from qipm.solvers.kkt.solver import KKTSolver
@@ -44,9 +45,13 @@ class Setup:
     solver: type[KKTSolver] = KKTSolver
 
 
-def _with_clean_start(problem: Problem, options: Options) -> Options:
-    """A result, or a point with a blend, becomes the point that it stands for."""
+def _with_clean_start(instance: Instance, problem: Problem, options: Options) -> Options:
+    """A result, a point with a blend, or the user's variables become the point they stand for."""
     start, start_options = options.start, options.start_options
+    if not (start is None or isinstance(start, str | Point) or hasattr(start, "point")):
+        if start_options:
+            raise InputError("a start in the problem's variables takes no start_options")
+        start = start_at(instance, start, options.variant)
     if hasattr(start, "point") or (isinstance(start, Point) and start_options):
         start, start_options = starts.warm(problem, start, start_options)
     if not isinstance(start, Point):
@@ -77,7 +82,7 @@ class Plan:
             self.widened, options = Widened(instance), replace(options, presolve=False)
         known = self.widened or instance
         self.problem = known.problem
-        self.options = options = _with_clean_start(self.problem, options)
+        self.options = options = _with_clean_start(instance, self.problem, options)
 
         self._backends: dict[str, Backend] = {}
         self.traits = None  # of the user's backend

@@ -16,7 +16,7 @@ from qipm.utils.clock import Clock
 def _also_infeasible(plan: Plan, options: Options) -> bool:
     """Off the record, so that a plain run that was right keeps its own counts and its time."""
     quiet = replace(options, metrics=None, metric_options=None, callback=None)
-    quiet = replace(quiet, trace="basic", costs=False)
+    quiet = replace(quiet, trace="basic", costs=False, verbose=False)
     with plan.clock.paused("the search for a contradiction"):
         clock = Clock(plan.clock.left)
         recorder = Recorder(plan.instance, quiet, clock)

@@ -12,6 +12,7 @@ from qipm.utils.linalg import scalar
 SHORTEST = -20.0  # a length of 2e-9
 SMOOTH = 1.0  # within so narrow a bracket, interpolation beats bisection
 RESOLUTION = 1e-9
+DAMPED = "the point is far from the central path, so the step stops short of the boundary"
 
 
 def lengths(

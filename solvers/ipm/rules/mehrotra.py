@@ -12,6 +12,8 @@ from qipm.solvers.ipm.rules import gondzio
 from qipm.solvers.ipm.rules.lengths import lengths, mu_after
 from qipm.utils import arguments
 
+REASON = "a fixed fraction of the way to the boundary, in x and in s separately"
+
 
 @dataclass(frozen=True)
 class Mehrotra:
@@ -32,4 +34,4 @@ class Mehrotra:
         d = newton.direction(sigma, correction=correction)
         if self.correctors:
             d = gondzio.corrected(newton, d, sigma, correction, int(self.correctors))
-        return Step(d, *lengths(newton, d, self.fraction), sigma)
+        return Step(d, *lengths(newton, d, self.fraction), sigma, reason=REASON)

@@ -15,8 +15,10 @@ from dataclasses import dataclass
 
 from qipm.problem import Point
 from qipm.solvers.ipm.newton import Newton, Step
-from qipm.solvers.ipm.rules.lengths import damped_length, full_length, longest
+from qipm.solvers.ipm.rules.lengths import DAMPED, damped_length, full_length, longest
 from qipm.utils import arguments
+
+REASON = "the longest predictor that keeps the centrality within 2β"
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,15 @@ class MizunoToddYe:
         predicted = newton.last_sigma == 0
         if predicted or newton.centrality(newton.point) > self.beta:
             d = newton.direction(sigma=1, reduce=1 if newton.variant == "feasible" else 0)
-            return Step(d, (full_length if predicted else damped_length)(newton, d), sigma=1.0)
+            return Step(
+                d,
+                (full_length if predicted else damped_length)(newton, d),
+                sigma=1.0,
+                reason=DAMPED,
+            )
 
         def margin(point: Point, alpha: float) -> float:
             return 2 * self.beta - newton.centrality(point) if point.x @ point.s > 0 else math.nan
 
         d = newton.direction(sigma=0)
-        return Step(d, longest(newton, d, margin), sigma=0.0)
+        return Step(d, longest(newton, d, margin), sigma=0.0, reason=REASON)

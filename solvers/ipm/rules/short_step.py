@@ -13,7 +13,7 @@ import math
 from dataclasses import dataclass
 
 from qipm.solvers.ipm.newton import Newton, Step
-from qipm.solvers.ipm.rules.lengths import damped_length, full_length
+from qipm.solvers.ipm.rules.lengths import DAMPED, damped_length, full_length
 from qipm.utils import arguments
 
 
@@ -29,7 +29,7 @@ class ShortStep:
     def __call__(self, newton: Newton) -> Step:
         if newton.centrality(newton.point) > self.delta:
             d = newton.direction(sigma=1, reduce=0)
-            return Step(d, damped_length(newton, d), sigma=1.0)
+            return Step(d, damped_length(newton, d), sigma=1.0, reason=DAMPED)
         sigma = 1 - self.theta / math.sqrt(newton.rank)
         d = newton.direction(sigma, reduce=1 if newton.variant == "feasible" else 1 - sigma)
-        return Step(d, full_length(newton, d), sigma=sigma)
+        return Step(d, full_length(newton, d), sigma=sigma, reason=DAMPED)
