@@ -51,8 +51,9 @@ def stages(size: int, successes: float) -> list[int] | None:
     The last stage is no longer than it must be.
     """
     accuracy, bound, lengths = math.sqrt(size / successes) / 2, ROUGH, [1]
-    while bound > accuracy:
-        longest, enough = math.floor(2 / bound), math.ceil(GROWTH * ROUGH / accuracy)
+    enough = math.ceil(GROWTH * ROUGH / accuracy) if accuracy < ROUGH else 1
+    while lengths[-1] < enough:
+        longest = math.floor(2 / bound)
         lengths.append(min(longest - 1 + longest % 2, enough + 1 - enough % 2))
         bound = GROWTH * ROUGH / lengths[-1]
     return lengths if uses(size, lengths) < 2 * successes else None

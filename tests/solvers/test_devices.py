@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_solved, conditioned
+from helpers import ROOT, assert_solved, conditioned
 from qiskit import QuantumCircuit
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -142,3 +142,17 @@ def test_errors_on_qubits_that_are_not_used_are_refused():
     model.add_quantum_error(depolarizing_error(0.1, 1), "sx", [9])
     with pytest.raises(qipm.BackendLimit, match="no effect"):
         one_call(noise=model)
+
+
+def test_the_manuals_variational_solver_fails_on_a_dead_device():
+    text = (ROOT / "docs" / "quantum.md").read_text("utf-8")
+    code = text[text.index("## Your own circuit") :].split("```python\n")[1].split("\nsmall =")[0]
+    names = {"qipm": qipm}
+    exec(code, names)
+    small = qipm.generate("lo", 2, 4, cond=2, seed=0)
+    options = {"backend": names["variational"], "tol": 1e-2, "linear_refinement": 2}
+    good, dead = (
+        qipm.solve(small, backend_options={"noise": rate, "shots": 10**6}, **options)
+        for rate in (1e-6, 1.0)
+    )
+    assert (good.status, dead.status) == ("optimal", "backend_limit")

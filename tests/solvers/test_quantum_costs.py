@@ -148,3 +148,10 @@ def test_the_portfolio_study_takes_the_published_steps(tmp_path):
         trace["theta"].iloc[-1] == pytest.approx(0.1, rel=0.1) and trace["centrality"].max() < 0.2
     )
     assert all(each.figure for each in figures(result))
+
+
+@pytest.mark.parametrize("successes", [10.0**k for k in (3, 20, 33, 37, 41, 80)])
+def test_the_stages_of_a_read_out_end_at_any_accuracy(successes):
+    lengths = tomography.stages(512, successes) or [1]
+    assert len(lengths) < 100
+    assert all(length % 2 for length in lengths)
