@@ -19,7 +19,7 @@ from qipm.errors import InputError
 from qipm.utils.plugins import imported, is_path
 
 # The keys that take "module:name".
-PARTS = ("backend", "method", "callback", "metrics", "preconditioner", "family", "peer")
+PARTS = ("backend", "method", "callback", "metrics", "preconditioner", "family", "peer", "solution")
 INSTALLED = {"site-packages", "dist-packages"}
 
 

@@ -100,6 +100,29 @@ def of_ray(
     return {"ray_error": error, "point_error": min(error, usual)}
 
 
+def of_x(instance: Instance, status: Status, x: Array) -> Measures:
+    """Of a point or a ray that has no multipliers."""
+    (m, n), side = instance.form.model.A.shape, "dual" if instance.form.dualised else "primal"
+    own = ModelPoint(x, np.zeros(m), np.zeros(n))
+    if status == Status.DUAL_INFEASIBLE:
+        return of_ray(instance, status, own, None)
+    if not np.isfinite(x).all():
+        return {}
+    problem, point = instance.problem, instance.form.forward(own)
+    whole, error = of_point(instance, own, None), Judge(instance.form.model).errors(own).primal
+    if instance.form.dualised:
+        ATy = problem.A.T @ point.y
+        usual = _share(problem.c - ATy - point.s, problem.c, ATy, point.y, point.s)
+    else:
+        usual = _share(problem.b - (Ax := problem.A @ point.x), problem.b, Ax, point.x)
+        usual = max(usual, norm(instance.form.lifted(own).x - point.x) / (1 + norm(point.x)))
+    kept = whole.keys() & {"objective", f"{side}_residual", f"{side}_distance"}
+    return {name: whole[name] for name in kept} | {
+        "model_error": error,
+        "point_error": min(error, usual),
+    }
+
+
 def value_doubt(instance: Instance) -> float:
     """How far the known optimal value may be from the true one, to first order and relatively."""
     if instance.exact_objective is not None or (best := instance.optimal) is None:

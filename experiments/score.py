@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,17 +15,25 @@ from qipm.reductions.sign_proof import SignProof
 from qipm.reductions.standard_form import Form
 from qipm.utils import arguments
 from qipm.utils.extended import digits_of
+from qipm.utils.linalg import Array
 
 USUAL_TOLERANCE = 1e-8
 SLACK = 100  # solvers measure in different norms, so each gets this multiple of its tolerance
 STATED = 1e-6  # how well a value is taken to be known, if it is stated without its `rtol`
+WEAKLY = {"weakly_infeasible": "primal_infeasible", "weakly_dual_infeasible": "dual_infeasible"}
+
+
+class XAlone(NamedTuple):
+    """An answer in the model's terms that has no multipliers."""
+
+    x: Array
 
 
 class Answer(NamedTuple):
     """What a solver claims of a problem: a status, by name, and a point. If infeasible, the ray."""
 
     status: Status
-    point: Point | ModelPoint | SignProof | None = None
+    point: Point | ModelPoint | XAlone | SignProof | None = None
     message: str = ""
     iterations: int | None = None
     seconds: float | None = None
@@ -46,7 +54,8 @@ class Truth(NamedTuple):
     def of(cls, instance: Instance) -> "Truth":
         feasible = instance.optimal is not None or instance.interior is not None
         status = instance.status or ("optimal" if feasible else None)
-        accuracy = min(STATED, SLACK * measures.value_doubt(instance))
+        stated = instance.optimal is None and instance.objective is not None
+        accuracy = STATED if stated else min(STATED, SLACK * measures.value_doubt(instance))
         return cls(status, instance.objective, accuracy=accuracy)
 
     def allowed(self, tolerance: float) -> float:
@@ -62,6 +71,7 @@ class Score:
 
     `right`: the answer is the true one. `solved` and `wrong`: it was also claimed as certain.
     `bad_point`: it was, and its `point_error` is over 100 times the tolerance; that is never right.
+    `x_alone`: it gave no multipliers, so only its value and its feasibility were checked.
     """
 
     status: str
@@ -82,6 +92,7 @@ class Score:
     dual_distance: float = math.nan
     point_error: float = math.nan
     bad_point: bool = False
+    x_alone: bool = False
 
     @property
     def errors(self) -> Errors:
@@ -96,9 +107,7 @@ def _is_right(claimed: Status, truth: Truth, evidence: bool, value_holds: bool) 
     if claimed in RAYS and known in RAYS and evidence:
         return True  # a problem and its dual can both be infeasible
     if claimed in RAYS:
-        return bool(
-            claimed == (Status.PRIMAL_INFEASIBLE if known == "weakly_infeasible" else known)
-        )
+        return bool(claimed == WEAKLY.get(known or "", known))
     if claimed not in (Status.OPTIMAL, Status.INACCURATE):
         return False
     if known not in (None, "optimal", "unattained"):
@@ -123,6 +132,8 @@ def _measured(instance: Instance, answer: Answer) -> tuple[Status, measures.Meas
         holds = given.infeasible and given.holds(instance.problem)
         error = 0.0 if holds and answer.status == Status.PRIMAL_INFEASIBLE else math.inf
         return instance.form.status(answer.status), {"ray_error": error, "point_error": error}
+    if isinstance(given, XAlone):
+        return answer.status, measures.of_x(instance, answer.status, given.x)
     if isinstance(given, Point):
         answer = in_model_terms(instance.form, answer._replace(point=given.rounded()))
     own, standard = answer.point, given if isinstance(given, Point) else None
@@ -149,7 +160,8 @@ def judge(
     allowed, is_ray = truth.allowed(tolerance), claimed in RAYS
     error = found.get("ray_error", math.nan) if is_ray else found.get("model_error", math.inf)
     misses = error > allowed if is_ray else claimed == Status.OPTIMAL and not error <= tolerance
-    evidence = error <= SLACK * tolerance
+    alone = isinstance(answer.point, XAlone)
+    evidence = error <= SLACK * tolerance and (is_ray or not alone)
     right = _is_right(claimed, truth, evidence, found.get("objective_error", math.nan) <= allowed)
     owes_point = claimed == Status.OPTIMAL or (is_ray and gives_rays and answer.point is not None)
     bad_point = owes_point and not found.get("point_error", math.inf) <= SLACK * tolerance
@@ -160,7 +172,8 @@ def judge(
         solved=claimed.conclusive and bool(right) and not bad_point,
         wrong=claimed.conclusive and right is False,
         bad_point=bad_point,
-        **found,
+        x_alone=alone,
+        **cast(Any, found),
     )
 
 
@@ -186,13 +199,18 @@ def checked_answer(part: str, given: Any, problem: Problem) -> Answer:
     return Answer(status, point, str(answer.message), count)
 
 
-def score(instance: Instance | Problem, point: Point | Answer, *, tol: float = 1e-8) -> Score:
+def score(instance: Instance | Problem, point: Any, *, tol: float = 1e-8) -> Score:
     """Measure any point, inside the cone or on its boundary, as a study measures a solver's.
 
     It has `errors`, `objective_error`, `distance_to_optimum`, `primal_distance`, `dual_distance`
     and `right`. A bare point claims an optimum: it is right if it has the known value, and its
-    residuals and gap are small, both to 100·tol.
+    residuals and gap are small, both to 100·tol. A bare vector is x alone, in the model's terms.
     """
     instance, tol = as_instance(instance), arguments.number("tol", tol, 0, 1)
-    answer = checked_answer("the caller", point, instance.problem)
+    if isinstance(point, list | np.ndarray):
+        answer = Answer(
+            Status.OPTIMAL, XAlone(arguments.vector("x", point, len(instance.form.model.c)))
+        )
+    else:
+        answer = checked_answer("the caller", point, instance.problem)
     return judge(instance, answer, tol, Truth.of(instance))

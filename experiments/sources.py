@@ -18,13 +18,14 @@ from qipm.experiments.fingerprints import Fingerprint, digest, fingerprint
 from qipm.experiments.score import Truth
 from qipm.experiments.spec.grid import flatten, without_label
 from qipm.formats import format_of, native, read
+from qipm.formats.known import beside
 from qipm.generators import generate, perturb
 from qipm.generators.families import FAMILIES, family
 from qipm.generators.perturbation import DATA
-from qipm.generators.request import CHOICES, checked
+from qipm.generators.request import checked
 from qipm.instance import Instance, as_instance
 from qipm.interfaces import from_cvxpy
-from qipm.problem import Point, Problem
+from qipm.problem import STATUSES, Point, Problem
 from qipm.solvers import certify
 from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
@@ -123,12 +124,12 @@ class File(Source):
         format_of(self.path)
         for name in table.keys() & {"relax", "certify", "dense"}:
             arguments.flag(name, table[name])
-        arguments.choice("status", table.get("status", "unknown"), [*CHOICES["status"], "unknown"])
+        arguments.choice("status", table.get("status", "unknown"), [*STATUSES, "unknown"])
         for name in table.keys() & {"optimum", "rtol"}:
             arguments.number(name, table[name], -math.inf)
 
     def fingerprint(self) -> Fingerprint:
-        return fingerprint(self.table, data=[self.path])
+        return fingerprint(self.table, data=filter(Path.is_file, [self.path, beside(self.path)]))
 
     def truth(self, instance: Instance) -> Truth:
         table, known = self.table, Truth.of(instance)

@@ -83,7 +83,11 @@ def row_scale(instance: Instance, ratio: float, rng: Rng) -> Instance:
 
 def column_factors(cone: Cone, ratio: float, rng: Rng) -> Array:
     """One for each variable or second-order cone; a PSD block gets DXD for a diagonal D."""
-    roots = _factors(cone.rank, ratio**0.5, rng)
+    return congruent(cone, _factors(cone.rank, ratio**0.5, rng))
+
+
+def congruent(cone: Cone, roots: Array) -> Array:
+    """Factors for the columns that keep the cone, from a root for each of its members."""
     columns = roots[np.repeat(cone.rank_starts, cone.dims)] ** 2
     for part in cone.parts:
         own = roots[part.ranks]
@@ -96,8 +100,11 @@ def column_factors(cone: Cone, ratio: float, rng: Rng) -> Array:
 
 
 def column_scale(instance: Instance, ratio: float, rng: Rng) -> Instance:
-    cone = instance.problem.cone
-    changed = scaled(instance, np.ones(instance.problem.m), column_factors(cone, ratio, rng))
+    return with_columns(instance, column_factors(instance.problem.cone, ratio, rng))
+
+
+def with_columns(instance: Instance, factors: Array) -> Instance:
+    cone, changed = instance.problem.cone, scaled(instance, np.ones(instance.problem.m), factors)
     if (known := changed.partition) is None or changed.optimal is None or not cone.largest_order:
         return changed
     x, s = changed.optimal.x, changed.optimal.s

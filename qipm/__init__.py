@@ -26,9 +26,11 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     )
     from qipm.experiments import load_study as load_study, plots as plots, run_study as run_study
     from qipm.experiments.explorer import explore as explore
+    from qipm.experiments.foreign.measure import measure as measure
     from qipm.experiments.plots import plot as plot
     from qipm.experiments.score import Answer as Answer, score as score
     from qipm.experiments.stress.api import stress as stress
+    from qipm.experiments.suite import write_suite as write_suite
     from qipm.formats import read as read, write as write
     from qipm.generators import (
         family as family,
@@ -83,6 +85,8 @@ _EXPORTS = {
     "solvers.quantum": "circuit_backend quantum_circuit write_circuit",
     "experiments": "load_study plots run_study",
     "experiments.explorer": "explore",
+    "experiments.foreign.measure": "measure",
+    "experiments.suite": "write_suite",
     "experiments.score": "Answer score",
     "experiments.stress.api": "stress",
     "experiments.plots": "plot",

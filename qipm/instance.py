@@ -20,6 +20,7 @@ from qipm.truth.verification import Verification, verify
 from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
 
+STATED_OBJECTIVE = "stated_objective"  # among the arguments, for a value that has no point
 EXACT_RANKS = 50_000  # entries of A, up to which an exact instance's degeneracy is found exactly
 SHOWN_FACE = 1_000_000  # and up to which printing an instance works its degeneracy out
 UNIQUENESS = {
@@ -63,7 +64,9 @@ class Instance(Tabular):
         """The known optimal value."""
         if (value := self.exact_objective) is not None:
             return float(value)
-        return None if self.optimal is None else self.form.objective(self.optimal)
+        if self.optimal is None:
+            return self.arguments.get(STATED_OBJECTIVE)
+        return self.form.objective(self.optimal)
 
     @cached_property
     def exact_objective(self) -> Fraction | None:

@@ -46,6 +46,15 @@ class Status(StrEnum):
         return repr(self.value)
 
 
+# What can be true of an instance.
+STATUSES: tuple[str, ...] = (
+    "optimal",
+    "primal_infeasible",
+    "dual_infeasible",
+    "unattained",
+    "duality_gap",
+)
+STATUSES += ("weakly_infeasible", "weakly_dual_infeasible")
 RAYS = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)  # the statuses that a ray proves
 
 
@@ -175,6 +184,11 @@ class Problem(Tabular):
     def cone(self) -> Cone:
         return cone_of(self.blocks)
 
+    @cached_property
+    def _transposed(self) -> Matrix:
+        """Kept, as transposing a small sparse matrix takes longer than a product with it."""
+        return self.A.T
+
     def with_data(self, A: Matrix, b: Array, c: Array, cone: Cone | None = None) -> "Problem":
         """Other data on the same cone. They are ours, so they are not checked again."""
         changed = object.__new__(Problem)
@@ -211,9 +225,11 @@ class Problem(Tabular):
         x, y, s = (arguments.real(name, part) for name, part in vars(point).items())
         with working_digits(digits_of(x)):
             gap = relative_gap(self.c.dot(x), self.b.dot(y), x.dot(s))
-            A = dense(self.A) if x.dtype == object else self.A
+            A, At = self.A, self._transposed
+            if x.dtype == object:
+                A, At = dense(A), dense(At)
             primal = norm(self.b - A @ x) / (1 + norm(self.b))
-            dual = norm(self.c - A.T @ y - s) / (1 + norm(self.c))
+            dual = norm(self.c - At @ y - s) / (1 + norm(self.c))
         return Errors(float(gap), float(primal), float(dual))
 
     def checked(self, name: str, point: Any) -> Point:

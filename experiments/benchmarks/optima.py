@@ -6,9 +6,8 @@ from typing import Any
 
 from qipm.errors import InputError
 from qipm.formats.files import TextFile
+from qipm.problem import STATUSES
 from qipm.utils import arguments
-
-STATUSES = ("optimal", "primal_infeasible", "dual_infeasible", "unknown")
 
 
 def folders(path: Path) -> list[Path]:
@@ -25,7 +24,7 @@ def _instance(source: TextFile, row: dict[str, str]) -> dict[str, Any]:
     if not path.is_file():
         source.fail(f"there is no file {name!r} in this folder")
     try:
-        status = arguments.choice("status", row.get("status", "").lower(), STATUSES)
+        status = arguments.choice("status", row.get("status", "").lower(), [*STATUSES, "unknown"])
     except InputError as error:
         source.fail(str(error))
     table: dict[str, Any] = {"file": str(path.resolve()), "label": name, "status": status}

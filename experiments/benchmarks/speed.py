@@ -93,10 +93,15 @@ def folder_study(
     time_limit: float,
     workers: int,
     cholmod: bool,
+    own: Sequence[dict[str, Any]] = (),
+    fresh: bool = False,
 ) -> StudyResult:
-    """Default settings on every file. Unless named, the peers are those that suit the format."""
+    """Default settings on every file. Unless named, the peers are those that suit the format.
+
+    The user's `own` solver tables take their place.
+    """
     instances = optima.instances(folder)
-    if rivals is None:
+    if rivals is None and not own:
         suited = (
             peer for each in instances for peer in SUITED.get(format_of(each["file"]), ["clarabel"])
         )
@@ -110,7 +115,7 @@ def folder_study(
         "question": "How many of these files does each solver get right, and how fast?",
         "time_limit": time_limit,
         "instances": instances,
-        "solvers": solvers + [{"label": peer, "peer": peer} for peer in rivals],
+        "solvers": solvers + [{"label": peer, "peer": peer} for peer in rivals or ()] + list(own),
         "plots": [{"kind": "profile", "y": "seconds"}, {"kind": "profile", "y": "iterations"}],
     }
-    return run_study(study, out, workers=workers)
+    return run_study(study, out, workers=workers, fresh=fresh)

@@ -4,7 +4,7 @@ import atexit
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -54,10 +54,15 @@ def execute(
     scheduler: Any,
     progress: bool,
     retry: bool = False,
+    fresh: bool = False,
     lasting: bool = True,
     logged: bool = True,
+    made: Collection[str] = (),
 ) -> StudyResult:
-    """Make the runs that the folder lacks. A `lasting` one gets copies of the inputs."""
+    """Make the runs that the folder lacks. A `lasting` one gets copies of the inputs.
+
+    With `fresh`, it lacks all but those whose keys were just `made`.
+    """
     runs = study.runs()
     threads = runs[0].task.threads
     workers = arguments.integer(
@@ -68,6 +73,7 @@ def execute(
     with open_store(folder, writing=True) as store:
         store.begin(study, runs, threads, keep_inputs=lasting)
         stored, again = store.statuses(), (None, "error", "crashed") if retry else (None,)
+        stored = {key: v for key, v in stored.items() if not fresh or key in made}
         missing = [run for run in runs if stored.get(run.key) in again]
         if progress and logged:
             say(tally(len(missing), len(runs) - len(missing)))
@@ -93,6 +99,7 @@ def run_study(
     workers: int | None = None,
     scheduler: Any = None,
     retry: bool = False,
+    fresh: bool = False,
     report: bool = True,
     progress: bool = True,
 ) -> StudyResult:
@@ -106,6 +113,7 @@ def run_study(
     workers: local processes; by default one for each core.
     scheduler: the address of a Dask scheduler, or a Client, to use in their place.
     retry: repeat the runs that are stored as "error" or "crashed".
+    fresh: repeat every run.
     report: also draw the figures and write report.html.
     progress: say how many runs are new and how many reused, and how far they are.
     """
@@ -123,6 +131,7 @@ def run_study(
             scheduler=scheduler,
             progress=progress,
             retry=retry,
+            fresh=fresh,
             lasting=out is not None,
         )
     if earlier is not None:

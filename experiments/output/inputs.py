@@ -19,6 +19,7 @@ from qipm.experiments.fingerprints import digest, hash_of
 from qipm.experiments.spec.study import Run, Study
 from qipm.formats import native
 from qipm.formats.files import read_bytes, replacing, write_file
+from qipm.formats.known import beside
 from qipm.instance import Instance
 
 INPUTS = "study-inputs"
@@ -70,6 +71,8 @@ def keep(study: Study, runs: Sequence[Run], folder: Path, before: Any) -> dict[s
     names = [name for found in matched.values() for name in found if study.path_of(name).is_file()]
     copies = {name: study.copies.get(name) or _place(name) for name in names}
     originals = {place: study.path_of(name) for name, place in copies.items()}
+    answers = {beside(Path(place)).as_posix(): beside(path) for place, path in originals.items()}
+    originals |= {place: path for place, path in answers.items() if path.is_file()}
     for each in {id(each): each for run in runs for each in run.prints[1:]}.values():
         originals |= {place: Path(path) for path, place in each.modules.items()}
     hashes = {}

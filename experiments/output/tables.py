@@ -220,7 +220,7 @@ def intervals_note(table: pd.DataFrame) -> str:
     if levels:
         least = "" if min(levels) == max(levels) else "at least "
         notes.append(f"Brackets are intervals with {least}{percent(min(levels))} confidence.")
-    if any(v.used < v.runs for v in found):
+    if any(0 < v.used < v.runs for v in found):
         notes.append("Not all entries are over the same instances; the runs used are counted.")
     if any(v.stopped for v in found):
         notes.append("Stopped runs were ended by the callback, and have no answer.")

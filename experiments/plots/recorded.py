@@ -1,7 +1,7 @@
 """A run with its iterates, whether it is a result or comes from a study's folder."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,16 @@ class Recorded(NamedTuple):
     start_chosen: bool = True  # the start is the user's or a feasible one, and not merely large
 
 
+class Measured(pd.DataFrame):
+    """A trace that knows its run. What is made from it is a plain table."""
+
+    _internal_names_set: ClassVar[set[str]] = {
+        *vars(pd.DataFrame)["_internal_names_set"],
+        "recorded",
+    }
+    recorded: Recorded
+
+
 def names_for(results: Sequence[Result]) -> list[str]:
     """By the settings in which they differ, or else by their starts."""
     keys = (*CHOSEN, "method_options", "start_options", "refine", "tol", "digits")
@@ -39,6 +49,7 @@ def names_for(results: Sequence[Result]) -> list[str]:
 
 
 def recorded(run: Any, name: Any = None) -> Recorded:
+    run = run.recorded if isinstance(run, Measured) else run
     if isinstance(run, Recorded):
         return run if name is None else run._replace(name=str(name))
     if not isinstance(run, Result):
@@ -61,7 +72,8 @@ def all_recorded(runs: Any) -> list[Recorded]:
         return [recorded(runs)]
     found = [recorded(each) for each in runs]
     if len(runs) == 1 or not all(isinstance(each, Result) for each in runs):
-        return found
+        names = grid.labels([{"label": run.name} for run in found], "run")
+        return [run._replace(name=name) for run, name in zip(found, names)]
     names = names_for(runs)
     if len({name.partition(" (")[0] for name in names}) < len(names) and all(
         r.iterates for r in found

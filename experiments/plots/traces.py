@@ -12,7 +12,7 @@ from qipm.experiments.analysis.comparing import is_work
 from qipm.experiments.analysis.derived import TAKES, taken
 from qipm.experiments.columns import CHOSEN
 from qipm.experiments.plots import scales, style
-from qipm.experiments.plots.recorded import recorded
+from qipm.experiments.plots.recorded import Measured, all_recorded, recorded
 from qipm.experiments.plots.runs import sweep
 from qipm.experiments.spec import grid
 from qipm.solvers import Result
@@ -39,6 +39,12 @@ TAKEN = {
 
 def as_traces(data: Any) -> pd.DataFrame:
     """A result, a list or dict of them, a study, or a table of traces, as one table."""
+    if isinstance(data, Measured):
+        return data.assign(run=0, solver=data.recorded.name)
+    several = list(data.values()) if isinstance(data, Mapping) else data
+    if isinstance(several, list | tuple) and any(isinstance(each, Measured) for each in several):
+        runs = enumerate(all_recorded(data))
+        return pd.concat([r.trace.assign(run=k, solver=r.name) for k, r in runs], ignore_index=True)
     if isinstance(data, pd.DataFrame):
         return data.assign(**{name: "run" for name in ("run", "solver") if name not in data})
     if hasattr(data, "traces"):

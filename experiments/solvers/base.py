@@ -11,6 +11,7 @@ from qipm.experiments.fingerprints import Fingerprint, fingerprint
 from qipm.experiments.score import Answer
 from qipm.experiments.sources import Source
 from qipm.experiments.spec.grid import flatten, without_label
+from qipm.formats.known import Restating
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
 
@@ -22,6 +23,14 @@ class Unsupported(QipmError):
     """A problem that the solver does not take, or that cannot count. Such a run is not scored."""
 
 
+class Broke(QipmError):
+    """A program gave no answer. `files` may show why."""
+
+    def __init__(self, status: str, message: str, files: dict[str, bytes]) -> None:
+        super().__init__(message)
+        self.status, self.files = status, files
+
+
 @dataclass(frozen=True, eq=False)
 class Reply:
     answer: Answer
@@ -29,6 +38,8 @@ class Reply:
     trace: dict[str, list[float]] = field(default_factory=dict)
     excuse: str = ""  # a documented limit that it has met, so that a failure does not count
     files: dict[str, bytes] = field(default_factory=dict)  # to keep with the run, by name
+    if_unsolved: dict[str, bytes] = field(default_factory=dict)  # and those to keep only then
+    restated: tuple[Instance, Restating] | None = None  # what it answers, if not the instance
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,7 @@ class Solver(ABC):
     only: Sequence[str] = KINDS  # the kinds of problem that the study gives it
     file: Path | None = None  # that the instance of its next run was read from
     groups: Sequence[str] | None = None  # the labels of the instances that it runs on, if not all
+    folder: Path = Path()  # where its relative paths start
 
     @property
     @abstractmethod

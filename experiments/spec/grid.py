@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 from numbers import Real
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from qipm.utils.display import text_of
 from qipm.utils.plugins import name_of
 
 MAX_RUNS = 5_000_000
+LONGEST_NAME = 60
 LONGEST_CELL = 200  # characters of a list that is shown in full
 # How deep a single value of these arguments is; only a list that is deeper is an axis.
 DEPTHS = {"blocks": 2, "A": 2} | dict.fromkeys(
@@ -46,8 +49,10 @@ def _explicit_sets(table: Mapping[str, Any]) -> bool:
 def _values(key: str, value: Any, *, nested: bool = True) -> list[Any]:
     """Unless `nested`, a list within a list is one value."""
     value = _listed(key, value)
-    if key == "metrics":  # they measure one run, so they are no axis
+    if key in ("metrics", "depends"):  # they belong to one run, so they are no axis
         return [value]
+    if key == "command":
+        return list(value) if _is_list(value) and value and all(map(_is_list, value)) else [value]
     if isinstance(value, Mapping):
         return [dict(value)] if key == "partition" and _explicit_sets(value) else expand(value)
     if not _is_list(value):
@@ -133,9 +138,30 @@ def flatten(setting: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return cells
 
 
+def _by_program(setting: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A command goes by its words, without those that are the same for all."""
+    if not (command := setting.get("command")) or "peer" in setting:
+        return setting
+    words = command.split() if isinstance(command, str) else np.ravel(command).tolist()
+    own = [
+        PurePath(str(word)).name
+        for word in words
+        if not re.search(r"\{(problem|solution)\}", str(word))
+    ]
+    rest = {
+        key: v
+        for key, v in setting.items()
+        if key not in ("command", "format", "solution", "depends")
+    }
+    return {"peer": " ".join(own)[:LONGEST_NAME], **rest}
+
+
 def labels(settings: Sequence[Mapping[str, Any]], default: str) -> list[str]:
     """Short, distinct names: a setting's own `label`, and whatever sets it apart from its kin."""
-    cells = [{k: v for k, v in flatten(each).items() if k != "optional"} for each in settings]
+    cells = [
+        {k: v for k, v in flatten(_by_program(each)).items() if k != "optional"}
+        for each in settings
+    ]
     groups: dict[Any, list[dict[str, Any]]] = {}
     for each in cells:
         groups.setdefault(each.get("label"), []).append(each)

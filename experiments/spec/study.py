@@ -201,7 +201,11 @@ class Study:
                 points = grid.expand(
                     {key: table[key] for key in table if key not in ("only", "groups")}
                 )
-                found = [each for point in points if (each := solver_of(point, only)).available()]
+                found = [
+                    each
+                    for point in points
+                    if (each := solver_of(point, only, self.folder)).available()
+                ]
                 if "groups" in table:
                     groups = [
                         arguments.choice("group", v, known)

@@ -43,7 +43,10 @@ def _solvers(given: Any) -> dict[str, dict[str, Any]]:
     listed = given if isinstance(given, list | tuple) else [given]
     whole = [v if isinstance(v, Mapping) else {} if v == "qipm" else {"peer": v} for v in listed]
     points = [point for table in whole for point in grid.expand(table)]
-    named = [{"label": str(grid.flatten(each).get("peer", "qipm")), **each} for each in points]
+    names = (grid.labels([each], "qipm")[0] if "command" in each else "qipm" for each in points)
+    named = [
+        {"label": str(grid.flatten(v).get("peer", name)), **v} for v, name in zip(points, names)
+    ]
     with search_path(Path.cwd()):
         for each in named:
             solver_of(each).check([None])
@@ -103,6 +106,7 @@ def stress(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
+    fresh: bool = False,
 ) -> pd.DataFrame:
     """Find where solvers break. Writes limits.csv, which it returns, a report and the failures.
 
@@ -114,7 +118,7 @@ def stress(
     wanted, names = _names("kind", kinds, KINDS), _names("axis", axes, list(AXES))
     if not (lines := [(k, axis) for k in wanted for axis in names if k in AXES[axis].kinds]):
         raise InputError(f"none of the axes {names} applies to {wanted}")
-    running = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    running = {"workers": workers, "scheduler": scheduler, "progress": progress, "fresh": fresh}
     found, searched, settings, places = [], [], [], set[str]()
     for label, table in solvers.items():
         place = re.sub(r"[^a-z0-9]+", "-", label.lower()).strip("-")[:60] or "solver"

@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from qipm.experiments.solvers import solver_of
+from qipm.experiments.solvers.command import Command
 from qipm.experiments.solvers.own import Own
 from qipm.experiments.stress import axes
 from qipm.experiments.stress.search import Case, Search
-from qipm.formats import format_of, truth_as_written, write
+from qipm.formats import format_of, known, write
 from qipm.formats.files import write_file
 from qipm.instance import Instance
 from qipm.utils.plugins import name_of
-
-SUFFIXES = {"lo": ".mps", "soco": ".cbf", "sdo": ".dat-s"}
 
 
 def _toml(value: Any) -> str:
@@ -37,11 +36,11 @@ def _instance(case: Case, search: Search) -> Instance:
 
 def _written(path: Path, case: Case, search: Search) -> dict[str, Any]:
     """Write the .npz and the text file. Gives the latter's table for a study, with its truth."""
-    instance, text = _instance(case, search), path.with_suffix(SUFFIXES[case.kind])
+    instance, text = _instance(case, search), path.with_suffix(search.suffix(case.kind))
     write(instance, path)
     with warnings.catch_warnings(action="ignore"):
         write(instance, text, solution=True)
-    truth = truth_as_written(instance, format_of(text))
+    truth = known.as_written(instance, format_of(text))
     table = {
         "file": str(text.absolute()),
         "seed": case.seed,
@@ -70,6 +69,8 @@ def _explain(study: Path, table: Mapping[str, Any], search: Search, row: Mapping
     ]
     lines += [f"{k} = {_toml(v)}" for k, v in {**table, "file": text.name}.items() if k != "seed"]
     solver = search.reading(text.suffix)
+    if isinstance(program := solver_of(solver), Command):
+        solver = program.portable()
     lines += ["", "[[solvers]]"]
     lines += [f"{json.dumps(k)} = {_toml(v)}" for k, v in solver.items() if v is not None]
     write_file(study, "\n".join(lines) + "\n")
@@ -85,13 +86,15 @@ def save(
     while waiting:
         tables = {k: _written(paths[k], cases.pop(0), search) for k, cases in waiting.items()}
         rows: dict[str, Any] = {}
-        for suffix in SUFFIXES.values():
+        for suffix in dict.fromkeys(Path(each["file"]).suffix for each in tables.values()):
             if own := [each for each in tables.values() if each["file"].endswith(suffix)]:
                 rows |= {
                     row["file"]: row for row in search.from_files(own, suffix).to_dict("records")
                 }
         for k, table in tables.items():
             kept[k] = rows[table["file"]]
+            if "output.txt" in (files := kept[k]["files"]):
+                write_file(paths[k].with_suffix(".output.txt"), files["output.txt"])
             _explain(paths[k].with_suffix(".toml"), table, search, kept[k])
         waiting = {k: v for k, v in waiting.items() if v and kept[k]["outcome"] != failures[k][1]}
     return [(path, kept[k]) for k, path in enumerate(paths)]

@@ -4,20 +4,21 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from qipm.experiments.execution.runner import execute
+from qipm.experiments.foreign.stated import SUFFIXES
+from qipm.experiments.gate import FAILURES, outcomes
 from qipm.experiments.output.report import export
 from qipm.experiments.output.results import StudyResult
 from qipm.experiments.score import SLACK
 from qipm.experiments.solvers import solver_of
+from qipm.experiments.solvers.command import NATURAL, Command
 from qipm.experiments.solvers.peer import Peer
 from qipm.experiments.spec.study import Study
 from qipm.experiments.stress import axes
 from qipm.experiments.stress.axes import AXES, PLAIN, SEARCHED
 
-FAILURES = ("inconclusive", "crash", "bad_point", "wrong")  # from the mildest
 WAVE = 4  # levels of each axis in one stage
 SHRINKING_SEEDS = 6
 SLOW = ("time_limit", "crashed")  # each costs seconds, so an axis ends after a wave of nothing else
@@ -31,17 +32,6 @@ class Case(NamedTuple):
     level: float
     size: int
     seed: int
-
-
-def _outcomes(runs: pd.DataFrame) -> Any:
-    tests = {
-        "unproved": runs["status"].eq("unsupported"),
-        "crash": runs["status"].isin(["error", "crashed"]),
-        "wrong": runs["wrong"].astype(bool),
-        "bad_point": runs["bad_point"].eq(True),
-        "right": runs["solved"].astype(bool),
-    }
-    return np.select(list(tests.values()), list(tests), "inconclusive")
 
 
 class Search:
@@ -65,7 +55,7 @@ class Search:
     ) -> StudyResult:
         study: dict[str, Any] = {"name": "stress", "instances": tables, "solvers": [solver]}
         study["time_limit"] = self.time_limit
-        result = execute(Study.open(study), folder, **self._running, logged=False)
+        result = execute(Study.open(study), folder, **self._running, logged=False, made=self.keys)
         self.keys |= {*result.runs["run"]}
         self.new += result.new
         export(result)
@@ -75,7 +65,12 @@ class Search:
         """The runs, with their `outcome`."""
         self._tables += tables
         self.result = self._study(tables, self.solver, self._folder)
-        return self.result.runs.assign(outcome=_outcomes(self.result.runs))
+        return self.result.runs.assign(outcome=outcomes(self.result.runs))
+
+    def suffix(self, kind: str) -> str:
+        """Of the text files that show its failures."""
+        solver = solver_of(self.solver)
+        return SUFFIXES[solver.format_for(kind) if isinstance(solver, Command) else NATURAL[kind]]
 
     def reading(self, suffix: str) -> Mapping[str, Any]:
         """The solver's table for such a file: with its own reader, if it has one."""
@@ -86,8 +81,8 @@ class Search:
     def from_files(self, tables: list[dict[str, Any]], suffix: str) -> pd.DataFrame:
         """The runs on text files of one format, which are a study of their own."""
         folder = self._folder.with_name(f"{self._folder.name}.{suffix.lstrip('.')}-files")
-        runs = self._study(tables, self.reading(suffix), folder).runs
-        return runs.assign(outcome=_outcomes(runs))
+        runs = (result := self._study(tables, self.reading(suffix), folder)).runs
+        return runs.assign(outcome=outcomes(runs), files=runs["run"].map(result.files_of))
 
     def gather(self) -> None:
         """Leave the folder as one study of all the stages."""

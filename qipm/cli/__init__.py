@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from qipm.cli import instances, solving, studies
+from qipm.cli import foreign, instances, solving, studies
 from qipm.errors import QipmError, QipmWarning
 from qipm.version import __version__
 
@@ -25,6 +25,8 @@ for command in (
     studies.report,
     studies.stress,
     studies.benchmark,
+    foreign.score,
+    foreign.suite,
 ):
     app.command()(command)
 

@@ -19,7 +19,7 @@ OUTPUTS = {
 }
 
 
-def _json(value: Any, **layout: Any) -> str:
+def json_text(value: Any, **layout: Any) -> str:
     """Strict JSON: NaN and infinity become null."""
     return json.dumps(
         json.loads(json.dumps(value, default=str), parse_constant=lambda _: None), **layout
@@ -27,7 +27,7 @@ def _json(value: Any, **layout: Any) -> str:
 
 
 def _save(result: Any, name: str, path: Path) -> None:
-    from qipm.formats.files import replacing, write_file
+    from qipm.formats.files import write_file
 
     if name == "solution":
         kind = "point" if result.certificate is None else "certificate"
@@ -39,15 +39,29 @@ def _save(result: Any, name: str, path: Path) -> None:
             }
         if result.proof is not None:
             head["proof"] = [step._asdict() for step in result.proof.steps]
-        write_file(path, _json({**head, **vars(result.solution)}, indent=1) + "\n")
+        write_file(path, json_text({**head, **vars(result.solution)}, indent=1) + "\n")
     elif name == "plot":
         qipm.plot(result, path)
     else:
-        with replacing(path) as temporary:
-            table = result.trace
-            (table.to_csv if path.suffix.lower() == ".csv" else table.to_parquet)(
-                temporary, index=False
-            )
+        save_trace(result.trace, path)
+
+
+def save_trace(trace: Any, path: Path) -> None:
+    from qipm.formats.files import replacing
+
+    with replacing(path) as temporary:
+        (trace.to_csv if path.suffix.lower() == ".csv" else trace.to_parquet)(
+            temporary, index=False
+        )
+
+
+def check_output(name: str, path: Path) -> None:
+    from qipm.formats.files import check_writable
+
+    if path.suffix.lower() not in OUTPUTS[name]:
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} needs a name ending in {' or '.join(OUTPUTS[name])}")
+    check_writable(path)
 
 
 def _earlier(path: Path) -> Any:
@@ -129,17 +143,12 @@ def solve(
     options = {
         name: each for name, each in locals().items() if name not in ("file", "relax", "as_json")
     }
-    from qipm.formats.files import check_writable
     from qipm.solvers.constants import CONSTANTS
     from qipm.utils.plugins import search_path
 
     paths = {name: path for name in OUTPUTS if (path := options.pop(name))}
     for name, path in paths.items():
-        if path.suffix.lower() not in OUTPUTS[name]:
-            raise InputError(
-                f"--{name.replace('_', '-')} needs a name ending in {' or '.join(OUTPUTS[name])}"
-            )
-        check_writable(path)
+        check_output(name, path)
         refuse_overwriting(file, path)
     for name, given in options.items():
         if name.endswith("_options"):
@@ -178,7 +187,7 @@ def solve(
         )
         names += ("reductions",)
         found = {name: getattr(result, name) for name in names}
-        print(_json(found | result.errors._asdict() | result.against_truth()))
+        print(json_text(found | result.errors._asdict() | result.against_truth()))
     raise typer.Exit(0 if result.status.conclusive else 1)
 
 

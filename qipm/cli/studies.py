@@ -13,8 +13,22 @@ import qipm
 from qipm.cli.text import items, option, print_table, table
 from qipm.errors import InputError
 
-NOTE_WIDTH, MOST_CHANGES = 96, 20
+NOTE_WIDTH, MOST_CHANGES, LONGEST = 96, 20, 80
 Out = Annotated[Path | None, option("The folder for the results.", "--out", "-o")]
+FailOn = Annotated[
+    str | None, option("Exit with 1 on: wrong, bad_point, crash, inconclusive or any; with commas.")
+]
+Baseline = Annotated[Path | None, option("Saved results, whose failures --fail-on does not count.")]
+Fresh = Annotated[bool, option("Make every run again.", "--fresh")]
+Commands = Annotated[list[str] | None, option('A program, like "csdp {problem} {solution}".')]
+Format = Annotated[str | None, option("What it reads: mps, lp, dat-s, cbf or mat.", "--format")]
+Solution = Annotated[
+    str | None, option("What it writes: json, csdp, sdpa, glpk, highs or module:name.")
+]
+Depends = Annotated[list[str] | None, option("A file that it needs; or several.")]
+Solvers = Annotated[
+    list[str] | None, option("A whole solver table, like backend=cg,tol=1e-6; or several.")
+]
 Workers = Annotated[int | None, option("Local processes; by default one for each core.")]
 
 
@@ -65,6 +79,25 @@ def _conclude(result: Any) -> None:
     print(f"\nReport: {result.folder / 'report.html'}")
 
 
+def _own_solvers(
+    tables: list[str] | None, commands: list[str] | None, **of_commands: Any
+) -> list[dict[str, Any]]:
+    given = {name: value for name, value in of_commands.items() if value}
+    if given and not commands:
+        raise InputError(f"--{next(iter(given))} goes with --command")
+    found = [table("--solver", [each]) or {} for each in tables or ()]
+    return found + [{"command": each, **given} for each in commands or ()]
+
+
+def _verdict(failures: Any, gate: Any) -> bool:
+    """Whether the gate is closed."""
+    if gate.kinds:
+        print(f"\n{len(failures)} failures count" + (":" if len(failures) else "."))
+    if len(failures):
+        _show(failures.head(MOST_CHANGES).map(lambda v: v[:LONGEST] if isinstance(v, str) else v))
+    return bool(len(failures))
+
+
 def demo(out: Out = None) -> None:
     """Compare direct, iterative and quantum backends.
 
@@ -95,6 +128,9 @@ def run(
     workers: Workers = None,
     scheduler: Annotated[str | None, option("The address of a Dask scheduler.")] = None,
     retry: Annotated[bool, option("Repeat runs that raised or crashed.", "--retry")] = False,
+    fresh: Fresh = False,
+    fail_on: FailOn = None,
+    baseline: Baseline = None,
     dry_run: Annotated[bool, option("Check the study and list its runs.", "--dry-run")] = False,
     listing: Annotated[bool, option("List the bundled studies.", "--list")] = False,
 ) -> None:
@@ -110,10 +146,12 @@ def run(
     """
     from qipm.experiments.execution.progress import tally
     from qipm.experiments.execution.runner import is_study_folder, opened
+    from qipm.experiments.gate import Gate
     from qipm.experiments.spec.study import bundled
 
     if listing or study is None:
         return print_table(("study", "question"), bundled().items())
+    gate = Gate(items(fail_on), baseline)
     with opened(study, files or ()) as source:
         runs = source.runs() if dry_run else []
     if dry_run:
@@ -127,7 +165,13 @@ def run(
     out = out or Path("results") / re.sub(r"[^\w-]+", "-", source.name)
     try:
         result = qipm.run_study(
-            study, out, files=files or (), workers=workers, scheduler=scheduler, retry=retry
+            study,
+            out,
+            files=files or (),
+            workers=workers,
+            scheduler=scheduler,
+            retry=retry,
+            fresh=fresh,
         )
     except KeyboardInterrupt:
         print("Stopped. Finished runs are stored, and the same command goes on.", file=sys.stderr)
@@ -137,6 +181,7 @@ def run(
         _show_differences(result.description["repeats"])
     print(f"\n{tally(result.new, result.reused)}.")
     _conclude(result)
+    raise typer.Exit(int(_verdict(gate.among_runs(result.runs), gate)))
 
 
 def report(
@@ -167,9 +212,11 @@ def stress(
     peer: Annotated[
         list[str] | None, option("qipm (the default), a peer or module:name; several with commas.")
     ] = None,
-    solver: Annotated[
-        list[str] | None, option("A whole solver table, like backend=cg,tol=1e-6; or several.")
-    ] = None,
+    solver: Solvers = None,
+    command: Commands = None,
+    given_as: Format = None,
+    solution: Solution = None,
+    depends: Depends = None,
     tol: Annotated[
         float | None, option("The tolerance for all; by default each one's own.")
     ] = None,
@@ -179,18 +226,30 @@ def stress(
     time_limit: Annotated[float, option("Seconds for each run (2).")] = 2,
     workers: Workers = None,
     scheduler: Annotated[str | None, option("The address of a Dask scheduler.")] = None,
+    fresh: Fresh = False,
+    fail_on: FailOn = None,
+    baseline: Baseline = None,
 ) -> None:
     """Find where a solver breaks, and save small instances that show it.
 
     \b
     Example:
       qipm stress --peer clarabel --kinds lo,sdo --axes cond,spread --out stress
+      qipm stress --command "csdp {problem} {solution}" --fail-on wrong,crash
     """
+    from qipm.experiments.gate import Gate
+
+    gate = Gate(items(fail_on), baseline, of_limits=True)
     names = [name.strip() for each in peer or () for name in each.split(",")]
     solvers: list[Any] = [{} if name == "qipm" else {"peer": name} for name in names]
-    solvers += [table("--solver", [each]) or {} for each in solver or ()]
+    solvers += _own_solvers(solver, command, format=given_as, solution=solution, depends=depends)
     solvers = [each if tol is None else {"tol": tol, **each} for each in solvers or [{}]]
-    options: dict[str, Any] = {"kinds": items(kinds), "axes": items(axes), "seeds": seeds}
+    options: dict[str, Any] = {
+        "kinds": items(kinds),
+        "axes": items(axes),
+        "seeds": seeds,
+        "fresh": fresh,
+    }
     limits = qipm.stress(
         solvers, out, **options, time_limit=time_limit, workers=workers, scheduler=scheduler
     )
@@ -199,6 +258,7 @@ def stress(
         print(f"\nInstances that show these are in {out / 'failures'}.")
     print(f"{len(limits) - len(failures)} searches found no failure.")
     print(f"\nReport: {out / 'report.html'}")
+    raise typer.Exit(int(_verdict(gate.among_limits(limits), gate)))
 
 
 def benchmark(
@@ -218,15 +278,25 @@ def benchmark(
     time_limit: Annotated[float, option("Seconds for each run (60).")] = 60,
     workers: Annotated[int, option("Processes (1); more disturb each other's times.")] = 1,
     cholmod: Annotated[bool, option("Also run qipm with CHOLMOD.", "--cholmod")] = False,
+    solver: Solvers = None,
+    command: Commands = None,
+    given_as: Format = None,
+    solution: Solution = None,
+    depends: Depends = None,
+    fresh: Fresh = False,
+    fail_on: FailOn = None,
+    baseline: Baseline = None,
 ) -> None:
     """Measure qipm beside its peers, on files or a suite.
 
     \b
     Examples:
       qipm benchmark netlib --out results/netlib
+      qipm benchmark suite --command "./mine {problem} {solution}" --fail-on wrong,crash
       qipm benchmark --suite dense
     """
     from qipm.experiments.benchmarks import SUITES, cvxpy_models, optima, speed
+    from qipm.experiments.gate import Gate
     from qipm.experiments.solvers import installed
     from qipm.utils.arguments import choice
 
@@ -237,11 +307,29 @@ def benchmark(
         _show_figures(folder.stem, cvxpy_models.compare(folder, time_limit))
         folder = None
     rivals = {"all": installed(), "none": []}.get(peers or "", items(peers))
-    for each in optima.folders(folder) if folder else ():
+    own = _own_solvers(solver, command, format=given_as, solution=solution, depends=depends)
+    gate, closed, folders = (
+        Gate(items(fail_on), None),
+        False,
+        optima.folders(folder) if folder else [],
+    )
+    for each in folders:
+        nested = baseline is not None and baseline.is_dir() and not (baseline / "runs.csv").exists()
+        gate = Gate(
+            items(fail_on), baseline / each.resolve().name if baseline and nested else baseline
+        )
         place = out if out and each == folder else (out or Path("results")) / each.resolve().name
-        result = speed.folder_study(each, place, rivals, time_limit, workers, cholmod)
+        result = speed.folder_study(each, place, rivals, time_limit, workers, cholmod, own, fresh)
         print(f"\n{each}")
         _show(speed.comparison(result))
         _conclude(result)
+        names = list(result.runs["solver"].unique())  # qipm, then the peers, then the user's own
+        tested = (
+            [v for v in names[1 + cholmod :] if v not in (rivals or ())]
+            if own
+            else rivals or names[:1]
+        )
+        closed |= _verdict(gate.among_runs(result.runs[result.runs["solver"].isin(tested)]), gate)
     for name in suites:
         _show_figures(name, SUITES[name]())
+    raise typer.Exit(int(closed))

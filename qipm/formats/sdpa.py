@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -57,9 +58,14 @@ def _content(source: TextFile, relax: bool) -> Iterator[list[str]]:
             yield words
 
 
-def read(path: Path, relax: bool) -> Model:
-    source = TextFile(path)
-    lines = _content(source, relax)
+class Blocks(NamedTuple):
+    """A negative size is a diagonal block. The last of the `starts` is the end."""
+
+    sizes: list[int]
+    starts: list[int]
+
+
+def _shape(source: TextFile, lines: Iterator[list[str]]) -> tuple[int, Blocks]:
     m, count = (
         source.integer(_header(source, lines, 1, what)[0], what, 1)
         for what in ("the number of matrices", "the number of blocks")
@@ -69,6 +75,18 @@ def read(path: Path, relax: bool) -> Model:
     if 0 in sizes:
         source.fail("a block has size 0")
     starts = [0, *accumulate(size * (size + 1) // 2 if size > 0 else -size for size in sizes)]
+    return m, Blocks(sizes, starts)
+
+
+def blocks_in(path: Path) -> Blocks:
+    source = TextFile(path)
+    return _shape(source, _content(source, relax=True))[1]
+
+
+def read(path: Path, relax: bool) -> Model:
+    source = TextFile(path)
+    lines = _content(source, relax)
+    m, (sizes, starts) = _shape(source, lines)
     source.check_size(starts[-1])
     c = [source.number(word) for word in _header(source, lines, m, "the vector c")]
     entries: dict[tuple[int, int], float] = {}
@@ -76,7 +94,7 @@ def read(path: Path, relax: bool) -> Model:
         if len(words) != 5:
             source.fail("an entry needs five numbers: matrix, block, row, column and value")
         matrix = source.integer(words[0], "the matrix number", 0, m)
-        block = source.integer(words[1], "the block number", 1, count) - 1
+        block = source.integer(words[1], "the block number", 1, len(sizes)) - 1
         size, value = sizes[block], source.number(words[4])
         i = source.integer(words[2], "the row", 1, abs(size)) - 1
         j = source.integer(words[3], "the column", 1, abs(size)) - 1

@@ -128,9 +128,11 @@ def completed(problem: Problem, half: Half) -> Point:
     near = None
     with suppress(NotInterior, BackendLimit, np.linalg.LinAlgError), np.errstate(all="ignore"):
         near = _by_least_squares(problem, half)
-    if near is not None and _centrality(problem, near) <= CENTRAL:
-        return near
-    best = min((near, _from_the_path(problem, half)), key=lambda each: _centrality(problem, each))
-    if best is None or _centrality(problem, best) == np.inf:
-        return with_large_partner(problem, half)
-    return best
+    centrality = _centrality(problem, near)
+    if (
+        centrality > CENTRAL
+        and _centrality(problem, other := _from_the_path(problem, half)) < centrality
+    ):
+        assert other is not None
+        return other
+    return with_large_partner(problem, half) if near is None or centrality == np.inf else near

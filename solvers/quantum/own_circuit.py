@@ -175,7 +175,7 @@ def circuit_backend(make: Callable[..., "QuantumCircuit"]) -> type[CircuitBacken
         "make": staticmethod(make),
         "__doc__": make.__doc__,
     }
-    members |= {"__module__": getattr(make, "__module__", __name__)}
+    members |= {"__module__": getattr(make, "__module__", None) or __name__}
     return type(
         name_of(make), (CircuitBackend,), members | {"__signature__": inspect.Signature(options)}
     )

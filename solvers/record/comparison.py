@@ -88,18 +88,21 @@ class Comparison:
 
     def add(self, posed: Posed, own: Sequence[Point]) -> None:
         """Centrality is that of the iterates as they are. The rest is in the instance's terms."""
-        instance, cone = self.instance, self.cone
         x, s = np.array([p.x for p in own]), np.array([p.s for p in own])
         self._add("centrality", posed.problem.cone.centrality(x, s))
-        if instance.optimal is None and instance.partition is None and not self.keep_spectra:
-            return
-        if posed.problem is not instance.problem:
-            points = [posed.unrounded(each) for each in own]
-            x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
+        instance = self.instance
+        if instance.optimal is not None or instance.partition is not None or self.keep_spectra:
+            as_they_are = posed.problem is instance.problem
+            self.add_points(own if as_they_are else [posed.unrounded(each) for each in own])
+
+    def add_points(self, points: Sequence[Point]) -> None:
+        """Of the instance's problem. They need not be inside the cone."""
+        instance, cone = self.instance, self.cone
+        x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
         if (optimal := instance.optimal) is not None:
             missed = np.abs((x - optimal.x) @ instance.problem.c)
             if instance.form.dualised:  # the model's objective is then b·y
-                y = np.array([posed.unrounded(each).y for each in own])
+                y = np.array([each.y for each in points])
                 missed = np.abs((y - optimal.y) @ instance.problem.b)
             self._add("objective_error", missed / max(1, abs(instance.objective or 0)))
             for name, values in distances(instance, optimal, x, s).items():
