@@ -29,7 +29,7 @@ QUANTUM = ("hhl", "qsvt", "reflection")  # they run on the emulator, which answe
 BACKENDS = ("cholesky", "cg", *QUANTUM)
 LOOPBACK = "127.0.0.1"
 TIME_LIMIT = 5.0  # seconds for a run
-LETTERS = 96  # in a line of the text
+LETTERS = 80  # in a line of the text
 # Left, bottom, width and height, as shares of the figure.
 PLACES = {
     "picture": (0.06, 0.33, 0.46, 0.64),
@@ -38,10 +38,10 @@ PLACES = {
     "methods": (0.86, 0.75, 0.13, 0.18),
     "backends": (0.86, 0.48, 0.13, 0.21),
     "outside": (0.86, 0.40, 0.13, 0.06),
-    "start": (0.87, 0.33, 0.12, 0.045),
-    "back": (0.41, 0.235, 0.05, 0.045),
-    "on": (0.465, 0.235, 0.05, 0.045),
-    "all": (0.52, 0.235, 0.05, 0.045),
+    "start": (0.89, 0.34, 0.10, 0.045),
+    "back": (0.45, 0.235, 0.05, 0.045),
+    "on": (0.505, 0.235, 0.05, 0.045),
+    "all": (0.56, 0.235, 0.05, 0.045),
 }
 
 
@@ -90,7 +90,7 @@ class Explorer:
             "family": "monospace",
             "parse_math": False,
         }
-        self._text = self.figure.text(0.41, 0.22, "", **place)
+        self._text = self.figure.text(0.45, 0.22, "", **place)
 
     def _add_controls(self, methods: Sequence[str], backend: str) -> None:
         backends = list(dict.fromkeys([*BACKENDS, backend]))
@@ -197,7 +197,9 @@ class Explorer:
             + ("" if each.status.conclusive else f"; {each.message}")
             for name, each in self.results.items()
         )
-        return "\n".join([head, *endings])
+        used = next(iter(self.results.values())).settings
+        system = f"Newton system: {used['system']}, preconditioner: {used['preconditioner']}"
+        return "\n".join([head, *endings, system])
 
     def _update(self) -> None:
         scene, ticked = self._scene, self.methods.get_checked_labels()
@@ -225,6 +227,7 @@ class Explorer:
                     self._drawn += ax.plot(values[: self.iteration + 1], ".-", color=colour)
             if runs:
                 ax.relim()
+                ax.update_datalim([(0, 1), (0, 10)])  # so that the axis has two labels
                 ax.autoscale_view()
         self.figure.legends.clear()
         style.legend(

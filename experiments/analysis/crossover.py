@@ -110,10 +110,11 @@ class Contest(NamedTuple):
     gate_time: float
 
     def __str__(self) -> str:
-        text = break_even(self.quantum.fit, self.classical.fit)
-        if self.gate_time > 0:
-            return f"{text}; a tie needs a T layer in {self.gate_time:.0e} s"
-        return text + "; no gate time gives a tie" * (self.gate_time == 0)
+        quantum, classical = self.quantum.fit, self.classical.fit
+        if self.gate_time == 0:  # a fit would cross, but the floor beneath it does not
+            return f"{quantum.last / classical.last:.0e} times slower; no gate time gives a tie"
+        tie = f"; a tie needs a T layer in {self.gate_time:.0e} s" if self.gate_time > 0 else ""
+        return break_even(quantum, classical) + tie
 
 
 def _fastest(courses: list[Course | None]) -> Course | None:

@@ -20,5 +20,5 @@ def pictures() -> Iterator[Figure]:
         FigureCanvasAgg(explorer.figure)  # whose draw_idle draws at once
         seconds = best_of(5, lambda: explorer.choose([0.3 * next(clicks), 1]))  # noqa: B023
         yield at_most(f"a click with {len(methods)} methods, solved and drawn", seconds, 0.5, " s")
-    seconds = best_of(2, lambda: start_map(lp, ax=matplotlib.figure.Figure().subplots()))
+    seconds = best_of(1, lambda: start_map(lp, ax=matplotlib.figure.Figure().subplots()))
     yield at_most("a map of 40 × 40 starts", seconds, 10, " s")

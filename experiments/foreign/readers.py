@@ -113,7 +113,8 @@ def glpk(output: Output) -> Found:
     if kind == "bas" and "n" in states:
         status = "primal_infeasible" if states[0] == "n" else "dual_infeasible"
     said = [(words, name) for words, name in GLPK_LOG.items() if words in output.log]
-    words, status = said[0] if said and status != "optimal" else (" ".join([kind, *states]), status)
+    words = " ".join(next((w[2:] for w in lines if w[:2] == ["c", "Status:"]), states))
+    words, status = said[0] if said and status != "optimal" else (words, status)
     found: Found = {"status": status, "message": words.lower()}
     found |= {"iterations": _last(r"^[* ] *(\d+): obj", output.log)}
     if status != "optimal":

@@ -58,9 +58,9 @@ def require_strictly_feasible(model: Model, x: Array, checked: Array | None = No
 
 def _with_auxiliaries(model: Model, own: Array) -> Array:
     """A modelling tool's own variables go to a central point of what the user's leave to them."""
-    count, A = len(own), sp.csr_array(model.A)
-    if count == A.shape[1]:
+    if (count := len(own)) == len(model.c):
         return own
+    A = sp.csr_array(model.A)
     added = np.diff(A[:, count:].indptr) > 0
     zeros = np.zeros(A.shape[1] - count)
     require_strictly_feasible(model, np.r_[own, zeros], np.r_[np.ones(count), zeros, ~added] > 0)

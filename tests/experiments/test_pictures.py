@@ -199,3 +199,16 @@ qipm.run_study({"instances": {"kind": "lo", "m": 2, "n": 4}}, workers=1);
     (outputs,) = executed(notebook, tmp_path, monkeypatch)
     text = "".join(each.text for each in outputs if each.get("name") == "stdout")
     assert "iteration 0: gap" in text and "'']" in text and "1 of 1 done" in text
+
+
+def test_a_map_is_the_same_when_the_cores_share_it(monkeypatch):
+    from qipm.experiments import many_starts
+
+    lp = qipm.from_linprog([3, 5], [[1, 0], [0, 2], [3, 2]], [4, 12, 18], maximize=True)
+    starts = [[0.5 * k, 1 / k] for k in range(1, 7)]
+    alone = many_starts.values_from(lp, starts, "first_mu", {"method": "mty"})
+    monkeypatch.setattr(many_starts, "STARTS_PER_WORKER", 2)
+    assert many_starts.values_from(lp, starts, "first_mu", {"method": "mty"}) == pytest.approx(
+        alone
+    )
+    assert len(set(alone)) == 6

@@ -1,7 +1,7 @@
 """What a method needs from each start."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -12,34 +12,20 @@ from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 
 from qipm.errors import InputError
-from qipm.experiments.analysis.derived import PREFIXES, taken
+from qipm.experiments.many_starts import Column, values_from
 from qipm.experiments.plots import style
 from qipm.experiments.plots.geometry.region import Region
 from qipm.experiments.plots.geometry.scene import Scene
 from qipm.experiments.plots.geometry.view import View
 from qipm.instance import Instance, as_instance
 from qipm.problem import Problem
-from qipm.solvers import Result, solve
 from qipm.utils import arguments
 from qipm.utils.linalg import Array
 from qipm.utils.plugins import name_of
 
-OF_RESULTS = ("iterations", "seconds", "attempts", "objective")
 WIDE, MOST_COLOURS, MOST_CELLS = 100, 30, 400
 NEAR_CORNER = 0.4  # of a cell, from its centre
 FAILED = "#d55e00"
-
-
-def _value(result: Result, column: str) -> float:
-    """A column of the trace alone stands for its last value."""
-    if column in OF_RESULTS:
-        return getattr(result, column)
-    if column in result.cost:
-        return result.cost[column]
-    trace, (prefix, _, rest) = result.record.columns(), column.partition("_")
-    if prefix in PREFIXES and rest in trace:
-        return taken(PREFIXES[prefix], trace[rest])
-    return taken("last", trace[arguments.choice("column", column, [*OF_RESULTS, *trace])])
 
 
 def _colours(values: Array) -> tuple[Any, Any]:
@@ -63,7 +49,7 @@ def _starts(region: Region, edges: Array) -> Array:
 
 def start_map(
     instance: Instance | Problem,
-    column: str | Callable[[Result], float] = "iterations",
+    column: Column = "iterations",
     *,
     grid: int = 40,
     variables: Sequence[Any] | None = None,
@@ -95,11 +81,9 @@ def start_map(
     edges = np.linspace(corners.min(axis=0), corners.max(axis=0), grid + 1).T
     places = _starts(scene.region, edges)
     values, failed = np.full(len(places), math.nan), np.zeros(len(places), dtype=bool)
-    for k in np.flatnonzero(inside := scene.region.holds(places)):
-        result = solve(instance, start=view.start(places[k]), **options)
-        failed[k] = not (result.status.conclusive or result.stopped)
-        if not failed[k]:
-            values[k] = column(result) if callable(column) else _value(result, column)
+    inside = scene.region.holds(places)
+    found = values_from(instance, [view.start(place) for place in places[inside]], column, options)
+    values[inside], failed[inside] = np.array(found, dtype=float), [v is None for v in found]
     if (known := np.isfinite(values)).any():
         norm, ticks = _colours(values[known])
         mesh = scene.ax.pcolormesh(*edges, values.reshape(grid, grid), norm=norm, zorder=0)
