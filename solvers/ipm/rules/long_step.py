@@ -17,7 +17,7 @@ from qipm.solvers.ipm.newton import Newton, Step
 from qipm.solvers.ipm.rules.lengths import longest
 from qipm.utils import arguments
 
-REASON = "the longest step that keeps every product above γμ, and lowers μ at the right pace"
+REASON = "the longest step that keeps every product above γ·μ, and lowers μ at the right pace"
 ARMIJO = 0.01  # the least fall of μ in a full step, unless σ aims for less than twice that
 
 
