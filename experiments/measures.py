@@ -68,7 +68,7 @@ def of_point(instance: Instance, own: ModelPoint | None, given: Point | None) ->
         found["model_error"] = Judge(model).errors(own).worst
     if given is None or instance.model is None:  # or the model's point is only a part of it
         found["point_error"] = min(found["point_error"], found["model_error"])
-    return found | {"objective": model.objective(own.x)}
+    return found | {"objective": model.value(own.x)}
 
 
 def _usual_ray_error(problem: Problem, status: Status, ray: Point) -> float:

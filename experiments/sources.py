@@ -93,14 +93,19 @@ class Generated(Source):
             return self.load(seed)
         # One row over the same cone stands in for it.
         e = request.cone.identity()
-        problem = Problem(sp.csr_array(e[None]), np.array([e @ e]), e, request.cone.blocks)
+        Q = sp.eye_array(len(e)) if request.has("rank_q") else None
+        problem = Problem(
+            sp.csr_array(e[None]), np.array([e @ e]), e * (Q is None), request.cone.blocks, Q
+        )
         has_start = request.recipe.known != "optimal" and not request.has("status")
         return Instance(problem, Point(e, np.zeros(1), e) if has_start else None)
 
 
 def _stored_dense(instance: Instance) -> Instance:
     problem = instance.problem
-    changed = replace(instance, problem=problem.with_data(dense(problem.A), problem.b, problem.c))
+    changed = replace(
+        instance, problem=problem.with_data(dense(problem.A), problem.b, problem.objective)
+    )
     changed.form.problem = changed.problem
     return changed
 

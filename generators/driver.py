@@ -21,6 +21,7 @@ from qipm.generators import (
     independent as independently,
     infeasible,
     pathological,
+    quadratic,
 )
 from qipm.generators.matrices import has_density
 from qipm.generators.norms import with_norms
@@ -64,6 +65,10 @@ def generate(
     centrality: float | None = None,
     shared_frame: bool | None = None,
     psd_method: str | None = None,
+    rank_q: int | None = None,
+    cond_q: float | None = None,
+    norm_q: float | None = None,
+    spectrum_q: str | Sequence[float] | None = None,
     border: str | None = None,
     exact: bool | None = None,
     singularity_degree: int | None = None,
@@ -84,7 +89,7 @@ def generate(
 ) -> Instance:
     """Make an instance with known answers. Each control holds of the returned data, or is refused.
 
-    kind: "lo", "soco", "sdo" or "mixed".
+    kind: "lo", "soco", "sdo", "mixed", or "qo" for a convex quadratic objective.
     m: the number of equations.
     n: the number of variables; for SDO, the order of the matrix.
     cones: the sizes of the second-order cones, or the orders of the PSD blocks, in place of n.
@@ -112,6 +117,10 @@ def generate(
     centrality: the interior point's distance from the central path; 0 by default.
     shared_frame: whether the interior point has the optimum's eigenvectors; true by default.
     psd_method: how PSD matrices are drawn: "gram", "cholesky", "spectral" or "ldl".
+    rank_q: the rank of Q; half the variables by default. Any control of Q gives any kind one.
+    cond_q: Q's largest eigenvalue over its least positive one; 10 by default.
+    norm_q: its largest eigenvalue; 1 unless the other norms rescale it.
+    spectrum_q: of its positive eigenvalues, as for `spectrum`.
     border: for the bordering algorithms, "general", "simple" or "simplest".
     exact: data and truth in rational numbers, which `verify` checks with no tolerance.
     singularity_degree: for SDO, that of the primal optimal set, with its proof. It implies exact.
@@ -240,6 +249,8 @@ def _plain(value: Any) -> Any:
 
 def _build(request: Request, rng: np.random.Generator) -> Instance:
     status = request.given.get("status", "optimal")
+    if request.has("rank_q"):
+        return quadratic.build(request, rng)
     if request.matrix_first:
         return (exact_independent if request.has("exact") else independently).build(request, rng)
     if "exact" in request.given and status not in PATHOLOGIES:

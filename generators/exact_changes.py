@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.cones import Cone
+from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.truth.decimals import unscaled
@@ -33,7 +34,7 @@ def completed(data: Data, cone: Cone, start: Point) -> Point:
     A = data.A._replace(value=data.A.value * _weights(cone)[data.A.column])
     x = complete(A, data.b, x, np.abs(start.x) if cone.polyhedral else np.ones(cone.dim))
     y = rational.shortened(start.y, START_DIGITS + 3)
-    return Point(x, y, data.c - rational.transposed(data.A, y, cone.dim))
+    return Point(x, y, data.slack(x, y))
 
 
 def with_mu(exact: Exact, cone: Cone, mu: float) -> Exact:
@@ -41,13 +42,13 @@ def with_mu(exact: Exact, cone: Cone, mu: float) -> Exact:
     start, data = exact.interior, exact.data
     assert start is not None
     gap, wanted = (start.x * _weights(cone)).dot(start.s), cone.rank * rational.decimals(mu).item()
+    if not data.b.any() and data.Q is not None:
+        raise InputError("an exact mu cannot be met with a Q where b = 0; put a member in B")
     if not data.b.any():
         return replace(exact, interior=replace(start, x=start.x * wanted / gap))
     y, i = start.y.copy(), int(np.abs(data.b).argmax())
     y[i] += (gap - wanted) / data.b[i]
-    return replace(
-        exact, interior=Point(start.x, y, data.c - rational.transposed(data.A, y, cone.dim))
-    )
+    return replace(exact, interior=Point(start.x, y, data.slack(start.x, y)))
 
 
 def _mapped(
@@ -73,9 +74,12 @@ def scaled(
     r, k, shift = rational.rationals(rows), rational.rationals(columns), rational.decimals(shift)
     if np.ptp(rows) == 0:  # it is no power of two, but a short decimal
         r = rational.decimals(rows)
-    (A, b, c, offset), (p, d) = exact.data, rational.decimals([primal, dual])
+    (A, b, c, offset, Q), (p, d) = exact.data, rational.decimals([primal, dual])
     c = c + rational.transposed(A, shift, len(c))
-    data = Data(A._replace(value=A.value * r[A.row] * k[A.column]), p * r * b, d * k * c, offset)
+    Q = Q and Q._replace(value=d / p * Q.value * k[Q.row] * k[Q.column])
+    data = Data(A._replace(value=A.value * r[A.row] * k[A.column]), p * r * b, d * k * c, offset, Q)
+    if (z := exact.quadratic_witness) is not None:
+        exact = replace(exact, quadratic_witness=p / d * z / k)
 
     def moved(at: Point) -> Point:
         return Point(p * at.x / k, d * (at.y + shift) / r, d * k * at.s)
@@ -86,13 +90,13 @@ def scaled(
 
 
 def with_copies(exact: Exact, copied: Array, factors: Array) -> Exact:
-    (A, b, c, offset), times = exact.data, rational.rationals(factors)
+    (A, b, c, offset, Q), times = exact.data, rational.rationals(factors)
     rows = [A.where(A.row == i) for i in copied]
     more = [
         Entries(0 * own.row + len(b) + k, own.column, times[k] * own.value)
         for k, own in enumerate(rows)
     ]
-    data = Data(Entries.joined(A, *more), np.r_[b, times * b[copied]], c, offset)
+    data = Data(Entries.joined(A, *more), np.r_[b, times * b[copied]], c, offset, Q)
 
     def padded(y: Array) -> Array:
         return np.r_[y, rational.zeros(len(copied))]
@@ -104,7 +108,7 @@ def with_copies(exact: Exact, copied: Array, factors: Array) -> Exact:
 
 def with_inequalities(exact: Exact, cone: Cone, G: Matrix, h: Array, dual: float) -> Exact:
     """`dual` is the start's multiplier of each."""
-    (A, b, c, offset), own, count = exact.data, Entries.of(G), len(h)
+    (A, b, c, offset, Q), own, count = exact.data, Entries.of(G), len(h)
     own = own._replace(value=rational.decimals(unscaled(own.value, off_diagonal(cone)[own.column])))
     zeros, new, limits = rational.zeros(count), np.arange(count), rational.decimals(h)
     whole = Entries.joined(
@@ -115,7 +119,10 @@ def with_inequalities(exact: Exact, cone: Cone, G: Matrix, h: Array, dual: float
         np.r_[b, limits],
         np.r_[c, zeros],
         offset,
+        Q,
     )
+    if (z := exact.quadratic_witness) is not None:
+        exact = replace(exact, quadratic_witness=np.r_[z, zeros])
 
     def times(x: Array) -> Array:
         return rational.times(own, x * _weights(cone), count)

@@ -69,4 +69,5 @@ def start_with(
     x, y, _ = vars(
         rows.backward(_reached(rows.problem, rows.forward(first), products, rng))
     ).values()
-    return Point(x, y, problem.c - problem.A.T @ y)  # y is as large as cond, so s goes by it
+    # y is as large as cond, so s goes by it.
+    return Point(x, y, problem.objective.gradient(x) - problem.A.T @ y)

@@ -16,10 +16,11 @@ from qipm.errors import InputError
 from qipm.generators import exact_changes
 from qipm.generators.request import Request
 from qipm.instance import Instance
+from qipm.objective import Objective
 from qipm.problem import Point, Problem
-from qipm.reductions.rescaling import power_of_two, scaled_matrix
+from qipm.reductions.rescaling import power_of_two
 from qipm.truth.partition import B, Partition, Witnesses
-from qipm.utils.linalg import Array, Matrix, norm
+from qipm.utils.linalg import Array, Matrix, norm, scaled_matrix
 
 THINNEST = 1e-14  # of the points' norm: some tens of roundings
 Rng = np.random.Generator
@@ -35,11 +36,14 @@ def _stored(like: Matrix, rows: list[list[Matrix]]) -> Matrix:
 
 
 def _with_witnesses(
-    known: Partition | None, change: Callable[[Witnesses], Witnesses]
+    known: Partition | None,
+    change: Callable[[Witnesses], Witnesses],
+    quadratic: Callable[[Array], Array] = lambda z: z,
 ) -> Partition | None:
     if known is None or known.witnesses is None:
         return known
-    return replace(known, witnesses=change(known.witnesses))
+    z = None if known.quadratic_witness is None else quadratic(known.quadratic_witness)
+    return replace(known, witnesses=change(known.witnesses), quadratic_witness=z)
 
 
 def scaled(
@@ -61,14 +65,19 @@ def scaled(
     if isinstance(ray, Point):
         ray = Point(ray.x / columns / dual, ray.y / (rows * primal), ray.s * columns / primal)
     c = dual * (p.c + p.A.T @ shift) * columns
+    objective = Objective(c, p.objective.scaled(columns).in_units(dual, primal).Q)
     changed = replace(
         instance,
-        problem=Problem(scaled_matrix(p.A, rows, columns), rows * primal * p.b, c, p.blocks),
+        problem=Problem.of(
+            scaled_matrix(p.A, rows, columns), rows * primal * p.b, objective, p.blocks
+        ),
         interior=moved(instance.interior),
         optimal=moved(instance.optimal),
         certificate=ray,
         partition=_with_witnesses(
-            instance.partition, lambda v: Witnesses(v.w * columns, v.y / rows, v.d / columns)
+            instance.partition,
+            lambda v: Witnesses(v.w * columns, v.y / rows, v.d / columns),
+            lambda z: primal / dual * z / columns,
         ),
     )
     if instance.exact is None:
@@ -109,7 +118,7 @@ def with_columns(instance: Instance, factors: Array) -> Instance:
         return changed
     x, s = changed.optimal.x, changed.optimal.s
     frame = cone.decompose(x / (norm(x) or 1) - s / (norm(s) or 1))[1]
-    kept = {"proved": known.proved, "witnesses": known.witnesses}
+    kept = {name: getattr(known, name) for name in ("proved", "witnesses", "quadratic_witness")}
     return replace(changed, partition=Partition.from_frame(cone, known.labels, frame, **kept))
 
 
@@ -118,8 +127,8 @@ def redundant_rows(instance: Instance, count: int, rng: Rng) -> Instance:
     p, zeros = instance.problem, np.zeros(count)
     copied, factors = rng.integers(p.m, size=count), rng.choice([-4, -1, -0.5, 0.25, 1, 2], count)
     extra = scaled_matrix(p.A[copied], factors, np.ones(p.n))
-    problem = Problem(
-        _stored(p.A, [[p.A], [extra]]), np.r_[p.b, factors * p.b[copied]], p.c, p.blocks
+    problem = Problem.of(
+        _stored(p.A, [[p.A], [extra]]), np.r_[p.b, factors * p.b[copied]], p.objective, p.blocks
     )
     points: dict[str, Any] = {
         name: replace(point, y=np.r_[point.y, zeros])
@@ -138,7 +147,7 @@ def _with_inequalities(instance: Instance, G: Matrix, h: Array, room: float) -> 
     p, count, best, known = instance.problem, len(h), instance.optimal, instance.partition
     A = _stored(p.A, [[p.A, None], [G, sp.eye_array(count)]])
     zeros, blocks, multiplier = np.zeros(count), [*p.blocks, ("nonneg", count)], 0.0
-    problem = Problem(A, np.r_[p.b, h], np.r_[p.c, zeros], blocks)
+    problem = Problem.of(A, np.r_[p.b, h], p.objective.extended(zeros), blocks)
     if (start := instance.interior) is not None:
         slack, multiplier = h - G @ start.x, start.x @ start.s / p.rank / room
         dual = zeros + multiplier
@@ -153,6 +162,7 @@ def _with_inequalities(instance: Instance, G: Matrix, h: Array, room: float) -> 
         known = _with_witnesses(
             replace(known, blocks=blocks, labels=labels, e_B=e_B, e_N=e_N),
             lambda v: Witnesses(np.r_[v.w, zeros], np.r_[v.y, zeros], np.r_[v.d, -G @ v.d]),
+            lambda z: np.r_[z, zeros],
         )
     changed = replace(instance, problem=problem, interior=start, optimal=best, partition=known)
     if instance.exact is None:
@@ -174,7 +184,8 @@ def _nearer(instance: Instance, G: Matrix, bound: float) -> Instance:
     if room <= 0:
         return instance
     parts = 2 * math.ceil((G @ instance.interior.x).max() / room)
-    moved = replace(start, x=best.x + (start.x - best.x) / parts)
+    whole = best.moved(start.moved(best, -1).over(parts), 1)
+    moved = replace(start, x=whole.x) if instance.problem.Q is None else whole  # as x moves s
     if instance.exact is None:
         return replace(instance, interior=moved)
     return exact_changes.taking(instance, replace(instance.exact, interior=moved))
@@ -225,11 +236,12 @@ def margin(instance: Instance, size: float, status: str) -> Instance:
     """One more constraint asks one side's objective to pass the optimal value by `size`."""
     p, best = instance.problem, instance.optimal
     assert best is not None
-    value, blocks = float(p.c @ best.x), [*p.blocks, ("nonneg", 1)]
+    slope, blocks = p.objective.gradient(best.x), [*p.blocks, ("nonneg", 1)]
+    value = float(slope @ best.x)  # with a Q, of the linear problem that has the same optimum
     beyond = size * max(1, abs(value))
     if status == "primal_infeasible":
-        A = _stored(p.A, [[p.A, None], [p.c[None], np.ones((1, 1))]])
-        problem = Problem(A, np.r_[p.b, value - beyond], np.r_[p.c, 0], blocks)
+        A = _stored(p.A, [[p.A, None], [slope[None], np.ones((1, 1))]])
+        problem = Problem.of(A, np.r_[p.b, value - beyond], p.objective.extended([0]), blocks)
         ray = Point(np.zeros(p.n + 1), np.r_[best.y, -1], np.r_[best.s, 1])
     else:
         A = _stored(p.A, [[p.A, -p.b[:, None]]])

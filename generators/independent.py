@@ -21,9 +21,8 @@ from qipm.generators.points import Optimum
 from qipm.generators.request import Request
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
-from qipm.reductions.rescaling import scaled_matrix
 from qipm.truth.partition import B, N, Partition, T, Witnesses
-from qipm.utils.linalg import Array, Matrix, column_order, dense, norm
+from qipm.utils.linalg import Array, Matrix, column_order, dense, norm, scaled_matrix
 
 SPREAD = 3e3  # with it, a tuned solver takes as many iterations as on Netlib
 DRAWS = 8  # of a matrix, until one has an interior
@@ -125,7 +124,7 @@ def condition_of(request: Request) -> float:
     return float(values[0] / values[-1])
 
 
-def _with_spectrum(parts: Parts, values: Array, rng: np.random.Generator) -> Parts:
+def with_spectrum(parts: Parts, values: Array, rng: np.random.Generator) -> Parts:
     """From orthonormal rows W to A = UΣQW, which has the same row space.
 
     The reflection Q puts y⁰ − y* where Σ is large. Elsewhere y⁰ would be as large as cond(A).
@@ -140,7 +139,7 @@ def _with_spectrum(parts: Parts, values: Array, rng: np.random.Generator) -> Par
     if (proof := partition.witnesses) is not None:
         partition = replace(partition, witnesses=proof._replace(y=inverse @ proof.y))
     start = x0, y + U @ (Q @ (y0 - y) / values), s0
-    return Parts(U * values @ Q @ parts.A, parts.blocks, (x, y, s), start, partition)
+    return Parts(U * values @ Q @ parts.A, parts.blocks, (x, y, s), start, partition, parts.Q)
 
 
 def hiding_factor(A: Matrix, y: Array, s: Array) -> float:
@@ -149,7 +148,7 @@ def hiding_factor(A: Matrix, y: Array, s: Array) -> float:
     return 2.0 ** math.ceil(math.log2(ratio)) if ratio else 1.0
 
 
-def _with_hidden_costs(parts: Parts) -> Parts:
+def with_hidden_costs(parts: Parts) -> Parts:
     assert parts.optimal is not None
     (x, y, s), start = parts.optimal, parts.interior
     shift = (max(1, hiding_factor(parts.A, y, s)) - 1) * y
@@ -188,8 +187,8 @@ def _attempt(request: Request, number: int, rng: np.random.Generator) -> Instanc
         problem = parts.instance().problem
         start = start_of(request, problem, Point(best.x, y, best.s), rng, 1.0 if late else cond)
         parts = parts._replace(interior=(start.x, start.y, start.s))
-    parts = _with_spectrum(parts, matrices.singular_values(request), rng) if late else parts
-    return (parts if request.has("y_star") else _with_hidden_costs(parts)).instance()
+    parts = with_spectrum(parts, matrices.singular_values(request), rng) if late else parts
+    return (parts if request.has("y_star") else with_hidden_costs(parts)).instance()
 
 
 def drawn_until_interior(

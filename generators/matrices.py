@@ -154,19 +154,21 @@ def _dealt(rank: Array, rng: np.random.Generator) -> Array:
     return np.lexsort((rng.random(len(rank)), -rank))
 
 
+def disjoint_rows(m: int, n: int, rank: Array | None, rng: np.random.Generator) -> Matrix:
+    """Of length 1, with one entry in each column. The m of highest `rank` are in different rows."""
+    owner = (rng.permutation(n) if rank is None else np.argsort(_dealt(rank, rng))) % m
+    entries = rng.uniform(0.5, 1.5, n) * rng.choice([-1, 1], n)
+    entries /= np.sqrt(np.bincount(owner, entries**2))[owner]
+    return sp.csr_array((entries, (owner, np.arange(n))))
+
+
 def rotated(request: Request, rng: np.random.Generator, rank: Array | None = None) -> Rotated:
     """Start from rows with no column in common, and rotate pairs of columns and of rows.
 
     The m columns of highest `rank` start in different rows, so they stay a basis.
     """
     m, n = request.m, request.cone.dim
-
-    def start() -> Matrix:
-        owner = (rng.permutation(n) if rank is None else np.argsort(_dealt(rank, rng))) % m
-        entries = rng.uniform(0.5, 1.5, n) * rng.choice([-1, 1], n)
-        entries /= np.sqrt(np.bincount(owner, entries**2))[owner]
-        return sp.csr_array((entries, (owner, np.arange(n))))
-
+    start = partial(disjoint_rows, m, n, rank, rng)
     mixers = partial(rotations, n, rng=rng), partial(rotations, m, rng=rng)
     return filled(request, singular_values(request), start, *mixers)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 from qipm.cones import Blocks
 from qipm.instance import Instance
+from qipm.objective import Objective
 from qipm.problem import Point, Problem
 from qipm.truth.partition import Partition
 from qipm.utils.linalg import Array, Matrix
@@ -17,6 +18,7 @@ class Parts(NamedTuple):
     optimal: Triple | None
     interior: Triple | None
     partition: Partition | None = None
+    Q: Matrix | None = None
 
     def instance(self) -> Instance:
         interior, optimal = (
@@ -24,5 +26,7 @@ class Parts(NamedTuple):
         )
         known = optimal or interior
         assert known is not None
-        problem = Problem(self.A, self.A @ known.x, self.A.T @ known.y + known.s, self.blocks)
+        slope = self.A.T @ known.y + known.s
+        objective = Objective(slope, self.Q).with_gradient(known.x, slope)
+        problem = Problem.of(self.A, self.A @ known.x, objective, self.blocks)
         return Instance(problem, interior, optimal, self.partition, "optimal")

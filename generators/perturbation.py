@@ -28,7 +28,7 @@ def _one_part_moved(problem: Problem, data: str, size: float, rng: np.random.Gen
         parts[data].data = _shaken(parts[data].data, size, rng)
     else:
         parts[data] = _shaken(parts[data], size, rng)
-    return Instance(Problem(**parts, blocks=problem.blocks))
+    return Instance(Problem(**parts, blocks=problem.blocks, Q=problem.Q))
 
 
 def perturb(
@@ -63,6 +63,7 @@ def perturb(
     x = x_size * cone.compose(np.maximum(values, 0), frame)
     x[cone.free] = x_size * both[cone.free]
     point = Point(x, moved(best.y), s_size * cone.compose(np.maximum(-values, 0), frame))
-    changed = problem.with_data(problem.A, problem.A @ x, problem.A.T @ point.y + point.s)
+    objective = problem.objective.with_gradient(x, problem.A.T @ point.y + point.s)
+    changed = problem.with_data(problem.A, problem.A @ x, objective)
     partition = Partition.from_frame(cone, np.where(values > 0, B, N), frame, proved=size > 0)
     return supported(Instance(changed, optimal=point, partition=partition, status="optimal"))

@@ -42,7 +42,7 @@ ALGORITHMS = {
     16: Recipe("soco", "both", maximal=True),
 }
 CHOICES = {
-    "kind": ("lo", "soco", "sdo", "mixed"),
+    "kind": ("lo", "soco", "sdo", "mixed", "qo"),
     "known": ("interior", "optimal", "both"),
     "status": ("optimal", "primal_infeasible", "dual_infeasible", *PATHOLOGIES),
     "distribution": DISTRIBUTIONS,
@@ -66,6 +66,7 @@ OPTIMUM = (
 START = ("mu", "centrality", "x0", "s0", "y0")
 ADDED = ("redundant_rows", "inactive_bound", "interior_width", "margin")
 HARDER = ("row_scale", "column_scale", *ADDED)
+QUADRATIC = ("rank_q", "cond_q", "norm_q", "spectrum_q")
 SUPPLIED = ("A", "x_star", "s_star", "y_star", "x0", "s0", "y0")
 
 
@@ -123,10 +124,10 @@ def _blocks(given: dict[str, Any]) -> list[tuple[str, int]]:
         return blocks
     if kind == "mixed":
         raise InputError('kind="mixed" needs blocks, like [("nonneg", 3), ("soc", 4), ("psd", 3)]')
-    block = {"lo": "nonneg", "soco": "soc", "sdo": "psd"}[kind]
+    block = {"lo": "nonneg", "qo": "nonneg", "soco": "soc", "sdo": "psd"}[kind]
     if "cones" in given:
-        if kind == "lo":
-            raise InputError("cones is for soco and sdo; give n for lo")
+        if block == "nonneg":
+            raise InputError(f"cones is for soco and sdo; give n for {kind}")
         sizes = arguments.vector("cones", given["cones"]).tolist()
         sizes = [arguments.integer("a cone's size", size, 1) for size in sizes]
         if not sizes or n not in (None, sum(sizes)):
@@ -142,11 +143,18 @@ def _blocks(given: dict[str, Any]) -> list[tuple[str, int]]:
 def _check_values(given: dict[str, Any]) -> None:
     for name in given.keys() & CHOICES:
         given[name] = arguments.spelled(name, given[name], CHOICES[name])
-    for name in given.keys() & {"m", "n", "algorithm", "singularity_degree", "redundant_rows"}:
+    for name in given.keys() & {
+        "m",
+        "n",
+        "algorithm",
+        "singularity_degree",
+        "redundant_rows",
+        "rank_q",
+    }:
         given[name] = arguments.integer(name, given[name], 1)
-    for name in given.keys() & {"mu", "inactive_bound", "interior_width", *NORMS}:
+    for name in given.keys() & {"mu", "inactive_bound", "interior_width", "norm_q", *NORMS}:
         given[name] = arguments.number(name, given[name], 1e-50, 1e50, closed=True)
-    for name, high in (("cond", 1e14), ("spread", 1e12)):
+    for name, high in (("cond", 1e14), ("spread", 1e12), ("cond_q", 1e12)):
         if name in given:
             given[name] = arguments.number(name, given[name], 1, high, closed=True)
     for name in given.keys() & {"row_scale", "column_scale"}:
@@ -167,12 +175,15 @@ def _check_values(given: dict[str, Any]) -> None:
     for name in ("exact", "independent"):
         if not given.get(name, True):
             del given[name]
-    if isinstance(given.get("spectrum"), str):
-        given["spectrum"] = arguments.spelled("spectrum", given["spectrum"], SPECTRA)
+    for name in ("spectrum", "spectrum_q"):
+        if isinstance(given.get(name), str):
+            given[name] = arguments.spelled(name, given[name], SPECTRA)
 
 
 def _recipe(given: dict[str, Any]) -> Recipe:
     kind, known, number = given["kind"], given.get("known"), given.get("algorithm")
+    if kind == "qo" or given.keys() & QUADRATIC:
+        return Recipe("qo", known or "both")
     if number is None:
         return Recipe(kind, known or "both", maximal=True)
     if number not in ALGORITHMS:
@@ -307,6 +318,57 @@ def _check_combinations(request: Request) -> None:
         refuse(("mu", "centrality", "shared_frame"), "both x0 and s0", "they fix the start")
 
 
+def _rank_of_q(request: Request) -> int:
+    given, n = request.given, request.cone.dim
+    if request.has("spectrum_q") and not isinstance(given["spectrum_q"], str):
+        request.refuse(("cond_q", "norm_q"), "a list as spectrum_q", "the list fixes it")
+        values = arguments.vector("spectrum_q", given["spectrum_q"], given.get("rank_q"))
+        if not (len(values) and values.min() >= 1e-12 * values.max() > 0):
+            raise InputError("spectrum_q must list Q's positive eigenvalues, within a factor 1e12")
+        given["rank_q"] = len(values)
+    unbounded = given.get("status") == "dual_infeasible"
+    most = n - request.m - 1 if unbounded else n
+    if (rank := given.get("rank_q", max(1, min(n // 2, most)))) > most:
+        cause = ", as the ray needs more than m variables that Q leaves alone" * unbounded
+        raise InputError(f"the rank of Q can be at most {most} here{cause}")
+    if rank == 1 and given.get("cond_q", 1) != 1:
+        raise InputError("a Q of rank 1 has cond_q = 1; raise rank_q")
+    return int(rank)
+
+
+def _quadratic(request: Request) -> Request:
+    """Checked, and with its `rank_q`, which marks it from here on."""
+    given, refuse, status = request.given, request.refuse, request.given.get("status", "optimal")
+    others = ("algorithm", "border", "singularity_degree", "shared_frame", "x0", "s0", "y0")
+    refuse(others, "a quadratic objective", "its constructions have no such control")
+    if status in PATHOLOGIES:
+        raise InputError(f"{status=} cannot be combined with a quadratic objective")
+    if not request.cone.polyhedral:
+        refuse(("exact", "degeneracy"), "a Q on these cones", "it is for nonnegative variables")
+    if status == "dual_infeasible":
+        refuse(("margin",), "an unbounded QO", "its ray must also have Qx = 0")
+        if not request.cone.polyhedral:
+            raise InputError(
+                "an unbounded instance with a Q is made for nonnegative variables only"
+            )
+    sized = ("norm_q",) if isinstance(given.get("spectrum_q", ""), str) else ("spectrum_q",)
+    request.exclusive(sized, NORMS[1:], "that rescales Q")
+    request.exclusive(("norm_c",), ("norm_s",), "with a Q, one factor cannot meet both")
+    request.exclusive(QUADRATIC[1:], ("column_scale",), "that changes the eigenvalues of Q")
+    request.exclusive(("spread",), ("column_scale",), "with a Q, that rescales the optimum")
+    request.exclusive(("partition",), ("degeneracy",), "with a Q, its counts decide that")
+    given["rank_q"] = _rank_of_q(request)
+    _check_harder(request)
+    _check_combinations(request)
+    _check_supplied(request)
+    if request.has("independent"):
+        _check_matrix_first(request)
+    if not request.has("density"):
+        require_memory(4.0 * request.cone.dim**2, "a dense Q", "use a smaller size, or a density")
+    late = request.has("independent", "exact", "density", "distribution", "A")
+    return replace(request, matrix_first=late and (status == "optimal" or request.has("margin")))
+
+
 def checked(**options: Any) -> Request:
     given = {name: value for name, value in options.items() if value is not None}
     for name in ("kind", "m"):
@@ -329,8 +391,10 @@ def checked(**options: Any) -> Request:
         3 * entries * ("A" not in given) + 30.0 * dim, f"a {m:,} × {dim:,} instance", advice
     )
     request = Request(m, cone_of(blocks), recipe, given)
-    if given["kind"] not in ("mixed", request.cone.kind):
+    if given["kind"] not in ("mixed", "qo", request.cone.kind):
         raise InputError(f"these blocks are {request.cone.kind}, not {given['kind']}")
+    if recipe.kind == "qo":
+        return _quadratic(request)
     _check_harder(request)
     _check_combinations(request)
     _check_supplied(request)

@@ -37,3 +37,11 @@ def import_extra(module: str, extra: str) -> Any:
             f"{module} is not installed; it comes with the extra {extra!r}: "
             f'run pip install ".[{extra}]" in a clone of qipm'
         ) from error
+
+
+class LinearOnly(InputError):
+    """Something that cannot take a quadratic objective was given one."""
+
+    @classmethod
+    def of(cls, what: str, cure: str = "") -> "LinearOnly":
+        return cls(f"{what} cannot take a quadratic objective Q" + (f"; {cure}" if cure else ""))

@@ -7,6 +7,7 @@ from typing import Any
 from qipm.cones import Cone
 from qipm.errors import InputError
 from qipm.model import Model
+from qipm.objective import require_convex
 from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import Form, OwnForm, StandardForm
 from qipm.truth.accuracy import Accuracy, by_condition, distance_bound, measured, stated_condition
@@ -74,14 +75,16 @@ class Instance(Tabular):
         if self.exact is None or self.exact.optimal is None:
             return None
         data = self.exact.data
-        value = self.form.sign * (data.b.dot(self.exact.optimal.y) + data.offset[0])
+        best = self.exact.optimal
+        value = data.b.dot(best.y) - best.x.dot(data.curvature(best.x)) / 2
+        value = self.form.sign * (value + data.offset[0])
         return Fraction(int(value.numerator), int(value.denominator))
 
     @cached_property
     def solution(self) -> ExactSolution | None:
         """Of an exact or a certified LO: its optimum or its ray, as Fractions by name."""
         exact = self.exact
-        if exact is None or not self.problem.cone.polyhedral:
+        if exact is None or not self.problem.is_lo:
             return None
         point = exact.certificate or (exact.optimal if self.partition is not None else None)
         if point is None:
@@ -119,6 +122,7 @@ class Instance(Tabular):
 
     @classmethod
     def from_model(cls, model: Model) -> "Instance":
+        require_convex(model.Q, model.sense)
         form = StandardForm(model)
         instance = cls(form.problem, model=model)
         vars(instance)["form"] = form
@@ -149,9 +153,13 @@ class Instance(Tabular):
         if self.partition is None or not self.partition.proved:
             return False
         # Uneven columns would pass for a loss of rank.
-        return (
-            self.problem.m * self.problem.n <= MAX_ENTRIES and "column_scale" not in self.arguments
-        )
+        return self._entries <= MAX_ENTRIES and "column_scale" not in self.arguments
+
+    @property
+    def _entries(self) -> int:
+        """Of A and Q as dense matrices."""
+        problem = self.problem
+        return (problem.m + (0 if problem.Q is None else problem.n)) * problem.n
 
     @cached_property
     def face(self) -> Face | None:
@@ -161,7 +169,7 @@ class Instance(Tabular):
     def degeneracy(self) -> str | None:
         """As `generate` names it, from "unique" to "both". None if it is not known."""
         found = None if self.face is None else self.face.degeneracy
-        small = self.problem.m * self.problem.n <= EXACT_RANKS
+        small = self._entries <= EXACT_RANKS
         if found != "unique" and small and self.partition and self.exact and self.exact.optimal:
             return Checker(self).degeneracy()  # a rank may only seem to be lost in floats
         return found or self.arguments.get("degeneracy")  # as checked before any scaling
@@ -181,7 +189,7 @@ class Instance(Tabular):
         if self.partition is not None:
             standing = "proved" if self.partition.proved else "not proved"
             rows += [(f"partition ({standing})", self.partition.counts)]
-        if self.problem.m * self.problem.n <= SHOWN_FACE and self.degeneracy is not None:
+        if self._entries <= SHOWN_FACE and self.degeneracy is not None:
             rows += [("optimum", UNIQUENESS[self.degeneracy])]
         return title.replace("problem", "instance"), rows
 

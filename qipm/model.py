@@ -1,12 +1,13 @@
 """A problem in a file's or a modelling tool's own terms, and points in those terms."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qipm.cones import block_dimension, kind_of
+from qipm.objective import Objective
 from qipm.problem import Problem
 from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
@@ -24,7 +25,7 @@ class Solution(Tabular):
     """A point in a model's own terms.
 
     `duals` are the rates at which the objective changes with the rows' bounds, and
-    `reduced_costs` is c − Aᵀ·duals. Without names, variables and rows are numbered from 0.
+    `reduced_costs` is c + Qx − Aᵀ·duals. Without names, variables and rows are numbered from 0.
     """
 
     own_words = False
@@ -41,8 +42,8 @@ class Solution(Tabular):
 class ModelPoint(NamedTuple):
     """The variables x, with multipliers y of the rows and z of the variables' bounds and cones.
 
-    The multipliers are those of minimising sense·c·x: sense·c = Aᵀy + z, and one that is positive
-    belongs to a lower bound.
+    The multipliers are those of minimising sense times the objective: sense·(c + Qx) = Aᵀy + z.
+    One that is positive belongs to a lower bound.
     """
 
     x: Array
@@ -74,11 +75,12 @@ class Numbers(NamedTuple):
     upper: Array
     constant: Any
     half_root: Any = math.sqrt(0.5)
+    Q: Entries | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Minimise (sense 1) or maximise (sense −1) c·x + constant, with lower ≤ v ≤ upper.
+    """Minimise (sense 1) or maximise (sense −1) c·x + x·Qx/2 + constant, with lower ≤ v ≤ upper.
 
     v = (x, Ax) lists the variables and then the rows. Each (kind, size, start) in `cones` instead
     puts v − lower, from `start` on, in a cone: "soc", "psd" or the rotated "rsoc".
@@ -98,6 +100,7 @@ class Model:
     variable_names: list[str] | None = None
     row_names: list[str] | None = None
     decimals: Decimals | None = None
+    Q: Matrix | None = None
 
     @classmethod
     def from_problem(cls, problem: Problem) -> "Model":
@@ -110,7 +113,21 @@ class Model:
             if curved
         ]
         upper = np.concatenate([np.full(problem.n, np.inf), problem.b])
-        return cls(problem.A, problem.c, np.concatenate([lower, problem.b]), upper, cones)
+        lower = np.concatenate([lower, problem.b])
+        return cls(problem.A, problem.c, lower, upper, cones, Q=problem.Q)
+
+    @cached_property
+    def objective(self) -> Objective:
+        """In the model's own sense, and without the constant."""
+        return Objective(self.c, self.Q)
+
+    def with_objective(self, objective: Objective, **changes: Any) -> "Model":
+        return replace(self, c=objective.c, Q=objective.Q, **changes)
+
+    @property
+    def linear_part(self) -> "Model":
+        """For what asks about the constraints alone."""
+        return self if self.Q is None else replace(self, Q=None)
 
     @cached_property
     def cone_of(self) -> Array:
@@ -131,7 +148,8 @@ class Model:
 
     @property
     def numbers(self) -> Numbers:
-        return Numbers(Entries.of(self.A), self.c, self.lower, self.upper, self.constant)
+        Q = None if self.Q is None else Entries.of(self.Q)
+        return Numbers(Entries.of(self.A), self.c, self.lower, self.upper, self.constant, Q=Q)
 
     @property
     def names(self) -> list[str]:
@@ -148,9 +166,13 @@ class Model:
         added = sum(name.startswith(f"{AUXILIARY}[") for name in self.variable_names or ())
         return self.A.shape[1] - added
 
-    def _sum(self, weights: Array, constant: float = 0.0) -> str:
+    def _sum(self, weights: Array, constant: float = 0.0, Q: Matrix | None = None) -> str:
         names = self.variable_names or [f"x[{k}]" for k in range(len(weights))]
         terms = [f"{w:+.6g} {name}" for w, name in zip(weights, names) if w]
+        for i, j, w in zip(*Entries.of(np.triu(dense(Q)))) if Q is not None else ():
+            terms.append(
+                f"{w / 2:+.6g} {names[i]}^2" if i == j else f"{w:+.6g} {names[i]}*{names[j]}"
+            )
         terms += [f"{constant:+.6g}"] if constant or not terms else []
         spaced = (f"{t[0]} {t[1:].removeprefix('1 ')}" for t in terms)
         return " ".join(spaced).removeprefix("+ ")
@@ -178,23 +200,28 @@ class Model:
             lines.append(f"{entries.tolist()} in {kind}({size})".replace("'", ""))
         rows = [("subject to" if k == 0 else "", text) for k, text in enumerate(lines)]
         return [
-            ("minimise" if self.sense > 0 else "maximise", self._sum(self.c, self.constant)),
+            (
+                "minimise" if self.sense > 0 else "maximise",
+                self._sum(self.c, self.constant, self.Q),
+            ),
             *rows,
         ]
 
     def dual_is_smaller(self) -> bool:
         """Whether the dualised form has fewer equations and free variables."""
+        if self.Q is not None:
+            return False
         m, n = self.A.shape
         free = np.isinf(self.lower) & np.isinf(self.upper)
         return bool(n + np.sum(self.lower == self.upper) < m + free[:n].sum() - free[n:].sum())
 
-    def objective(self, x: Array) -> float:
-        return float(self.c @ x) + self.constant
+    def value(self, x: Array) -> float:
+        return float(self.objective.value(x)) + self.constant
 
     def solution(self, point: ModelPoint, *, ray: bool = False) -> Solution:
         """A point or a certificate by name."""
         duals = self.sense * point.y
-        reduced = (0 if ray else self.c) - self.A.T @ duals
+        reduced = (0 if ray else self.objective.gradient(point.x)) - self.A.T @ duals
         return Solution(*self.named(point.x, duals, reduced))
 
     def named(self, x: Array, duals: Array, reduced: Array) -> list[dict[str, Any]]:

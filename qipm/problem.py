@@ -10,13 +10,13 @@ import scipy.sparse as sp
 
 from qipm.cones import Blocks, Cone, block_dimension, check_blocks, cone_of, kind_of, svec
 from qipm.errors import InputError
+from qipm.objective import ASYMMETRY, Objective, checked_quadratic, require_convex
 from qipm.utils import arguments
 from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular, numbers
 from qipm.utils.extended import digits_of, working_digits
 from qipm.utils.linalg import Array, Matrix, dense, density, norm
 
-ASYMMETRY = 1e-10  # relative; up to this, it is rounding
 SHOWN_ROWS, SHOWN_COLUMNS = 8, 12  # up to which a problem is printed with its data
 
 
@@ -140,7 +140,7 @@ class Errors(NamedTuple):
 
 
 def relative_gap(primal: float, dual: float, complementarity: float, offset: float = 0.0) -> float:
-    """max(|c·x − b·y|, x·s) / max(1, |c·x|); a constant in the objective counts if stricter."""
+    """max(|primal − dual|, x·s) / max(1, |primal|). The constant counts if that is stricter."""
     size = min(abs(primal), abs(primal + offset))
     return max(abs(primal - dual), complementarity) / max(1.0, size)
 
@@ -152,12 +152,16 @@ class Problem(Tabular):
     `blocks` lists K as (kind, size), with kind "free", "nonneg", "soc" or "psd". The size of a PSD
     block is its order, and it is stored as `svec` stores it. c, and each row in a list A, may
     instead be a symmetric matrix or a list of blocks.
+
+    With a positive semidefinite `Q`, the objective is c·x + x·Qx/2. The dual is then
+    max b·y − x·Qx/2 subject to Aᵀy + s = c + Qx.
     """
 
     A: Matrix
     b: Array
     c: Array
     blocks: Blocks
+    Q: Matrix | None = None
 
     def __post_init__(self) -> None:
         A, c, blocks = self.A, self.c, check_blocks(self.blocks)
@@ -179,6 +183,20 @@ class Problem(Tabular):
         object.__setattr__(self, "b", arguments.vector("b", self.b, A.shape[0]))
         object.__setattr__(self, "c", arguments.vector("c", c, dim))
         object.__setattr__(self, "blocks", blocks)
+        require_convex(Q := checked_quadratic(self.Q, dim))
+        object.__setattr__(self, "Q", Objective(self.c, Q).stored_like(A).Q)
+
+    @classmethod
+    def of(cls, A: Matrix, b: Array, objective: Objective, blocks: Blocks) -> "Problem":
+        """With an objective that is known to be convex."""
+        linear = cls(A, b, objective.c, blocks)
+        if objective.Q is None:
+            return linear
+        return linear.with_data(linear.A, linear.b, Objective(linear.c, objective.Q))
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective(self.c, self.Q)
 
     @cached_property
     def cone(self) -> Cone:
@@ -189,10 +207,12 @@ class Problem(Tabular):
         """Kept, as transposing a small sparse matrix takes longer than a product with it."""
         return self.A.T
 
-    def with_data(self, A: Matrix, b: Array, c: Array, cone: Cone | None = None) -> "Problem":
+    def with_data(
+        self, A: Matrix, b: Array, objective: Objective, cone: Cone | None = None
+    ) -> "Problem":
         """Other data on the same cone. They are ours, so they are not checked again."""
-        changed = object.__new__(Problem)
-        vars(changed).update(A=A, b=b, c=c, blocks=self.blocks, cone=cone or self.cone)
+        changed, (c, Q) = object.__new__(Problem), objective.stored_like(A)
+        vars(changed).update(A=A, b=b, c=c, Q=Q, blocks=self.blocks, cone=cone or self.cone)
         return changed
 
     @property
@@ -212,8 +232,16 @@ class Problem(Tabular):
 
     @property
     def kind(self) -> str:
-        """One of "lo", "soco", "sdo" and "mixed"."""
-        return self.cone.kind
+        """One of "lo", "soco", "sdo" and "mixed"; or on any cone, "qo" if there is a Q."""
+        return self.cone.kind if self.Q is None else "qo"
+
+    @property
+    def is_lo(self) -> bool:
+        """Only then is some optimum sure to be strictly complementary."""
+        return self.Q is None and self.cone.polyhedral
+
+    def dual_value(self, point: Point) -> Any:
+        return self.b.dot(point.y) - self.objective.curved_part(point.x)
 
     def unpack(self, v: Array) -> list[Array]:
         """A vector such as x, s, c or a row of A, block by block, with PSD blocks as matrices."""
@@ -221,15 +249,15 @@ class Problem(Tabular):
         return [kind_of(kind).unpack(p) for (kind, _), p in zip(self.blocks, pieces)]
 
     def errors(self, point: Point) -> Errors:
-        """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c − Aᵀy − s‖ / (1 + ‖c‖)."""
+        """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c + Qx − Aᵀy − s‖ / (1 + ‖c‖)."""
         x, y, s = (arguments.real(name, part) for name, part in vars(point).items())
         with working_digits(digits_of(x)):
-            gap = relative_gap(self.c.dot(x), self.b.dot(y), x.dot(s))
+            gap = relative_gap(self.objective.value(x), self.dual_value(Point(x, y, s)), x.dot(s))
             A, At = self.A, self._transposed
             if x.dtype == object:
                 A, At = dense(A), dense(At)
             primal = norm(self.b - A @ x) / (1 + norm(self.b))
-            dual = norm(self.c - At @ y - s) / (1 + norm(self.c))
+            dual = norm(self.objective.gradient(x) - At @ y - s) / (1 + norm(self.c))
         return Errors(float(gap), float(primal), float(dual))
 
     def checked(self, name: str, point: Any) -> Point:
@@ -248,7 +276,10 @@ class Problem(Tabular):
             return []
         equations = [f"{self._written(a)} · x = {b:.6g}" for a, b in zip(dense(self.A), self.b)]
         rows = [("subject to" if k == 0 else "", text) for k, text in enumerate(equations)]
-        return [("minimise", f"{self._written(self.c)} · x"), *rows]
+        goal = f"{self._written(self.c)} · x"
+        if self.Q is not None:
+            goal += f" + x · {numbers(dense(self.Q))} x / 2"
+        return [("minimise", goal), *rows]
 
     def tabulate(self) -> tuple[str, list[tuple[str, Any]]]:
         title, rows = self.outline()
@@ -265,7 +296,9 @@ class Problem(Tabular):
         ]
         words += [word if count == 1 else f"{count} × {word}" for word, count in counts.items()]
         storage = f"sparse, density {density(self.A):.3g}" if sp.issparse(self.A) else "dense"
+        curved = f"on {self.objective.curved.sum()} variables"
         return f"{self.kind.upper()} problem", [
             ("A", f"{self.m} × {self.n}, {storage}"),
+            *([] if self.Q is None else [("Q", f"{curved}, density {density(self.Q):.3g}")]),
             ("cone", ", ".join(words[:8]) + (", …" if len(words) > 8 else "")),
         ]

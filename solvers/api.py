@@ -236,7 +236,7 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
     return Result(
         status=last.status,
         message="; ".join([last.ending.message, *added]),
-        objective=home.model.objective(answer.x) if certificate is None else math.nan,
+        objective=home.model.value(answer.x) if certificate is None else math.nan,
         point=point,
         errors=Errors(*map(float, errors)),
         certificate=certificate,

@@ -27,7 +27,7 @@ def _products(A: Matrix) -> tuple[Callable[[Array], Array], Callable[[Array], Ar
 
 
 class Workspace:
-    """A, b and c are those of `original` after the `rescaling`, if there is one.
+    """A, b, c and Q are those of `original` after the `rescaling`. `curvature` is x ↦ Qx, or None.
 
     Errors are measured on `original`, whose objective has the constant term `offset`.
     """
@@ -45,8 +45,14 @@ class Workspace:
         self.problem = working
         self.A, self.b, self.c = working.A, working.b, working.c
         self.times, self.transposed = _products(self.A)
+        self.Q, self.curvature = working.Q, None if working.Q is None else multiplier(working.Q)
         self.b_size, self.c_size = norm(self.b) or 1.0, norm(self.c) or 1.0
         self._original_sizes = 1 + norm(original.b), 1 + norm(original.c)
+
+    def dual_side(self, d: Point) -> Array:
+        """Aᵀy + s − Qx."""
+        linear = self.transposed(d.y) + d.s
+        return linear if self.curvature is None else linear - self.curvature(d.x)
 
     def restore(self, point: Point, *, ray: bool = False) -> Point:
         """A working point in the terms of `original`."""

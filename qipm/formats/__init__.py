@@ -20,6 +20,7 @@ __all__ = ["read", "write"]
 
 FORMATS = {
     ".mps": "mps",
+    ".qps": "mps",
     ".lp": "lp",
     ".dat-s": "sdpa",
     ".sdpa": "sdpa",
@@ -50,7 +51,7 @@ def check_destination(path: str | os.PathLike[str]) -> str:
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, solution: bool = True) -> Instance:
-    """Open an MPS, LP, SDPA, CBF, SeDuMi or native file. `relax` drops integer restrictions.
+    """Open an MPS, QPS, LP, SDPA, CBF, SeDuMi or native file. `relax` drops integer restrictions.
 
     With `solution`, the instance gets the truth in PATH.solution.json, if there is such a file.
     """
@@ -59,7 +60,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, solution: bool = 
         return found
     try:
         instance = Instance.from_model(found)
-    except InputError as error:  # finite numbers whose sums overflow
+    except InputError as error:  # sums that overflow, or a Q that is not convex
         raise FormatError(f"{path}: {error}") from None
     return known.with_truth_beside(instance, Path(path), format_of(path)) if solution else instance
 
@@ -72,6 +73,10 @@ def write(
     With `solution`, what is known also goes to PATH.solution.json.
     """
     instance, name = as_instance(instance), check_destination(path)
+    if instance.problem.Q is not None and name not in ("mps", "lp", "native"):
+        raise FormatError(
+            f"{path}: this format holds no quadratic objective Q; write .qps, .lp or .npz"
+        )
     if name != "native" and not _written_exactly(instance, name):
         warnings.warn(
             f"{path}: this file holds the exact data only rounded", QipmWarning, stacklevel=2
@@ -89,7 +94,7 @@ def _written_exactly(instance: Instance, name: str) -> bool:
     if instance.exact is None:
         return True
     data = instance.exact.data
-    values = np.concatenate([data.A.value, data.b, data.c])
+    values = np.concatenate([data.A.value, data.b, data.c, data.Q.value if data.Q else []])
     if name == "sedumi":
         return instance.problem.kind in ("lo", "soco") and bool(
             (rationals(values.astype(float)) == values).all()

@@ -49,9 +49,15 @@ def linear_from(
     bounds: list[tuple[float, float]],
     n: int,
     constant: float,
+    quadratic: dict[tuple[int, int], float],
     **described: Any,
 ) -> Model:
-    """Row 0 of the `entries` is the objective. The variables' `bounds` come before the rows'."""
+    """Row 0 of the `entries` is the objective. The variables' `bounds` come before the rows'.
+
+    `quadratic` has one triangle of Q.
+    """
+    Q = from_entries(quadratic | {(j, i): v for (i, j), v in quadratic.items()}, (n, n))
+    Q.eliminate_zeros()
     lower, upper = zip(*itertools.starmap(kept_apart, bounds))
     matrix = from_entries(entries, (len(bounds) - n + 1, n))
     found = [(row - 1 if row else COSTS, column, v) for row, column, v in long_ones(entries)]
@@ -62,6 +68,7 @@ def linear_from(
         np.array(upper, dtype=float),
         constant=float(constant) + 0.0,
         decimals=decimals_of([*found, *long_bounds(lower, upper), (CONSTANT, 0, constant)]),
+        Q=Q if Q.nnz else None,
         **described,
     )
 
@@ -70,6 +77,11 @@ def triples(A: Matrix) -> list[tuple[int, int, float]]:
     """The nonzero entries, row by row."""
     A = sp.csr_array(A).sorted_indices().tocoo()
     return [each for each in zip(A.row.tolist(), A.col.tolist(), A.data.tolist()) if each[2]]
+
+
+def triangle_of(model: Model) -> list[tuple[int, int, float]]:
+    """The entries of Q on and above its diagonal."""
+    return [] if model.Q is None else triples(sp.triu(model.Q))
 
 
 def converted(message: str) -> None:
@@ -107,7 +119,7 @@ def linear_model(instance: Instance, name: str) -> Model:
     model = instance.form.model
     if model.cones:
         raise FormatError(
-            f"{name} holds only linear problems, and this one has a {model.cones[0][0]!r} cone; "
+            f"{name} holds only linear constraints, and this one has a {model.cones[0][0]!r} cone; "
             "write .cbf, .dat-s, .mat or .npz"
         )
     sizes = np.abs(np.r_[model.lower, model.upper])

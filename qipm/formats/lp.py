@@ -16,6 +16,7 @@ from qipm.formats.entries import (
     linear_model,
     number_text,
     relax_integers,
+    triangle_of,
     usable_names,
 )
 from qipm.formats.files import TextFile
@@ -29,6 +30,9 @@ from qipm.utils.entries import Entries
 INFINITY = ("inf", "infinity")
 MIRRORED = {"<": ">", ">": "<", "=": "="}
 SIDES = {"<": ["upper"], ">": ["lower"], "=": ["lower", "upper"]}
+STARTS = ("sign", "name", "number", "quadratic")  # of an expression
+CONSTRAINT = "this is a quadratic constraint, and only the objective may be quadratic"
+BRACKETS = "quadratic terms go in brackets that are halved, as in [ 2 x^2 + 4 x * y ] / 2"
 WIDTH = 100  # of a written line; some readers stop at 255
 
 
@@ -39,6 +43,7 @@ class _Reader:
         self.variables: dict[str, int] = {}
         self.first_lines: list[int] = []  # of the variables
         self.entries: dict[tuple[int, int], float] = {}  # the objective is row 0
+        self.quadratic: dict[tuple[int, int], float] = {}  # a triangle of Q
         self.rows: list[tuple[str | None, float, float]] = []
         self.labels: set[str] = set()
         self.limits: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
@@ -112,8 +117,11 @@ class _Reader:
     def _expression(self, row: int) -> float:
         """Adds its terms to the row, and returns its constant."""
         constant, first = 0.0, True
-        while self._peek().kind == "sign" or (first and self._peek().kind in ("name", "number")):
+        while self._peek().kind in (STARTS if first else ("sign",)):
             negative, value, first = self._negative(), 1.0, False
+            if self._peek().text == "[":
+                self._quadratic_terms(row, -1 if negative else 1)
+                continue
             if number := self._take("number"):
                 value = self.source.number(number.text)
                 self._take("times")
@@ -128,9 +136,43 @@ class _Reader:
             self.entries[place] = (
                 total(self.entries[place], value) if place in self.entries else value
             )
-            if self._peek().kind == "times":
-                self.source.fail("quadratic terms are not supported, only linear models")
+            if self._peek().kind == "times" or self._peek().text == "^":
+                self.source.fail(CONSTRAINT if row else BRACKETS)
         return constant
+
+    def _product(self) -> tuple[int, int]:
+        """x^2, x * x or x * y."""
+        first = self._column(self._need("name", "a variable"))
+        if self._take("times"):
+            second = self._column(self._need("name", "a variable"))
+            return min(first, second), max(first, second)
+        if self._peek().text != "^":
+            self._fail("^2 or * and a variable, as all terms in brackets are quadratic")
+        self._take("quadratic")
+        self._two("the power 2")
+        return first, first
+
+    def _two(self, expected: str) -> None:
+        if self._peek().kind != "number" or self.source.number(self._peek().text) != 2:
+            self._fail(expected)
+        self._take("number")
+
+    def _quadratic_terms(self, row: int, sign: int) -> None:
+        """[ … ] / 2, in which a product has twice Q's entry."""
+        self._take("quadratic")
+        if row:
+            self.source.fail(CONSTRAINT)
+        first = True
+        while self._peek().kind == "sign" or (first and self._peek().kind != "close"):
+            value, first = -sign if self._negative() else float(sign), False
+            if number := self._take("number"):
+                value *= self.source.number(number.text)
+                self._take("times")
+            i, j = self._product()
+            self.quadratic[i, j] = total(self.quadratic.get((i, j), 0.0), value / (1 + (i != j)))
+        if not self._need("close", "+, - or ]").endswith("/"):
+            self.source.fail(BRACKETS)
+        self._two("2, as the objective's quadratic terms are halved")
 
     def _constraint(self) -> None:
         label = self._take("label")
@@ -194,7 +236,7 @@ class _Reader:
                 self.binary.append(column)
         else:
             self.source.line = self._peek().line
-            self.source.fail(f"a {section} section is not supported, only linear models")
+            self.source.fail(f"a {section} section is not supported")
 
     def read(self) -> Model:
         if self._peek().text not in ("minimize", "maximize"):
@@ -221,6 +263,7 @@ class _Reader:
         """A misspelt name or a stray word becomes a variable that nothing holds."""
         n, cost = len(model.c), model.sense * model.c
         alone = np.bincount(Entries.of(model.A).column, minlength=n) == 0
+        alone &= ~model.objective.curved
         runs_off = (cost < 0) & np.isinf(model.upper[:n]) | (cost > 0) & np.isinf(model.lower[:n])
         for j in np.flatnonzero(alone & runs_off)[:1]:
             name = model.names[j]
@@ -245,6 +288,7 @@ class _Reader:
             bounds + [(low, high) for _, low, high in self.rows],
             n,
             constant,
+            self.quadratic,
             sense=sense,
             variable_names=list(self.variables),
             row_names=list(self._row_names()),
@@ -306,6 +350,13 @@ def write(instance: Instance) -> str:
         converted("few programs read a bare constant: it is the cost of a variable fixed at 1")
         costs.append(term(own.constant, one := _unused("one", set(columns))))
         bounds.append(f" {one} = 1")
+    if products := [
+        term(value, f"{columns[i]}^2")
+        if i == j
+        else term(2 * value, f"{columns[i]} * {columns[j]}")
+        for i, j, value in triangle_of(model)
+    ]:
+        costs += ["+ [", *products, "] / 2"]
     terms: list[list[str]] = [[] for _ in rows]
     for (i, j), value in own.A.items():
         terms[i].append(term(value, columns[j]))

@@ -1,6 +1,7 @@
 """The words of an LP file."""
 
 import re
+from itertools import accumulate
 from typing import NamedTuple
 
 from qipm.formats.files import TextFile
@@ -35,7 +36,7 @@ _MANTISSA = r"(?:\d+\.?\d*|\.\d+)"
 _TOKEN = re.compile(
     rf"\s*(?:(?P<label>[^\s:+\-<>=*^\\]{_REST})\s*:|(?P<indicator>->)|(?P<sign>[+-])"
     rf"|(?P<relation><=|=<|>=|=>|==|<|>|=)|(?P<number>{_MANTISSA}(?:[eE][+-]?\d+)?)"
-    rf"|(?P<name>{NAME})|(?P<quadratic>[\[^])|(?P<times>\*)|(?P<other>\S+))"
+    rf"|(?P<name>{NAME})|(?P<quadratic>[\[^])|(?P<close>\](?:\s*/)?)|(?P<times>\*)|(?P<other>\S+))"
 )
 # 2d1 may be twice the variable d1. It is a number where a variable cannot stand, or one follows.
 _EXPONENT = re.compile(r"[dD][+-]?\d+(?=[\s<>=]|$)")
@@ -47,9 +48,14 @@ REFUSED = {
     "comma": "a number has a comma in it; write 1.5 or 1000",
     "division": "an LP file has no division; write the number as a decimal, as in 0.5",
     "parenthesis": PARENTHESES,
-    "quadratic": "quadratic terms are not supported, only linear models",
-    "indicator": "indicator constraints are not supported, only linear models",
+    "indicator": "indicator constraints are not supported",
 }
+
+
+def _unopened(name: str) -> int:
+    """How many letters there are from its first ] that closes no [."""
+    depths = accumulate((letter == "[") - (letter == "]") for letter in name)
+    return next((len(name) - k for k, depth in enumerate(depths) if depth < 0), 0)
 
 
 class Token(NamedTuple):
@@ -66,6 +72,7 @@ class _Tokens:
         self.source, self.section = source, ""
         self.found: list[Token] = []
         self.names: set[str] = set()
+        self.in_brackets = False
         numbered = ((line.partition("\\")[0], source.line) for line in source.lines())
         self.lines = [(text, number) for text, number in numbered if text.strip()]
 
@@ -128,6 +135,10 @@ class _Tokens:
         while found := _TOKEN.match(text, at):
             kind, word = found.lastgroup or "", found[found.lastindex or 0]
             first, at = at == 0, found.end()
+            if kind == "name" and self.in_brackets and (extra := _unopened(word)):
+                word, at = word[:-extra], at - extra  # it closes the quadratic terms
+            if kind in ("quadratic", "close") and word != "^":
+                self.in_brackets = kind == "quadratic"
             if kind == "name":
                 if word not in self.names and (slip := slip_in(word)):
                     source.fail(slip)

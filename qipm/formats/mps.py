@@ -1,4 +1,4 @@
-"""MPS files, in free or fixed format."""
+"""MPS and QPS files, in free or fixed format."""
 
 import math
 import re
@@ -17,6 +17,7 @@ from qipm.formats.entries import (
     linear_model,
     number_text,
     relax_integers,
+    triangle_of,
     usable_names,
 )
 from qipm.formats.files import TextFile
@@ -29,6 +30,7 @@ SENSES = {"MIN": 1, "MINIMIZE": 1, "MAX": -1, "MAXIMIZE": -1, "MINIMISE": 1, "MA
 SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*(MAX|MIN)", re.IGNORECASE)
 SECTIONS = ("OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+CONSTRAINT = "is a quadratic constraint, and only the objective may be quadratic"
 
 
 class _Reader:
@@ -43,6 +45,8 @@ class _Reader:
         self.objective: str | None = None
         self.variables: dict[str, int] = {}
         self.entries: dict[tuple[int, int], float] = {}
+        self.quadratic: dict[tuple[int, int], float] = {}
+        self.whole_matrix: bool | None = None  # whether Q is listed with both of its triangles
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.limits: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
         self.sets: dict[str, tuple[str, str]] = {}  # by section: the first, and the one above
@@ -75,20 +79,49 @@ class _Reader:
                     self.objsense(words[1:])
                 elif words[1:]:
                     source.note(f"line {source.line}: the text after {head} is ignored")
+            elif head in QUADRATIC:
+                self._begin_quadratic(head, line[len(head) :].strip())
+                section = "QUADOBJ"
             else:
-                self._refuse_quadratic(head)
                 source.fail(f"unknown or unsupported section {words[0][:40]!r}")
         source.fail("the file ends without ENDATA: it is empty or cut short")
 
     def _after_end(self, lines: Iterator[str]) -> None:
         for line in lines:
-            self._refuse_quadratic(line.split()[0].upper())
+            if (head := line.split()[0].upper()) in QUADRATIC:
+                self.source.fail(f"{head} comes after ENDATA; move it before, so that Q is read")
             if line[0] != "*" and line.strip("\x1a\0 "):
                 self.source.note("the text after ENDATA is ignored")
 
-    def _refuse_quadratic(self, head: str) -> None:
-        if head in QUADRATIC:
-            self.source.fail(f"{head} is a quadratic section, and only linear models are supported")
+    def _begin_quadratic(self, head: str, row: str) -> None:
+        if head == "QCMATRIX" or (head == "QSECTION" and row not in ("", self.objective)):
+            self.source.fail(f"{head} {row[:40]} {CONSTRAINT}")
+        if self.whole_matrix is not None:
+            self.source.fail(f"{head} is a second section for Q")
+        self.whole_matrix = head == "QMATRIX"
+
+    def quadobj(self, words: list[str]) -> None:
+        if len(words) not in (3, 5):
+            self.source.fail("an entry of Q needs two columns and a number")
+        for name in (words[0], *words[1::2]):
+            if name not in self.variables:
+                self.source.fail(f"unknown column {name[:40]!r}")
+        for name, word in zip(words[1::2], words[2::2]):
+            i, j = self.variables[words[0]], self.variables[name]
+            if (i, j) in self.quadratic or (not self.whole_matrix and (j, i) in self.quadratic):
+                hint = "" if (i, j) in self.quadratic else "; only QMATRIX lists both triangles"
+                self.source.fail(f"duplicate entry of Q for {words[0]!r} and {name!r}{hint}")
+            self.quadratic[i, j] = self.source.number(word)
+
+    def _triangle(self) -> dict[tuple[int, int], float]:
+        names = list(self.variables)
+        for (i, j), value in self.quadratic.items() if self.whole_matrix else ():
+            if self.quadratic.get((j, i), 0) != value:
+                self.source.fail(
+                    f"QMATRIX is not symmetric in {names[i]!r} and {names[j]!r}; "
+                    "QUADOBJ is for one triangle"
+                )
+        return self.quadratic
 
     def _fields(self, line: str, section: str) -> list[str]:
         if not (self.fixed and line[0].isspace()):
@@ -109,7 +142,7 @@ class _Reader:
         return words
 
     def _is_name(self, word: str, section: str) -> bool:
-        return word in (self.variables if section == "BOUNDS" else self.kinds)
+        return word in (self.variables if section in ("BOUNDS", "QUADOBJ") else self.kinds)
 
     def _without_comment(self, words: list[str], section: str) -> list[str]:
         """A word that starts with $ opens a comment, unless it is a name or is giving one."""
@@ -260,6 +293,7 @@ class _Reader:
             [*map(self._column_bounds, range(n)), *map(self._row_bounds, names)],
             n,
             -self.values["RHS"].get(self.objective or "", 0.0),
+            self._triangle(),
             sense=self.sense or self.commented,
             name=self.name,
             variable_names=list(self.variables),
@@ -328,6 +362,9 @@ def write(instance: Instance) -> str:
             add("BOUNDS", "LO BOUND", name, low)
         if high < np.inf:
             add("BOUNDS", "UP BOUND", name, high)
+    parts["QUADOBJ"] = []
+    for i, j, value in triangle_of(model):
+        add("QUADOBJ", f"   {columns[i]}", columns[j], value)
     kept = [[name, *lines] for name, lines in parts.items() if lines or name == "RHS"]
     title = f"NAME          {model.name or 'qipm'}"
     return "\n".join([title, *(line for part in kept for line in part), "ENDATA\n"])

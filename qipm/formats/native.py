@@ -30,9 +30,10 @@ from qipm.utils.entries import Entries
 from qipm.utils.rational import rationals
 from qipm.version import __version__
 
-# Earlier versions only lack fields, and are read as they are: 2 has neither a model's `decimals`
-# nor an exact `feasible` point, and 1 has no exact data and no `unsure` in a partition.
-VERSION = 3
+# Earlier versions only lack fields, and are read as they are. 3 has no Q and no witness for it; 2
+# has neither a model's `decimals` nor an exact `feasible` point; and 1 has no exact data and no
+# `unsure` in a partition.
+VERSION = 4
 # These names and their fields are the format: a change to them needs a new version.
 RECORDS: dict[str, Any] = {
     record.__name__: record
@@ -109,13 +110,17 @@ def _with_exact_data(instance: Instance) -> Instance:
 
 
 def _check_exact(exact: Exact, m: int, n: int) -> None:
-    (row, column, value), b, c, offset = exact.data
+    (row, column, value), b, c, offset, Q = exact.data
     lengths = [(b, m), (c, n), (offset, 1), (value, len(row)), (value, len(column))]
     for point in filter(None, (exact.interior, exact.optimal, exact.certificate, exact.feasible)):
         lengths += [(point.x, n), (point.y, m), (point.s, n)]
     for vectors, size in ((exact.multipliers, m), (exact.null_vectors, n), (exact.obstacles, n)):
         lengths += [] if vectors is None else [(v, size) for v in vectors]
     inside = ((row >= 0) & (row < m) & (column >= 0) & (column < n)).all()
+    if Q is not None:
+        lengths += [(Q.value, len(Q.row)), (Q.value, len(Q.column))]
+        inside &= ((np.r_[Q.row, Q.column] >= 0) & (np.r_[Q.row, Q.column] < n)).all()
+    lengths += [] if exact.quadratic_witness is None else [(exact.quadratic_witness, n)]
     if not inside or any(v.shape != (size,) or v.dtype != object for v, size in lengths):
         raise ValueError("the exact data do not fit the problem")
 
@@ -137,6 +142,8 @@ def _check(instance: Instance) -> Instance:
             arguments.vector(name, getattr(partition, name), problem.n)
         for value, size in zip(partition.witnesses or (), (problem.n, problem.m, problem.n)):
             arguments.vector("a witness", value, size)
+        if partition.quadratic_witness is not None:
+            arguments.vector("a witness", partition.quadratic_witness, problem.n)
     if instance.model is not None and instance.model.decimals is not None:
         _check_decimals(instance.model, instance.model.decimals)
     if instance.exact is not None:

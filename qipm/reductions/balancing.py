@@ -88,6 +88,9 @@ class Heads:
 
 
 def heads_of(model: Model) -> Heads | None:
+    """Their sizes are guessed from c, so a model with a Q is left as it is."""
+    if model.Q is not None:
+        return None
     n = len(model.c)
     if not any(kind == "rsoc" or (kind == "soc" and at >= n) for kind, _, at in model.cones):
         return None

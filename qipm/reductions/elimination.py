@@ -1,4 +1,7 @@
-"""Eliminating free variables from a standard form, each with one of its equations."""
+"""Eliminating free variables from a standard form, each with one of its equations.
+
+Those that Q touches stay, so that Q does not fill in.
+"""
 
 from typing import NamedTuple
 
@@ -112,7 +115,7 @@ class Elimination:
 
     def __init__(self, problem: Problem) -> None:
         A, b, c, cone = Entries.of(problem.A), problem.b, problem.c, problem.cone
-        most, free = GROWTH * len(A.row), cone.is_free.copy()
+        most, free = GROWTH * len(A.row), cone.is_free & ~problem.objective.curved
         self._rounds: list[_Round] = []
         self._rows, self._columns = np.ones(problem.m, bool), np.ones(problem.n, bool)
         self.problem, self.offset = problem, 0.0
@@ -127,12 +130,12 @@ class Elimination:
             c = _less(c, done.across.transposed(done.c / pivots.value, len(c)))
         self.summary = {"free variables": int(np.sum(~self._columns))}
         if self._rounds:
-            b, c = b[self._rows], c[self._columns]
+            b, objective = b[self._rows], problem.objective._replace(c=c).on(self._columns)
             i, j = np.cumsum(self._rows) - 1, np.cumsum(self._columns) - 1
-            matrix = Entries(i[A.row], j[A.column], A.value).matrix(len(b), len(c))
+            matrix = Entries(i[A.row], j[A.column], A.value).matrix(len(b), len(objective.c))
             sizes = (cone.sizes - np.add.reduceat(1 - self._columns, cone.starts)).tolist()
             blocks = [(kind, size) for (kind, _), size in zip(problem.blocks, sizes) if size]
-            self.problem = Problem(matrix, b, c, blocks)
+            self.problem = Problem.of(matrix, b, objective, blocks)
 
     def backward(self, point: Point, *, ray: bool = False) -> Point:
         (x, s), y = np.zeros((2, len(self._columns))), np.zeros(len(self._rows))

@@ -30,7 +30,7 @@ class Orthonormal:
         self._unit = np.broadcast_to(units.b_unit, problem.m)[order]
         b = la.solve_triangular(R[:rank, :rank], units.problem.b[order[:rank]], trans="T")
         A = np.ascontiguousarray(Q[:, :rank].T / units.x_unit)
-        self.problem = problem.with_data(A, b, problem.c)
+        self.problem = problem.with_data(A, b, problem.objective)
 
     def backward(self, point: Point, *, ray: bool = False) -> Point:
         y, rank = np.zeros(len(self._order)), self._rank

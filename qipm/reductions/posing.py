@@ -67,7 +67,7 @@ class Posed:
         return any(isinstance(step, Sieve | FaceReduction) for step in self.inner.steps)
 
     def objective(self, value: float, dual_value: float) -> float:
-        """The model's, from c·x and b·y of `problem`."""
+        """The model's, from the primal and the dual value of `problem`."""
         return self.form.sign * ((dual_value if self.form.dualised else value) + self.offset)
 
     def to_model(self, point: Point, *, ray: bool = False) -> ModelPoint:
@@ -89,7 +89,7 @@ class _Stored:
     """The same problem, dense."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem.with_data(problem.A.toarray(), problem.b, problem.c)
+        self.problem = problem.with_data(problem.A.toarray(), problem.b, problem.objective)
 
     def backward(self, point: Point, *, ray: bool = False) -> Point:
         return point
@@ -145,7 +145,9 @@ class Posing:
         own = model is home.model and dualised == home.dualised
         form = home if own else StandardForm(model, dualised)
         steps: list[Callable[[Problem], Reduction | None]] = []
-        if self._changes.presolve:
+        if self._changes.presolve and model.Q is not None:
+            steps = [eliminate]  # the others find their multipliers from c alone
+        elif self._changes.presolve:
             steps = [partial(sieve, original=home.problem), eliminate]
             steps += [split, reduce_face] if self._changes.blocks else []
         return Posed(home, self._outer, form, Chain(form.problem, [*steps, pad]))
@@ -153,6 +155,8 @@ class Posing:
     def _cheaper(self) -> Posed:
         """The form with fewer free variables, unless the other is far cheaper."""
         model, changes = self._outer.problem, self._changes
+        if model.Q is not None:
+            return self._in_form(False)
         dualised = cost.free_variables(model, True) < cost.free_variables(model, False)
         usual = self._in_form(dualised)
         problem = usual.problem

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from qipm.model import Model
 from qipm.problem import Point, Problem
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, Matrix, largest_entry
+from qipm.utils.linalg import Array, Matrix, largest_entry, scaled_matrix
 
 RUIZ_PASSES = 6  # each halves the logarithm of the imbalance
 LARGEST_FACTOR = 1e300  # a subnormal entry would ask for one beyond the range of floats
@@ -56,17 +56,6 @@ def ruiz(A: Matrix, group: Array, row_group: Array | None = None) -> tuple[Array
     return power_of_two(rows[row_group]), power_of_two(columns[group])
 
 
-def scaled_matrix(A: Matrix, rows: Array, columns: Array) -> Matrix:
-    """diag(rows)·A·diag(columns), for a dense or CSR matrix."""
-    if sp.issparse(A):
-        A = A.copy()
-        A.data *= np.repeat(rows, np.diff(A.indptr)) * columns[A.indices]
-    else:
-        A = A * columns
-        A *= rows[:, None]
-    return A
-
-
 @dataclass(frozen=True, eq=False)
 class Rescaling:
     """The problem in x̄ = x / x_unit, ȳ = (y − y_origin) / y_unit and s̄ = s / s_unit.
@@ -92,8 +81,9 @@ class Rescaling:
     def divided(self, primal: Array | float, dual: Array | float) -> "Rescaling":
         """The same, with b over `primal` and c over `dual`."""
         problem = self.problem
+        objective = problem.objective.in_units(primal, dual)
         return Rescaling(
-            problem.with_data(problem.A, problem.b / primal, problem.c / dual),
+            problem.with_data(problem.A, problem.b / primal, objective),
             self.x_unit * primal,
             self.y_unit * dual,
             self.s_unit * dual,
@@ -104,23 +94,26 @@ class Rescaling:
     def centred(self, y: Array, image: Array) -> "Rescaling":
         """The same, with the origin of ȳ moved to `y`, whose `image` is Aᵀy."""
         problem = self.problem
-        moved = problem.with_data(problem.A, problem.b, problem.c - image)
+        moved = problem.with_data(problem.A, problem.b, problem.objective.plus(-image))
         return replace(self, problem=moved, y_origin=self.y_origin + self.y_unit * y)
 
 
 def evened(problem: Problem) -> Rescaling:
     """Largest entries near 1 in each row and column of A. A cone has one factor."""
     rows, columns = ruiz(problem.A, problem.cone.groups)
-    b, c = problem.b * rows, problem.c * columns
-    scaled = problem.with_data(scaled_matrix(problem.A, rows, columns), b, c)
+    b, objective = problem.b * rows, problem.objective.scaled(columns)
+    scaled = problem.with_data(scaled_matrix(problem.A, rows, columns), b, objective)
     return Rescaling(scaled, columns, rows, 1 / columns, 1 / rows)
 
 
 def equilibrate(problem: Problem) -> Rescaling:
     """The same in b and in c too."""
     rescaling = evened(problem)
-    b, c = rescaling.problem.b, rescaling.problem.c
-    return rescaling.divided(power_of_two(largest_entry(b)), power_of_two(largest_entry(c)))
+    even = rescaling.problem
+    primal, dual = largest_entry(even.b), largest_entry(even.c)
+    if even.Q is not None:
+        dual = max(np.abs(even.c).max(), primal * largest_entry(even.Q))
+    return rescaling.divided(power_of_two(primal), power_of_two(dual))
 
 
 def units_of(model: Model) -> Array:

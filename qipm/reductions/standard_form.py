@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qipm.cones import kind_of
+from qipm.errors import LinearOnly
 from qipm.model import FAR, Model, ModelPoint, Numbers
+from qipm.objective import Objective
 from qipm.problem import Point, Problem, Status
 from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries, summed
@@ -50,7 +52,7 @@ class Form(ABC):
 
     def objective(self, point: Point) -> float:
         """The model's objective at a point of the standard form."""
-        value = self.problem.b @ point.y if self.dualised else self.problem.c @ point.x
+        value = self.problem.b @ point.y if self.dualised else self.problem.objective.value(point.x)
         return self.sign * (float(value) + self.offset)
 
     def status(self, status: Status) -> Status:
@@ -76,12 +78,13 @@ class OwnForm(Form):
 
 
 class Arrays(NamedTuple):
-    """A, b and c, and the constant term of the objective."""
+    """A, b, c and Q, and the constant term of the objective."""
 
     A: Entries
     b: Array
     c: Array
     offset: Array  # one number
+    Q: Entries | None = None
 
 
 class StandardForm(Form):
@@ -99,6 +102,8 @@ class StandardForm(Form):
         self, model: Model, dualised: bool | None = None, numbers: Numbers | None = None
     ) -> None:
         self._model, self.dualised = model, model.dualised if dualised is None else dualised
+        if self.dualised and model.Q is not None:
+            raise LinearOnly.of("the dual form", "use form='primal'")
         self.sign = -model.sense if self.dualised else model.sense
         self._given = numbers
         own = self._numbers
@@ -121,9 +126,12 @@ class StandardForm(Form):
         if len(self._extra):
             self._blocks.append(("nonneg", len(self._extra)))
         if numbers is None:
-            A, b, c, offset = self._data(own)
+            A, b, c, offset, Q = self._data(own)
+            objective = Objective(c, None if Q is None else Q.matrix(len(c), len(c)))
             self.offset = float(offset[0])
-            self.problem = Problem(A.matrix(len(b), len(c)), b, c, self._blocks or [("nonneg", 1)])
+            self.problem = Problem.of(
+                A.matrix(len(b), len(c)), b, objective, self._blocks or [("nonneg", 1)]
+            )
 
     @property
     def model(self) -> Model:
@@ -203,12 +211,18 @@ class StandardForm(Form):
         )
         slacks = Entries(m + extras, len(self._kept) + extras, np.full(count, 1))
         b = np.concatenate([np.full(m, 0), self._side * self._limit]) - G.times(origin, m + count)
+        value, Q = c @ origin[:n], None
+        if own.Q is not None:
+            curved = own.Q._replace(value=sense * own.Q.value)
+            slope, Q = curved.times(origin, n), self._in_cone(self._in_cone(curved).swapped)
+            c, value, Q = c + slope, value + slope @ origin[:n] / 2, Q if len(Q.row) else None
         cost = self._turned(np.concatenate([c, np.full(m, 0)]))[self._kept]
         return Arrays(
             Entries.joined(self._in_cone(G), slacks),
             b,
             np.concatenate([cost, np.full(count, 0)]),
-            np.array([c @ origin[:n] + sense * own.constant]),
+            np.array([value + sense * own.constant]),
+            Q,
         )
 
     def _dual_data(self, own: Numbers) -> Arrays:
@@ -244,7 +258,8 @@ class StandardForm(Form):
         y = np.where(fixed[n:], point.y[:m], w[n:])
         if fixed[:n].any():
             own = self._numbers
-            reduced = (0 if ray else model.sense * own.c) - own.A.transposed(y, n)
+            slope = own.c if own.Q is None else own.c + own.Q.times(v, n)
+            reduced = (0 if ray else model.sense * slope) - own.A.transposed(y, n)
             w[:n] = np.where(fixed[:n], reduced, w[:n])
         return ModelPoint(v[:n], y, w[:n])
 

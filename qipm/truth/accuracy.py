@@ -14,11 +14,11 @@ import scipy.linalg as la
 from qipm.problem import Point, Problem
 from qipm.truth.face import MAX_ENTRIES, Face, balanced
 from qipm.truth.partition import B, N, Partition, T
-from qipm.utils.linalg import EPS, Array, norm
+from qipm.utils.linalg import EPS, Array, frobenius, norm
 
 DEFAULT_COND = 10.0
 BORDERING = (3, 6, 10, 11, 15, 16)  # the paper's algorithms that add a row
-OTHER_MATRICES = {"A", "distribution", "exact", "family", "row_scale", "column_scale"}
+OTHER_MATRICES = {"A", "distribution", "exact", "family", "row_scale", "column_scale", "spectrum_q"}
 SAFETY = 2  # on the first-order estimate
 CLEAR_RANK = 1e3  # a part of A has lost rank only if A itself is this far above the noise
 MOST_CURVED = 1500  # variables up to which the optimality system of a curved cone is decomposed
@@ -41,7 +41,10 @@ def _residuals(problem: Problem, point: Point) -> tuple[Array, Array]:
     A, magnitudes = problem.A, abs(problem.A)
     primal = np.abs(problem.b - A @ point.x) + EPS / 2 * (magnitudes @ np.abs(point.x))
     terms = magnitudes.T @ np.abs(point.y) + np.abs(point.s)
-    return primal, np.abs(problem.c - A.T @ point.y - point.s) + EPS / 2 * terms
+    if problem.Q is not None:
+        terms += abs(problem.Q) @ np.abs(point.x)
+    dual = problem.objective.gradient(point.x) - A.T @ point.y - point.s
+    return primal, np.abs(dual) + EPS / 2 * terms
 
 
 def _summary(point: Point, dx: float, ds: float, margin: float) -> Accuracy:
@@ -80,6 +83,10 @@ def _curved(problem: Problem, point: Point, partition: Partition) -> Accuracy:
     x, s = point.x / (norm(point.x) or 1), point.s / (norm(point.s) or 1)
     e_T = cone.identity() - partition.e_B - partition.e_N
     M = np.vstack([cone.product(x + e_T, Vt[:rank]), cone.product(s + e_T, Vt[rank:])])
+    if problem.Q is not None:  # then δx moves s by Q·δx
+        ratio = (norm(point.x) or 1) / (norm(point.s) or 1)
+        M[rank:] += ratio * cone.product(x + e_T, Vt[rank:] @ problem.Q)
+        dual = np.r_[dual, frobenius(problem.Q) * moved]
     gains = la.svdvals(cone.divide(x + s + e_T, M))
     tilt = noise / values[rank - 1] if rank else noise
     if gains[-1] <= tilt and tilt > 1 / CLEAR_RANK:
@@ -111,7 +118,7 @@ def measured(problem: Problem, point: Point, partition: Partition) -> Accuracy |
     """None if the problem is too large."""
     if problem.m * problem.n > MAX_ENTRIES:
         return None
-    if problem.cone.polyhedral:
+    if problem.is_lo:
         return _linear(problem, point, partition)
     if problem.n > MOST_CURVED or len(problem.cone.free):
         return None
@@ -125,8 +132,12 @@ def distance_bound(accuracy: Accuracy, partition: Partition) -> float:
 
 
 def stated_condition(arguments: Mapping[str, Any]) -> float | None:
-    """cond(A), where the arguments of `generate` fix it."""
-    dense_rows = "density" in arguments and arguments.get("kind") != "lo"
+    """cond(A), where the arguments of `generate` fix it; times the most that a Q adds."""
+    if "rank_q" in arguments:
+        linear = stated_condition({k: v for k, v in arguments.items() if k != "rank_q"})
+        size = arguments.get("norm_q", 1)
+        return linear and linear * arguments.get("cond_q", DEFAULT_COND) * max(size, 1 / size)
+    dense_rows = "density" in arguments and arguments.get("kind") not in ("lo", "qo")
     if not arguments or dense_rows or arguments.keys() & OTHER_MATRICES:
         return None
     if arguments.get("algorithm") in BORDERING:

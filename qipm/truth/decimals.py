@@ -68,7 +68,9 @@ def rational_numbers(model: Model, *, long: bool = True) -> Numbers:
         A = Entries.joined(given.where(row >= 0), A)
         A = A.where(np.unique(A.row * n + A.column, return_index=True)[1])  # the first of each
         A = A.where(A.value != 0)
-    return Numbers(A, vectors[COSTS], vectors[LOWER], vectors[UPPER], vectors[CONSTANT][0])
+    if (Q := model.numbers.Q) is not None:
+        Q = Q._replace(value=rational.decimals(Q.value))
+    return Numbers(A, vectors[COSTS], vectors[LOWER], vectors[UPPER], vectors[CONSTANT][0], Q=Q)
 
 
 def exact_form(form: StandardForm) -> StandardForm:
@@ -83,7 +85,7 @@ def exact_form(form: StandardForm) -> StandardForm:
 def extended_form(form: StandardForm) -> StandardForm:
     """The same form, to the working precision."""
     model, n = form.model, len(form.model.c)
-    A, c, lower, upper, constant, _ = rational_numbers(model)
+    A, c, lower, upper, constant, _, Q = rational_numbers(model)
     off, weights = _off_diagonal(model), np.array([widened(1), root_two()])
     of_v, of_A = weights[1 * off], weights[1 * (off[A.column] | off[n + A.row])]
     numbers = Numbers(
@@ -93,5 +95,6 @@ def extended_form(form: StandardForm) -> StandardForm:
         of_v * upper,
         widened(constant),
         1 / root_two(),
+        None if Q is None else Q._replace(value=widened(Q.value)),
     )
     return StandardForm(model, form.dualised, numbers)

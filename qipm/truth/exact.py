@@ -12,6 +12,8 @@ import scipy.sparse as sp
 
 from qipm.cones import Cone
 from qipm.cones.psd import triangle
+from qipm.errors import LinearOnly
+from qipm.objective import Objective
 from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import Form, StandardForm
 from qipm.truth.decimals import ROOT2, exact_form, shortened, unscaled
@@ -38,12 +40,13 @@ def rounded_point(point: Point, cone: Cone) -> Point:
 
 
 class Data(NamedTuple):
-    """A, b and c, and the constant term of the objective."""
+    """A, b and c, the constant term of the objective, and on a polyhedral cone perhaps Q."""
 
     A: Entries
     b: Array
     c: Array
     offset: Array  # one number
+    Q: Entries | None = None
 
     @classmethod
     def of(cls, form: Form) -> "Data":
@@ -52,11 +55,14 @@ class Data(NamedTuple):
         A bare problem whose numbers are all short decimals counts as typed in, like a model.
         """
         problem = form.problem
+        if problem.Q is not None:
+            raise LinearOnly.of("an exact proof from floats")
         if isinstance(form, StandardForm):
-            A, b, c, offset = exact_form(form).data()
+            A, b, c, offset, _ = exact_form(form).data()
             A = A.where(np.lexsort((A.column, A.row)))
             A = A._replace(value=rational.rationals(A.value)).where(A.value != 0)
-            return cls(A, *map(rational.rationals, (b, c, offset)))
+            b, c, offset = map(rational.rationals, (b, c, offset))
+            return cls(A, b, c, offset)
         A, off = Entries.of(problem.A), off_diagonal(problem.cone)
         floats = unscaled(A.value, off[A.column]), problem.b, unscaled(problem.c, off)
         typed = all(shortened(v) == v for values in floats for v in values.tolist())
@@ -68,10 +74,19 @@ class Data(NamedTuple):
         A = self.A._replace(value=rounded(self.A.value, off[self.A.column]))
         matrix = sp.csr_array(A.matrix(len(self.b), cone.dim))
         b, c = self.b.astype(float), rounded(self.c, off)
-        return Problem(matrix if sparse else matrix.toarray(), b, c, cone.blocks)
+        Q = self.Q and self.Q._replace(value=self.Q.value.astype(float)).matrix(cone.dim, cone.dim)
+        return Problem.of(matrix if sparse else matrix.toarray(), b, Objective(c, Q), cone.blocks)
+
+    def curvature(self, x: Array) -> Array:
+        """Qx."""
+        return rational.zeros(len(x)) if self.Q is None else rational.times(self.Q, x, len(x))
+
+    def slack(self, x: Array, y: Array) -> Array:
+        """c + Qx − Aᵀy."""
+        return self.c + self.curvature(x) - rational.transposed(self.A, y, len(x))
 
     def same(self, other: "Data") -> bool:
-        return all(map(np.array_equal, (*self.A, *self[1:]), (*other.A, *other[1:])))
+        return all(map(np.array_equal, (*self.A, *self[1:4]), (*other.A, *other[1:4])))
 
     def dense(self) -> Array:
         A = rational.zeros(len(self.b), len(self.c))
@@ -86,7 +101,8 @@ class Exact:
     After s*, each Aᵀy for y in `multipliers` confines the optimal x to a smaller face. After x*,
     each of the `null_vectors` does so for s. For a singularity degree, the k-th of the `obstacles`
     shows that the k-th step for x could not have gone further. A `feasible` point of the model
-    makes its ray a proof that it is unbounded.
+    makes its ray a proof that it is unbounded. With a Q, there is one Aᵀy, and Q times the
+    `quadratic_witness` is added to it.
     """
 
     data: Data
@@ -97,3 +113,4 @@ class Exact:
     null_vectors: Array | None = None
     obstacles: Array | None = None
     feasible: Point | None = None
+    quadratic_witness: Array | None = None

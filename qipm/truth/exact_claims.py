@@ -13,7 +13,7 @@ from qipm.truth.face import DEGENERACIES
 from qipm.truth.partition import B, N
 from qipm.utils import rational
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array
+from qipm.utils.linalg import Array, stacked
 
 Claims = Iterator[tuple[str, bool]]
 
@@ -37,6 +37,17 @@ class Checker:
 
     def _transposed(self, y: Array) -> Array:
         return rational.transposed(self.data.A, y, self.cone.dim)
+
+    def _quadratic(self) -> Array:
+        """Dense; with no rows if there is none."""
+        n, Q = self.cone.dim, self.data.Q
+        return rational.zeros(0, n) if Q is None else rational.zeros(n, n) + Q.dense(n, n)
+
+    def _constant_rows(self) -> list[Array]:
+        """The witnesses w, whose product with x is the same at every optimum, as Qx is."""
+        z = self.exact.quadratic_witness
+        curved = 0 if z is None else self.data.curvature(z)
+        return [self._transposed(y) + curved for y in _rows(self.exact.multipliers)]
 
     def _chain(self, vectors: list[Array]) -> list[ExactFace] | None:
         """The whole cone, and what is left after each vector. None if one is negative there."""
@@ -62,8 +73,14 @@ class Checker:
             ours = instance.form.problem
         else:
             same, ours = not self.data.offset.any(), self.data.problem(self.cone, sparse=True)
-        stored = [(*Entries.of(each.A), each.b, each.c) for each in (ours, problem)]
+        stored = [(*Entries.of(stacked(p.A, p.Q)), p.b, p.c) for p in (ours, problem)]
         yield "A, b and c are the exact ones, rounded", same and all(map(np.array_equal, *stored))
+        if self.data.Q is not None:
+            Q = self._quadratic()
+            rank = rational.semidefinite_rank(Q) if (Q == Q.T).all() else None
+            yield "Q is positive semidefinite", rank is not None
+            if "rank_q" in instance.arguments:
+                yield "rank of Q", rank == instance.arguments["rank_q"]
         for name in ("interior", "optimal", "certificate"):
             if (point := getattr(self.exact, name)) is not None:
                 given, near = getattr(instance, name), rounded_point(point, self.cone)
@@ -74,10 +91,8 @@ class Checker:
 
     def _feasible(self, name: str, point: Point) -> Claims:
         yield f"{name}: Ax = b", np.array_equal(self._times(point.x), self.data.b)
-        yield (
-            f"{name}: Aᵀy + s = c",
-            np.array_equal(self._transposed(point.y) + point.s, self.data.c),
-        )
+        meets = np.array_equal(self.data.slack(point.x, point.y), point.s)
+        yield f"{name}: Aᵀy + s = c" + " + Qx" * (self.data.Q is not None), meets
 
     def _interior(self, point: Point) -> Claims:
         yield from self._feasible("interior", point)
@@ -95,7 +110,7 @@ class Checker:
 
     def _partition(self, point: Point) -> Claims:
         labels, nulls = self.instance.partition.labels, _rows(self.exact.null_vectors)
-        rows = [self._transposed(y) for y in _rows(self.exact.multipliers)]
+        rows = self._constant_rows()
         for_x, for_s = self._chain([point.s, *rows]), self._chain([point.x, *nulls])
         if rows or nulls:
             yield "witnesses: Ad = 0", not any(self._times(d).any() for d in nulls)
@@ -121,7 +136,7 @@ class Checker:
         """From ranks. Optimal x differ within the span of x*'s face, and s within that of s*'s."""
         A, point, cone = self.data.dense(), self.exact.optimal, self.cone
         assert point is not None
-        rows = [self._transposed(y) for y in _rows(self.exact.multipliers)]
+        rows = self._constant_rows()
         faces = (
             self._chain([point.s, *rows]),
             self._chain([point.x, *_rows(self.exact.null_vectors)]),
@@ -130,9 +145,9 @@ class Checker:
             return None
         in_B, in_N = faces[0][-1].span(cone.dim), faces[1][-1].span(cone.dim)
         in_B = np.vstack([in_B, rational.rationals(np.equal.outer(cone.free, range(cone.dim)) * 1)])
-        many_x = len(in_B) > 0 and rational.rank(rational.product(in_B * self.weights, A.T)) < len(
-            in_B
-        )
+        fixed = np.vstack([A, self._quadratic()]).T
+        rank = rational.rank(rational.product(in_B * self.weights, fixed)) if len(in_B) else 0
+        many_x = rank < len(in_B)
         many_y = rational.rank(np.vstack([A, in_N])) < rational.rank(A) + len(in_N)
         return DEGENERACIES[many_y + 2 * many_x]
 
@@ -156,6 +171,8 @@ class Checker:
         yield "certificate: b·y − c·x = 1", gain == 1 and not (ray.x.any() and ray.y.any())
         residuals = self._times(ray.x), self._transposed(ray.y) + ray.s
         yield "certificate: Ax = 0 and Aᵀy + s = 0", not any(each.any() for each in residuals)
+        if self.data.Q is not None:
+            yield "certificate: Qx = 0", not self.data.curvature(ray.x).any()
         yield (
             "certificate: in the cone",
             None not in (self._rank(ray.x), self._rank(ray.s, dual=True)),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qipm.cones.product import ExtendedCone
+from qipm.objective import Objective
 from qipm.problem import Point, Problem
 from qipm.reductions.standard_form import StandardForm
 from qipm.truth.decimals import extended_form
@@ -13,9 +14,8 @@ from qipm.truth.exact import off_diagonal
 from qipm.truth.face import Face
 from qipm.truth.judge import ModelErrors, floors
 from qipm.truth.partition import Partition
-from qipm.utils.entries import summed
 from qipm.utils.extended import root_two, widened
-from qipm.utils.linalg import Array, dense
+from qipm.utils.linalg import Array, dense, stacked
 
 
 def widened_point(point: Point) -> Point:
@@ -25,9 +25,10 @@ def widened_point(point: Point) -> Point:
 def errors_by_row(problem: Problem, point: Point) -> ModelErrors:
     """Each equation is held to the size of its own terms, as the `Judge` holds a model's."""
     shares = []
+    duals = point.y if problem.Q is None else np.r_[point.y, -point.x]
     for A, v, side, slack in (
         (problem.A, point.x, problem.b, 0),
-        (problem.A.T, point.y, problem.c, point.s),
+        (stacked(problem.A, problem.Q).T, duals, problem.c, point.s),
     ):
         sizes = np.abs(side) + np.abs(A).dot(np.abs(v)) + floors(side.astype(float), np.ones(1))
         shares.append(float((np.abs(side - A.dot(v) - slack) / sizes).max(initial=0)))
@@ -44,17 +45,17 @@ class Widened:
         self._instance, self.form, problem = instance, instance.form, instance.problem
         self._weights = np.where(off_diagonal(problem.cone), root_two(), widened(1))
         if isinstance(self.form, StandardForm):
-            entries, b, c, _ = extended_form(self.form).data()
-            A = summed(
-                entries.row * problem.n + entries.column, entries.value, problem.m * problem.n
-            )
-            A, b, c = map(widened, (A.reshape(problem.m, problem.n), b, c))
+            A, b, c, _, Q = extended_form(self.form).data()
+            A, b, c = widened(A.dense(problem.m, problem.n)), widened(b), widened(c)
+            Q = None if Q is None else widened(Q.dense(problem.n, problem.n))
         elif instance.exact is not None:
             data = instance.exact.data
             A, b, c = self._weights * data.dense(), widened(data.b), self._weights * data.c
+            Q = None if data.Q is None else widened(data.Q.dense(problem.n, problem.n))
         else:
             A, b, c = map(widened, (dense(problem.A), problem.b, problem.c))
-        self.problem = problem.with_data(A, b, c, ExtendedCone(problem.blocks))
+            Q = None if problem.Q is None else widened(dense(problem.Q))
+        self.problem = problem.with_data(A, b, Objective(c, Q), ExtendedCone(problem.blocks))
 
     def backward(self, point: Point, *, ray: bool = False) -> Point:
         return point.rounded()

@@ -13,7 +13,7 @@ from qipm.truth.judge import floors
 from qipm.truth.rays import CURVED_GAIN, PROOF
 from qipm.utils.entries import summed
 from qipm.utils.extended import epsilon
-from qipm.utils.linalg import Array, norm
+from qipm.utils.linalg import Array, norm, stacked
 
 CUTS = (1 / 2, 1 / 4, 1 / 8)  # entries below ε to these powers, of the largest, are tried as zero
 CLEAR_GAIN = 1e3  # times the error, which the gain must exceed as a share of its terms
@@ -30,6 +30,7 @@ def _measured(problem: Problem, infeasible: bool, v: Array, tolerance: float) ->
         ray, sizes = Point(0 * problem.c, v, -A.T.dot(v)), np.abs(A).T.dot(np.abs(v))
         inside, misses = ray.s, []
     else:
+        A = stacked(A, problem.Q)
         ray, sizes, inside = Point(v, 0 * problem.b, 0 * v), np.abs(v), v
         misses = [abs(miss) / size for miss, size in zip(A.dot(v), np.abs(A).dot(sizes)) if size]
     sizes = summed(cone.groups, sizes, cone.dim)[cone.groups]

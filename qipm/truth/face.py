@@ -7,7 +7,7 @@ from qipm.cones import Cone
 from qipm.problem import Problem
 from qipm.truth.partition import Partition
 from qipm.utils import extended
-from qipm.utils.linalg import EPS, Array, dense, norm
+from qipm.utils.linalg import EPS, Array, dense, frobenius, norm, stacked
 
 DEGENERACIES = ("unique", "primal", "dual", "both")
 MAX_ENTRIES = 20_000_000  # of A as a dense matrix; above it the face is not worked out
@@ -70,8 +70,8 @@ def within(cone: Cone, e: Array, v: Array) -> Array:
 class Face:
     """The directions in which the optimal x and s can move, and how many there are of each.
 
-    Optimal points x differ by null vectors of A inside the span of B; optimal s differ by vectors
-    of the row space inside the span of N. Ranks are judged against the rounding of all of A.
+    Optimal points x differ by null vectors of A and Q inside the span of B; optimal s differ by
+    vectors of A's row space inside the span of N. Ranks are judged against all of A's rounding.
     """
 
     def __init__(
@@ -80,15 +80,18 @@ class Face:
         """`ranks`, if known: of A on B, of A beyond N, and of all of A."""
         self._cone, self._e_B, cone = problem.cone, partition.e_B, problem.cone
         A, _, noise = balanced(problem) if ranks is None else (problem.A, None, 0.0)
-        if cone.polyhedral:
+        self._is_lo = problem.is_lo
+        if problem.is_lo:
             self._inside = partition.e_B > 0.5
             self._inside[cone.free] = True
             on_B = beyond_N = A[:, self._inside]
         else:
-            on_B, beyond_N = within(cone, self._e_B, A), A - cone.quadratic(partition.e_N, A)
+            Q = None if problem.Q is None else problem.Q / frobenius(problem.Q)
+            on_B = within(cone, self._e_B, stacked(A, Q))
+            beyond_N = A - cone.quadratic(partition.e_N, A)
         if ranks is None:
             rank = _rank(on_B, noise)
-            reach = rank if cone.polyhedral else _rank(beyond_N, noise)
+            reach = rank if problem.is_lo else _rank(beyond_N, noise)
             ranks = rank, reach, reach if reach == problem.m else _rank(A, noise)
         self.ranks = rank, reach, whole = ranks
         self.primal_dimension = _dimension_of_B(problem, partition) - rank
@@ -108,7 +111,7 @@ class Face:
 
     def across(self, dx: Array, ds: Array) -> tuple[Array, Array]:
         """These differences from an optimum, without their parts along the face."""
-        if self.primal_dimension and self._cone.polyhedral:
+        if self.primal_dimension and self._is_lo:
             dx = dx.copy()
             dx[..., self._inside] = dx[..., self._inside] @ self._pinned.T @ self._pinned
         elif self.primal_dimension:

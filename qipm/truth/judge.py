@@ -16,7 +16,7 @@ from qipm.problem import Status
 from qipm.reductions.rescaling import units_of
 from qipm.truth.outside import Cones
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import EPS, TINY, Array, Matrix, multiplier, norm
+from qipm.utils.linalg import EPS, TINY, Array, Matrix, multiplier, norm, stacked
 
 NOISE = 1e-13  # a datum this far below the typical one counts as zero
 OWN_FLOOR = 1e2  # otherwise the floor is at most this multiple of it, so that it cannot be ignored
@@ -63,6 +63,21 @@ class Judge:
         return abs(self.model.A)
 
     @cached_property
+    def _curvatures(self) -> Callable[[Array], Array]:
+        assert self.model.Q is not None
+        return multiplier(abs(self.model.Q))
+
+    @cached_property
+    def along_rays(self) -> "Judge":
+        """Of the linear model that has the same rays of unboundedness: they also need Qx = 0."""
+        model = self.model
+        if model.Q is None:
+            return self
+        rows = model.Q[model.objective.curved]
+        lower, upper = (np.r_[v, np.zeros(rows.shape[0])] for v in (model.lower, model.upper))
+        return Judge(Model(stacked(model.A, rows), model.c, lower, upper, model.cones, model.sense))
+
+    @cached_property
     def transposed(self) -> Callable[[Array], Array]:
         return multiplier(self.model.A.T)
 
@@ -97,11 +112,20 @@ class Judge:
         strict = (misses / self._bound_sizes).max(initial=0)
         return max(error, cones.outside(v - model.lower, self._bound_sizes[0] + terms)), strict
 
-    def _dual(self, point: ModelPoint, w: Array, stray: Array) -> float:
-        terms = np.concatenate([self.transposed_magnitudes(np.abs(point.y)), np.abs(point.y)])
+    def _slope(self, x: Array) -> tuple[Array, Array]:
+        """The gradient of what is minimised, and the sizes of its terms from Q."""
+        if self.model.Q is None:
+            return self.cost, np.zeros(self.n)
+        return self.model.sense * self.model.objective.gradient(x), self._curvatures(np.abs(x))
+
+    def _dual(
+        self, point: ModelPoint, w: Array, stray: Array, slope: Array, curved: Array
+    ) -> float:
+        terms = self.transposed_magnitudes(np.abs(point.y)) + curved
+        terms = np.concatenate([terms, np.abs(point.y)])
         sizes = self._cost_sizes + terms
         misses = np.abs(stray)
-        misses[: self.n] += np.abs(self.cost - self.transposed(point.y) - point.z)
+        misses[: self.n] += np.abs(slope - self.transposed(point.y) - point.z)
         error = (misses / self.cones.shared(sizes)).max(initial=0)
         return max(error, self.cones.outside(w, sizes))
 
@@ -113,15 +137,17 @@ class Judge:
         bounds = self.bounds_of(w)
         stray = np.where(np.isinf(bounds), w, 0)  # a multiplier of a bound that does not exist
         terms = np.where(np.isinf(bounds), 0, bounds) * w
-        value, constant = float(self.cost @ point.x), model.sense * model.constant
-        rounding = SUM_ROUNDING * (np.abs(terms).sum() + np.abs(self.cost) @ np.abs(point.x))
+        (slope, curved), constant = self._slope(point.x), model.sense * model.constant
+        value = float((self.cost + slope) / 2 @ point.x)
+        rounding = np.abs(terms).sum() + (np.abs(self.cost) + curved) @ np.abs(point.x)
+        rounding *= SUM_ROUNDING
         sizes = np.concatenate([np.abs(point.x), self.magnitudes @ np.abs(point.x)])
         # Rounding a row's terms moves the optimal value by its multiplier times as much.
         doubt = rounding + EPS * np.abs(point.y) @ (sizes * self.cones.scalar)[self.n :]
-        gap = max(abs(value - terms.sum()) - rounding, doubt / ROUNDING_SLACK)
+        gap = max(abs(slope @ point.x - terms.sum()) - rounding, doubt / ROUNDING_SLACK)
         gap /= max(1, min(abs(value), abs(value + constant)))
-        primal, strict = self._primal(v, sizes)
-        return ModelErrors(float(gap), float(primal), float(self._dual(point, w, stray)), strict)
+        (primal, strict), dual = self._primal(v, sizes), self._dual(point, w, stray, slope, curved)
+        return ModelErrors(float(gap), float(primal), float(dual), strict)
 
     def leeway(self, status: Status, ray: ModelPoint) -> float:
         """The gain that this ray loses if each bound or cost moves by its own size.

@@ -60,6 +60,9 @@ class Partition(Tabular):
     the frame vectors in B and in N. If `proved` is false, B and N are only known to be part of the
     true classes, or the data are too inexact to tell, or they were read off the iterates. In that
     last case, `unsure` marks the eigenvalues whose label is only a guess.
+
+    Qx is the same at every optimum too. So with a Q, the witness w is Aᵀy + Qz, where z is the
+    `quadratic_witness`.
     """
 
     blocks: Blocks
@@ -69,6 +72,7 @@ class Partition(Tabular):
     proved: bool = False
     witnesses: Witnesses | None = None
     unsure: Array | None = None
+    quadratic_witness: Array | None = None
 
     @classmethod
     def from_frame(cls, cone: Cone, labels: Array, frame: Any, **known: Any) -> "Partition":

@@ -15,12 +15,11 @@ import scipy.sparse as sp
 
 from qipm.model import ModelPoint
 from qipm.problem import Point, Status
-from qipm.reductions.rescaling import scaled_matrix
 from qipm.reductions.sieve import Signs
 from qipm.reductions.sign_proof import SignStep
 from qipm.reductions.standard_form import Form
 from qipm.truth.judge import Judge, share
-from qipm.utils.linalg import EPS, Array, Matrix, dense, multiplier, norm
+from qipm.utils.linalg import EPS, Array, Matrix, dense, multiplier, norm, scaled_matrix
 
 PROOF = 1e-14  # the largest error of a ray that counts as a proof
 CLEAR_GAIN = 1e-11  # of the terms of its gain, which must be more than their errors
@@ -131,6 +130,9 @@ def best_ray(
     A contradiction that a point could hide within the `tolerance` is none.
     """
     infeasible, n = status == Status.PRIMAL_INFEASIBLE, judge.n
+    if not infeasible and judge.model.Q is not None:
+        found = best_ray(judge.along_rays, status, near, polish=polish, tolerance=tolerance)
+        return found._replace(point=found.point._replace(y=np.zeros(len(near.y))))
     if infeasible and judge.crossed(tolerance):
         return Ray(ModelPoint(*map(np.zeros_like, near)), 0.0)
     v, units = (near.y, 1 / judge.units[n:]) if infeasible else (near.x, judge.units[:n])

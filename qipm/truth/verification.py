@@ -84,9 +84,11 @@ def _relative(error: Array | float, size: float) -> float:
 
 
 def verify(instance: Any) -> Verification:
-    """Check an `Instance`, trusting nothing but A, b, c and the blocks."""
+    """Check an `Instance`, trusting nothing but A, b, c, Q and the blocks."""
     problem, asked = instance.problem, instance.arguments
     checks, exact = list(_data(problem, asked)), instance.exact
+    if problem.Q is not None or "rank_q" in asked:
+        checks += _quadratic(problem, asked)
     if exact is not None:
         claims = Checker(instance).claims()
         checks += [_exactly(claim, holds) for claim, holds in claims]
@@ -97,7 +99,7 @@ def verify(instance: Any) -> Verification:
     if instance.optimal is not None and exact and exact.optimal:
         if instance.partition is not None:  # its frame is irrational, so it is kept as floats
             checks += _frame(problem, instance.optimal, instance.partition)
-            checks += _witnesses(problem, instance.partition)
+            checks += witness_checks(problem, instance.partition)
             checks += _spread(instance, asked)
             checks.append(Check("degeneracy", instance.degeneracy or "not measured: too large"))
         checks += _norms(instance.optimal, asked)
@@ -106,7 +108,7 @@ def verify(instance: Any) -> Verification:
         if instance.partition is not None:
             checks += _frame(problem, instance.optimal, instance.partition)
             checks += _partition(problem, instance.optimal, instance.partition)
-            checks += _witnesses(problem, instance.partition)
+            checks += witness_checks(problem, instance.partition)
             checks += _support(instance)
             checks += _spread(instance, asked)
             checks += _shape(instance, asked)
@@ -162,13 +164,35 @@ def _data(problem: Problem, asked: dict[str, Any]) -> Iterator[Check]:
     yield _equal("‖c‖", norm(problem.c), asked.get("norm_c"))
 
 
+def _quadratic(problem: Problem, asked: dict[str, Any]) -> Iterator[Check]:
+    if problem.Q is None:
+        yield _equal("rank of Q", 0, asked["rank_q"])
+        return
+    if problem.n**2 > (MAX_ENTRIES if asked else REPORTED_ENTRIES):
+        yield Check("spectrum of Q", "not measured: too large")
+        return
+    values = la.eigvalsh(dense(problem.Q))[::-1]
+    yield _small("Q is positive semidefinite", max(0, -values[-1]) / np.abs(values).max())
+    rank = max(1, int(np.sum(values > 4 * np.sqrt(problem.n) * EPS * values[0])))
+    claimed = "column_scale" not in asked  # uneven columns would pass for a loss of rank
+    yield _equal("rank of Q", rank, asked.get("rank_q") if claimed else None)
+    cond = values[0] / values[rank - 1]
+    claim = "condition number of Q, on its range"
+    yield _equal(claim, cond, asked.get("cond_q"), 1e-6 + 100 * EPS * cond)
+    yield _equal("‖Q‖", values[0], asked.get("norm_q"))
+    if isinstance(wanted := asked.get("spectrum_q"), list):
+        miss = np.abs(values[: len(wanted)] - np.sort(wanted)[::-1]).max() / values[0]
+        yield _equal("spectrum of Q: distance from the list", miss, 0, atol=1e-6)
+
+
 def _feasible(name: str, problem: Problem, point: Point) -> Iterator[Check]:
     # Relative to the terms themselves, so that data of tiny norm cannot pass by being tiny.
     image, scale = problem.A.T @ point.y, frobenius(problem.A) / np.sqrt(max(1, problem.m))
     primal = _relative(problem.A @ point.x - problem.b, norm(problem.b) + scale * norm(point.x))
-    dual = _relative(image + point.s - problem.c, norm(problem.c) + norm(point.s))
+    size = norm(problem.objective.gradient_terms(point.x)) + norm(point.s)
+    dual = _relative(image + point.s - problem.objective.gradient(point.x), size)
     yield _small(f"{name}: Ax = b", primal)
-    yield _small(f"{name}: Aᵀy + s = c", dual)
+    yield _small(f"{name}: Aᵀy + s = c" + " + Qx" * (problem.Q is not None), dual)
 
 
 def _interior(problem: Problem, point: Point, asked: dict[str, Any]) -> Iterator[Check]:
@@ -244,14 +268,19 @@ def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator
         yield Check("partition: witnesses for T", "none", "two", False)
 
 
-def _witnesses(problem: Problem, partition: Partition) -> Iterator[Check]:
+def witness_checks(problem: Problem, partition: Partition) -> Iterator[Check]:
     """Whatever a partition carries is checked, whether or not it needs it."""
     cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
     if partition.witnesses is not None:
         e_T = cone.identity() - e_B - e_N
         w, y, d = partition.witnesses
         size = frobenius(problem.A)
-        yield _small("witness: w = Aᵀy", _relative(problem.A.T @ y - w, size * norm(y)))
+        if problem.Q is None or (z := partition.quadratic_witness) is None:
+            yield _small("witness: w = Aᵀy", _relative(problem.A.T @ y - w, size * norm(y)))
+        else:
+            terms = size * norm(y) + frobenius(problem.Q) * norm(z)
+            miss = _relative(problem.A.T @ y + problem.Q @ z - w, terms)
+            yield _small("witness: w = Aᵀy + Qz", miss)
         yield _small("witness: Ad = 0", _relative(problem.A @ d, size * norm(d)))
         for name, v, side, e in (("w", w, "B", e_B), ("d", d, "N", e_N)):
             stray = cone.quadratic(e + e_T, v) - cone.quadratic(e_T, v)
@@ -322,6 +351,9 @@ def _farkas(problem: Problem, ray: Point) -> Iterator[Check]:
     else:
         yield _gain("certificate: −c·x", -problem.c, ray.x)
         yield _small("certificate: Ax = 0", _relative(problem.A @ ray.x, size * norm(ray.x)))
+        if problem.Q is not None:
+            miss = _relative(problem.Q @ ray.x, frobenius(problem.Q) * norm(ray.x))
+            yield _small("certificate: Qx = 0", miss)
         yield _small("certificate: x in the cone", _relative(cone.violation(ray.x), norm(ray.x)))
         doubt = (norm(problem.A @ ray.x) / (size or 1) + cone.violation(ray.x)) * norm(problem.c)
         yield _positive(

@@ -43,6 +43,11 @@ class Entries(NamedTuple):
     def joined(cls, *parts: "Entries") -> "Entries":
         return cls(*map(np.concatenate, zip(*parts)))
 
+    @property
+    def swapped(self) -> "Entries":
+        """Those of the transpose."""
+        return Entries(self.column, self.row, self.value)
+
     def where(self, chosen: Array) -> "Entries":
         if chosen.dtype == bool:  # places are faster to take than a mask is
             chosen = chosen.nonzero()[0]
@@ -53,6 +58,9 @@ class Entries(NamedTuple):
 
     def transposed(self, y: Array, n: int) -> Array:
         return summed(self.column, self.value * y[self.row], n)
+
+    def dense(self, m: int, n: int) -> Array:
+        return summed(self.row * n + self.column, self.value, m * n).reshape(m, n)
 
     def matrix(self, m: int, n: int) -> Matrix:
         """CSR, with entries in one place added up."""

@@ -80,6 +80,28 @@ def dense(A: Matrix) -> Array:
     return A.toarray()
 
 
+def scaled_matrix(A: Matrix, rows: Array, columns: Array) -> Matrix:
+    """diag(rows)·A·diag(columns), for a dense or CSR matrix."""
+    if sp.issparse(A):
+        A = A.copy()
+        A.data *= np.repeat(rows, np.diff(A.indptr)) * columns[A.indices]
+    else:
+        A = A * columns
+        A *= rows[:, None]
+    return A
+
+
+def stacked(A: Matrix, B: Matrix | None) -> Matrix:
+    """The rows of B under those of A, stored as A is."""
+    if B is None:
+        return A
+    return (
+        sp.vstack([A, sp.csr_array(B)], format="csr")
+        if sp.issparse(A)
+        else np.vstack([A, dense(B)])
+    )
+
+
 def symmetric(upper: Matrix) -> Matrix:
     """The symmetric matrix with this upper triangle."""
     triu = sp.triu if sp.issparse(upper) else np.triu

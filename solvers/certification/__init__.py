@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from qipm.errors import InputError, QipmError
+from qipm.errors import InputError, LinearOnly, QipmError
 from qipm.instance import Instance, as_instance
 from qipm.problem import Problem, Status
 from qipm.solvers.certification import alternatives
@@ -137,6 +137,8 @@ def certify(
     instance, digits = as_instance(instance), checked_digits(digits)
     if time_limit is not None:
         time_limit = arguments.number("time_limit", time_limit, closed=True)
+    if instance.problem.Q is not None:
+        raise LinearOnly.of("certify", "it is for LO")
     if not (cone := instance.problem.cone).polyhedral:
         raise InputError(f"certify is for LO, and this problem has {cone.curved_names} cones")
     if _is_proved(instance):

@@ -9,6 +9,7 @@ import numpy as np
 
 from qipm.cones import NotInterior
 from qipm.errors import BackendLimit, InputError
+from qipm.objective import Objective
 from qipm.problem import Point, Problem
 from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.ipm import starts
@@ -85,7 +86,11 @@ def mirrored(problem: Problem, half: Half, mu: float) -> Point:
 
 
 def with_large_partner(problem: Problem, half: Half) -> Point:
-    other = problem.c if half.y is None else problem.b / largest_entry(problem.A)
+    other = (
+        problem.objective.gradient(half.inner)
+        if half.y is None
+        else problem.b / largest_entry(problem.A)
+    )
     size = problem.cone.eigenvalues(half.inner).mean()
     return mirrored(problem, half, LARGE * size * largest_entry(other))
 
@@ -114,6 +119,16 @@ def _from_the_path(problem: Problem, half: Half) -> Point | None:
     return half.with_partner(Point(*(part[first] for part in path)))
 
 
+def _from_one_central_point(problem: Problem, half: Half) -> Point | None:
+    """For a problem that serves this start alone, and so does not repay sampling its path."""
+    with suppress(InputError):
+        space = Workspace(problem, constants=replace(CONSTANTS, path_steps=2 * NEAR_STEPS))
+        mu = norm(half.inner) * (norm(problem.c) or 1) / problem.rank
+        follower = Follower(space, mirrored(problem, half, mu), np.random.default_rng(0))
+        return half.with_partner(follower.reach(mu, np.ones(problem.rank)))
+    return None
+
+
 def _centrality(problem: Problem, point: Point | None) -> float:
     """Infinite unless the point is feasible and inside the cone."""
     cone = problem.cone
@@ -125,14 +140,14 @@ def _centrality(problem: Problem, point: Point | None) -> float:
 
 def completed(problem: Problem, half: Half) -> Point:
     """From a feasible half. If the other side has no interior point, its part is not feasible."""
-    near = None
+    near, partner = None, _from_the_path
+    if problem.Q is not None:  # at this x, the multipliers are those of a linear problem
+        slope = Objective(problem.objective.gradient(half.inner))
+        problem, partner = problem.with_data(problem.A, problem.b, slope), _from_one_central_point
     with suppress(NotInterior, BackendLimit, np.linalg.LinAlgError), np.errstate(all="ignore"):
         near = _by_least_squares(problem, half)
     centrality = _centrality(problem, near)
-    if (
-        centrality > CENTRAL
-        and _centrality(problem, other := _from_the_path(problem, half)) < centrality
-    ):
+    if centrality > CENTRAL and _centrality(problem, other := partner(problem, half)) < centrality:
         assert other is not None
         return other
     return with_large_partner(problem, half) if near is None or centrality == np.inf else near

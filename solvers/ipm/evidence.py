@@ -61,17 +61,26 @@ class Evidence:
         if isinstance(posed.form, OwnForm) and problem is posed.form.problem:
             # The point is inside the cone and has passed the gap's test, so this may settle it.
             primal = _share(problem.b - problem.A @ point.x, np.abs(problem.b))
-            dual = _share(problem.c - problem.A.T @ point.y - point.s, np.abs(problem.c))
+            slope = problem.objective.gradient(point.x)
+            dual = _share(slope - problem.A.T @ point.y - point.s, np.abs(problem.c))
             if primal <= goal and dual <= goal:
                 return ModelErrors(0.0, primal, dual, primal)
         return self._judge.errors(posed.to_model(point))
+
+    @cached_property
+    def _curvature_unit(self) -> float:
+        return self._sizes[0] / largest_entry(self._space.Q)
+
+    def _off_a_ray(self, state: State) -> float:
+        """‖Ax‖, and ‖Qx‖ as if Q had the size of A."""
+        return norm(state.Ax) + (0 if state.Qx is None else self._curvature_unit * norm(state.Qx))
 
     def nearness(self, state: State) -> Nearness:
         (A, b, c), space, point = self._sizes, state.space, state.inner
         rise, fall = scalar(space.b.dot(point.y)), -scalar(space.c.dot(point.x))
         return Nearness(
             norm(state.ATy_s) / A * b / rise if rise > 0 else math.inf,
-            norm(state.Ax) / A * c / fall if fall > 0 else math.inf,
+            self._off_a_ray(state) / A * c / fall if fall > 0 else math.inf,
         )
 
     def lacks_multipliers(self, point: Point) -> bool:
@@ -101,12 +110,12 @@ class Evidence:
         space, point = state.space, state.inner
         promising = space.constants.promising_ray * self._sizes[0]
         for status, image, v, distance in (
-            (Status.PRIMAL_INFEASIBLE, state.ATy_s, point.y, nearness.dual),
-            (Status.DUAL_INFEASIBLE, state.Ax, point.x, nearness.primal),
+            (Status.PRIMAL_INFEASIBLE, norm(state.ATy_s), point.y, nearness.dual),
+            (Status.DUAL_INFEASIBLE, self._off_a_ray(state), point.x, nearness.primal),
         ):
             if status in self._hopeless and not distance < self._hopeless[status]:
                 continue
-            if norm(image) < promising * norm(v):
+            if image < promising * norm(v):
                 found, error, proof = self._tried(status, space.restore(point, ray=True), tolerance)
                 self.ray_error = min(self.ray_error, float(error))
                 if error <= proof:

@@ -9,6 +9,7 @@ from qipm.problem import Point, Problem
 from qipm.solvers.ipm.state import Embedded, SelfDual, State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
+from qipm.solvers.kkt.systems.full import gap_slopes
 from qipm.utils.caching import cached_property
 from qipm.utils.linalg import Array, scalar
 
@@ -76,7 +77,7 @@ class Newton:
         correction: Array | None = None,
         rough: bool = False,
     ) -> Point:
-        """Solve AΔx = t·r_p, AᵀΔy + Δs = t·r_d and Δx + HΔs = σμs⁻¹ − x + correction.
+        """Solve AΔx = t·r_p, AᵀΔy + Δs − QΔx = t·r_d and Δx + HΔs = σμs⁻¹ − x + correction.
 
         t = `reduce` is 1 by default, and 1 − σ in the homogeneous variant; in Ye, Todd and
         Mizuno's, θ sets it. A `rough` direction is only looked along, so a factorisation's answer
@@ -103,12 +104,13 @@ class Newton:
         return state.scaling.E_inverse(state.cone.apply(lambda v: goal(v) - v, products))
 
     def max_steps(self, d: Point, *, rough: bool = False) -> tuple[float, float]:
-        """The primal and dual steps to the boundary; they are equal in an embedding.
+        """The primal and dual steps to the boundary; they are equal in an embedding, and with a Q.
 
         On a large PSD block, `rough` ones cost far less, and may be short by half a percent.
         """
         steps = self._state.scaling.max_steps(d.x, d.s, rough=rough)
-        return (min(steps), min(steps)) if isinstance(self._state, Embedded) else steps
+        tied = isinstance(self._state, Embedded) or self._state.Qx is not None
+        return (min(steps), min(steps)) if tied else steps
 
     def products(self, point: Point) -> Array:
         """The eigenvalues of x∘s, suitably symmetrised: x_j·s_j for LO. Their mean is μ."""
@@ -162,9 +164,14 @@ class Homogeneous(Newton):
         d = self._kkt.solve(state, Target(primal, dual, 2 * self.centring(0.0)[:-1]))
         return state.inner.moved(d, 1).over(state.tau)
 
-    def _gap(self, point: Point) -> float:
-        space = self._state.space
-        return scalar(space.b @ point.y - space.c @ point.x)
+    @cached_property
+    def _slopes(self) -> tuple[Array, float]:
+        state = self._state
+        return gap_slopes(state.space, state.point.x)
+
+    def _gap(self, d: Point) -> float:
+        """How b·y − c·x − x·Qx/τ changes along d, to first order and with τ fixed."""
+        return scalar(self._state.space.b @ d.y + self._slopes[0] @ d.x)
 
     def _direction(self, reduce: float, centring: Array, rough: bool) -> Point:
         target = self.target(reduce, centring[:-1])
@@ -172,7 +179,8 @@ class Homogeneous(Newton):
 
     @property
     def _unmet_gap(self) -> float:
-        return self._state.kappa - self._gap(self._state.inner)
+        state = self._state  # the gap is homogeneous, so its slopes give its value
+        return state.kappa - self._gap(state.inner) - self._slopes[1] * state.tau
 
     def _by_two_solves(self, target: Target, centring: Array, rough: bool) -> Point:
         """`target` is for the problem's own system, and `centring` has τ's entry too."""
@@ -180,7 +188,7 @@ class Homogeneous(Newton):
         d = self._kkt.solve(state, target, rough=rough)
         ratio = self.point.s[-1] / state.tau
         unmet = target.gap + ratio * centring[-1] - self._gap(d)
-        d_tau = unmet / (self._gap(q) + ratio)
+        d_tau = unmet / (self._gap(q) + self._slopes[1] + ratio)
         d = d.moved(q, d_tau)
         return Point(np.append(d.x, d_tau), d.y, np.append(d.s, ratio * (centring[-1] - d_tau)))
 

@@ -37,7 +37,7 @@ def _broken(model: Model, x: Array, checked: Array | None = None) -> Iterator[st
     if not model.cones:
         return
     # In the dual form, each cone of the model is a block of s, and rotated ones are turned.
-    form = StandardForm(model, True)
+    form = StandardForm(model.linear_part, True)
     problem, cones = form.problem, iter(sorted(model.cones, key=lambda cone: cone[2]))
     values = problem.cone.eigenvalues(problem.c + problem.A.T @ x)
     for block, (name, _) in enumerate(problem.blocks):
@@ -131,7 +131,7 @@ def _given_half(instance: Instance, given: Any) -> tuple[Half, InputError | None
     problem, form, model = instance.problem, instance.form, instance.form.model
     if instance.model is None and not isinstance(given, Mapping):
         given = packed("start", given)
-    as_y = instance.model is None and len(given) == problem.m != problem.n
+    as_y = instance.model is None and len(given) == problem.m != problem.n and problem.Q is None
     x = _values(model := dual_model(problem) if as_y else model, given)
     fault = None
     try:

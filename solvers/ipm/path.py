@@ -94,9 +94,10 @@ class Follower:
         """Residuals count against their own terms, which at a large μ dwarf b and c."""
         space, point, (primal, dual) = state.space, state.point, state.residuals
         rounded = space.constants.path_terms * frobenius(space.A)
+        curved = 0 if state.Qx is None else norm(state.Qx)
         shares = (
             norm(primal) / (1 + norm(space.b) + rounded * norm(point.x)),
-            norm(dual) / (1 + norm(space.c) + rounded * norm(point.y)),
+            norm(dual) / (1 + norm(space.c) + rounded * norm(point.y) + curved),
         )
         return max(norm(products / goal - 1), space.constants.path_residual_weight * max(shares))
 

@@ -22,6 +22,8 @@ def identity(space: Workspace, omega: float | None = None) -> Point:
     if omega is not None:
         return Point(omega * e, y, omega * e)
     A, b, c = map(largest_entry, (space.A, space.b, space.c))
+    if space.Q is not None:
+        c = max(c, largest_entry(space.Q) * b / A)
     return Point(
         space.constants.identity_size * b / A * e, y, space.constants.identity_size * c * e
     )

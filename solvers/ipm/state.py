@@ -30,12 +30,14 @@ class State:
         inner, tau = self.inner, self.tau
         self.Ax, self.ATy_s = space.times(inner.x), space.transposed(inner.y) + inner.s
         b, c = (space.b, space.c) if tau == 1 else (tau * space.b, tau * space.c)
-        self.residuals = b - self.Ax, c - self.ATy_s
+        self.Qx = None if space.curvature is None else space.curvature(inner.x)
+        self.residuals = b - self.Ax, (c if self.Qx is None else c + self.Qx) - self.ATy_s
 
         self.restored = restored = space.restore(inner if tau == 1 else inner.over(tau))
-        self.value = scalar(space.original.c.dot(restored.x))
+        curved = scalar(space.original.objective.curved_part(restored.x))
+        self.value = scalar(space.original.c.dot(restored.x)) + curved
         self.complementarity = scalar(restored.x.dot(restored.s))
-        self.dual_value = scalar(space.original.b.dot(restored.y))
+        self.dual_value = scalar(space.original.b.dot(restored.y)) - curved
         gap = relative_gap(self.value, self.dual_value, self.complementarity, space.offset)
         self.errors = Errors(gap, *space.relative_residuals(*self.residuals, tau))
 
@@ -64,7 +66,7 @@ class State:
 
 
 class Embedded(State):
-    """An iterate of the self-dual embedding Ax = bτ, Aᵀy + s = cτ, b·y − c·x = κ.
+    """An iterate of the self-dual embedding Ax = bτ, Aᵀy + s = cτ + Qx, b·y − c·x − x·Qx/τ = κ.
 
     τ and κ are one more nonnegative pair, at the ends of x and s, so every step rule applies.
     """

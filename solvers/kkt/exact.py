@@ -11,9 +11,10 @@ ETA = 0.1  # a factorisation is refined far beyond what this allows
 
 def exact_solver(space: Workspace) -> KKTSolver:
     """A factorisation for the NT direction, refined as far as the arithmetic allows."""
-    bordered = wants_border(space.A, space.cone)
+    system = "bordered" if wants_border(space.A, space.cone) else "normal"
+    system = system if space.Q is None else "augmented"
     settings = KKTSettings(
-        system="bordered" if bordered else "normal",
+        system=system,
         direction="nt",
         preconditioner="none",
         inexact=False,
@@ -26,4 +27,4 @@ def exact_solver(space: Workspace) -> KKTSolver:
         costs=False,
         feasible=False,
     )
-    return KKTSolver(space, settings, LDL() if bordered else Cholesky(), Clock())
+    return KKTSolver(space, settings, Cholesky() if system == "normal" else LDL(), Clock())

@@ -45,9 +45,17 @@ def operations(
         forming = float(columns @ columns) + (0 if cone.polyhedral else m * scaling)
     else:
         forming = _entries(matrix)
+    inner = 0.0  # a solve with Q + H⁻¹, whose factor the normal equations need
+    if space.Q is not None and name == "normal":
+        inside = _column_heights(space.Q) if _entries(space.Q) > n else np.ones(int(n))
+        inner = 4 * float(inside.sum())
+        forming += float(inside @ inside) + m * inner
+    elif space.Q is not None and name == "oss":
+        forming += first * 2 * _entries(space.Q) * (n - m)
     if preconditioner == "basis" or name == "mnes":  # a pivoted QR, and A_B⁻¹A_N
         forming += 2 * m**2 * (n - m) + (first or preconditioner == "basis") * 2 * m**2 * n
     free = name == "normal" and preconditioner in ("none", "diagonal") and system.symmetric
+    free = free and inner <= 4 * n
     heights = _column_heights(matrix)
     return Operations(
         (1 if system.symmetric else 2) * float(heights @ heights),

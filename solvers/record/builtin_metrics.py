@@ -126,7 +126,7 @@ class Giveaway(ABC):
 
     def __call__(self, at: Iterate) -> float:
         truth = at.truth
-        if truth is None or truth.partition is None or not truth.problem.cone.polyhedral:
+        if truth is None or truth.partition is None or not truth.problem.is_lo:
             return math.nan
         if self._share is None:
             scores, signed = self.scores(truth), ~truth.problem.cone.is_free

@@ -26,7 +26,7 @@ _OFFSETS: WeakKeyDictionary[Instance, Offsets | None] = WeakKeyDictionary()
 def _face(instance: Instance | Widened) -> Face | Offsets | None:
     """The cheaper of the two, where it can be had."""
     problem, partition = instance.problem, instance.partition
-    large = problem.m**2 * problem.n > SMALL_FACE
+    large = problem.m**2 * problem.n > SMALL_FACE and problem.Q is None
     if not (large and isinstance(instance, Instance) and instance.has_face and partition):
         return instance.face
     if instance not in _OFFSETS:
@@ -68,7 +68,7 @@ def apart(instance: Instance | Widened, point: Point) -> dict[str, float]:
     best, problem = instance.optimal, instance.problem
     assert best is not None
     dualised = instance.form.dualised  # the model's objective is then b·y
-    miss = problem.b.dot(point.y - best.y) if dualised else problem.c.dot(point.x - best.x)
+    miss = problem.b.dot(point.y - best.y) if dualised else problem.objective.rise(best.x, point.x)
     found = {name: v.item() for name, v in distances(instance, best, point.x, point.s).items()}
     return {"objective_error": float(abs(miss) / max(1, abs(instance.objective or 0))), **found}
 
@@ -100,7 +100,7 @@ class Comparison:
         instance, cone = self.instance, self.cone
         x, s = np.array([p.x for p in points]), np.array([p.s for p in points])
         if (optimal := instance.optimal) is not None:
-            missed = np.abs((x - optimal.x) @ instance.problem.c)
+            missed = np.abs(instance.problem.objective.rise(optimal.x, x))
             if instance.form.dualised:  # the model's objective is then b·y
                 y = np.array([each.y for each in points])
                 missed = np.abs((y - optimal.y) @ instance.problem.b)
@@ -135,5 +135,5 @@ class Comparison:
         earlier = identification.references(mus, count, self.first)
         self.mus, self.ratios = mus[earlier[-1] :], ratios[earlier[-1] :]
         fall = (mus[earlier] / mus[-count:])[:, None]
-        found = identification.labels(self.cone, ratios[-count:], ratios[earlier], fall)
+        found = identification.labels(self.instance.problem, ratios[-count:], ratios[earlier], fall)
         return identification.share_correct(self.cone, found, true)

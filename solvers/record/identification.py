@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from qipm.cones import Cone
-from qipm.problem import Point
+from qipm.problem import Point, Problem
 from qipm.truth.partition import B, N, Partition, T, members, sort_labels
 from qipm.utils import extended
 from qipm.utils.linalg import EPS, TINY, Array
@@ -84,13 +84,13 @@ def log_ratios(x: Array, s: Array) -> Array:
     return _log(x) - _log(s)
 
 
-def labels(cone: Cone, now: Array, before: Array, fall: Array) -> Array:
+def labels(problem: Problem, now: Array, before: Array, fall: Array) -> Array:
     """B, T or N for each eigenvalue, from `log_ratios` before and after μ fell by a factor."""
     slope = (now - before) / _log(np.maximum(fall, LEAST_FALL))
     slope = np.where(fall > LEAST_FALL, slope, np.sign(now))
-    if cone.polyhedral:  # LO has no T
+    if problem.is_lo:  # LO has no T
         return np.where(slope > 0, 1, -1)
-    return sort_labels(cone, np.clip(np.rint(slope), -1, 1).astype(int))
+    return sort_labels(problem.cone, np.clip(np.rint(slope), -1, 1).astype(int))
 
 
 def share_correct(cone: Cone, found: Array, true: Array) -> Array:
@@ -129,13 +129,13 @@ def _noise_beside_T(lesser: Array, greater: Array, mu: float) -> float | None:
     return noise if np.abs([lesser - powers, greater - (1 - powers)]).max() < noise else None
 
 
-def identify(cone: Cone, point: Point, other: Point, *, newton: bool = True) -> Partition:
+def identify(problem: Problem, point: Point, other: Point, *, newton: bool = True) -> Partition:
     """From a central point, and the end of the `newton` step from it to μ = 0.
 
     Along that step, an eigenvalue of the optimum stays as it is while its partner vanishes; in T
     both lose a share. Where there is no such step, `other` is an earlier iterate, and T stays open.
     """
-    sizes = [np.abs(v).max(initial=0) or 1.0 for v in (point.x, point.s)]
+    cone, sizes = problem.cone, [np.abs(v).max(initial=0) or 1.0 for v in (point.x, point.s)]
     frame = cone.decompose(point.x / sizes[0] - point.s / sizes[1])[1]
     x, s = cone.coordinates(point.x, frame), cone.coordinates(point.s, frame)
     changes, rounding = [], extended.epsilon() if x.dtype == object else EPS
@@ -147,7 +147,7 @@ def identify(cone: Cone, point: Point, other: Point, *, newton: bool = True) -> 
     found = np.where(
         np.where(lesser < greater / 2, changes[0] < changes[1], x / sizes[0] > s / sizes[1]), B, N
     )
-    between = (lesser > FALLING) & (newton and not cone.polyhedral)
+    between = (lesser > FALLING) & (newton and not problem.is_lo)
 
     mu = float(abs(x @ s) / (len(x) * sizes[0] * sizes[1]))
     noise: Any = _noise_beside_T(lesser[between], greater[between], mu)

@@ -13,10 +13,10 @@ from numpy.linalg import LinAlgError
 
 from qipm.cones import cone_of
 from qipm.errors import BackendLimit
-from qipm.problem import Problem
+from qipm.problem import Point, Problem
 from qipm.solvers.backends.direct import LDL, Cholesky
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import EPS, Array, Matrix, dense, frobenius, least, norm
+from qipm.utils.linalg import EPS, Array, Matrix, dense, frobenius, least, norm, stacked
 from qipm.utils.memory import NotEnoughMemory
 
 ROUNDING = 8 * EPS  # of a product, relative to the lengths of its two vectors
@@ -94,6 +94,11 @@ class _Equations:
         return v, self.reach * (norm(residual) + rounding)
 
 
+def dual_variables(problem: Problem, point: Point) -> Array:
+    """Those that fix s. With a Q, x is among them."""
+    return point.y if problem.Q is None else np.r_[point.y, -point.x]
+
+
 class Interior:
     """The two tests, in double precision. With dependent rows, nothing passes the first."""
 
@@ -101,6 +106,7 @@ class Interior:
         self._A, self._b, self._c = (
             each.astype(float, copy=False) for each in (problem.A, problem.b, problem.c)
         )
+        self._with_Q = stacked(self._A, None if problem.Q is None else problem.Q.astype(float))
         self._cone = problem.cone if problem.c.dtype == float else cone_of(problem.blocks)
 
     @cached_property
@@ -116,7 +122,7 @@ class Interior:
 
     @cached_property
     def _free_columns(self) -> _Equations:
-        return _Equations(self._A[:, self._cone.free].T, self._c[self._cone.free])
+        return _Equations(self._with_Q[:, self._cone.free].T, self._c[self._cone.free])
 
     def _deeper(self, v: Array, move: float) -> bool:
         margin = move + ROUNDING * norm(v)
@@ -129,8 +135,9 @@ class Interior:
         return self._deeper(*self._rows.nearest(x))
 
     def dual(self, y: Array) -> bool:
+        """Of the `dual_variables`."""
         y, move = y.astype(float, copy=False), 0.0
         if len(self._cone.free):
             y, move = self._free_columns.nearest(y)
-        move = frobenius(self._A) * (move + ROUNDING * norm(y)) + ROUNDING * norm(self._c)
-        return self._deeper(self._c - self._A.T @ y, move)
+        move = frobenius(self._with_Q) * (move + ROUNDING * norm(y)) + ROUNDING * norm(self._c)
+        return self._deeper(self._c - self._with_Q.T @ y, move)

@@ -22,7 +22,7 @@ def _look(problem: Problem, point: Point) -> tuple[Point, Point]:
     space = Workspace(problem, equilibrate(problem), constants=constants_for(digits_of(point.x)))
     state, kkt = State.at(space.enter(point), space, "nt"), exact_solver(space)
     floor = space.constants.outlook_mu * largest_entry(state.point.x) * largest_entry(state.point.s)
-    if not problem.cone.polyhedral:  # off the path, their frames turn as much as they shrink
+    if not problem.is_lo:  # off the path, their frames turn as much as they shrink
         state = centred(state, kkt, state.mu)
     elif state.mu < floor and problem.m <= CONSTANTS.measured_rows:
         state = centred(state, kkt, min(floor, CONSTANTS.outlook_lift * state.mu))

@@ -62,9 +62,9 @@ class Result(Tabular):
     `status` and `objective` are in the convention of the file, if the instance came from one.
     `point` is the best iterate, in standard form, and `errors` are its errors. An infeasible status
     comes with a Farkas `certificate`, and its objective is NaN. `proof` has what the sign rule has
-    shown, and is the certificate too if it gave no ray. `well_posed` is true for LO, and otherwise
-    if strictly feasible primal and dual points were shown to exist. `settings` has every choice
-    that was made, `reductions` what was changed before iterating, and `cost` the backend's totals.
+    shown, and is the certificate too if it gave no ray. `well_posed` is true on a polyhedral
+    cone, and otherwise if strictly feasible primal and dual points were shown to exist. `settings`
+    has every choice, `reductions` what was changed before iterating, and `cost` the backend's totals.
     `iterations`, `seconds`, `cost` and the trace cover all of the run's `attempts`. `stopped` says
     that the callback ended the run.
     """
@@ -105,7 +105,7 @@ class Result(Tabular):
         if self.certificate is not None or not self.instance.problem.rank:
             return None
         seen, problem = self._seen(), self.instance.problem
-        if seen.undecided and problem.cone.polyhedral and self.settings["digits"] is None:
+        if seen.undecided and problem.is_lo and self.settings["digits"] is None:
             for guess in (seen.labels, self.guess()):
                 if confirms(problem, self.point, guess == B):
                     return Partition.from_frame(problem.cone, guess, [None], unsure=guess == T)
@@ -113,16 +113,16 @@ class Result(Tabular):
 
     def _seen(self) -> Partition:
         posed, earlier, best, factorable = self._course
-        cone = self.instance.problem.cone
+        problem = self.instance.problem
         if (digits := self.settings["digits"]) is not None:
             with working_digits(digits):
                 found = outlook(posed.problem, best)
-                return identify(posed.problem.cone, *(found or (best, earlier)), newton=bool(found))
+                return identify(posed.problem, *(found or (best, earlier)), newton=bool(found))
         if not best.x.any():  # presolve has left nothing, and its point is exact
-            return identify(cone, self.point, self.point)
+            return identify(problem, self.point, self.point)
         if factorable and (found := outlook(posed.problem, best)) is not None:
-            return identify(cone, *map(posed.backward, found))
-        return identify(cone, self.point, posed.backward(earlier), newton=False)
+            return identify(problem, *map(posed.backward, found))
+        return identify(problem, self.point, posed.backward(earlier), newton=False)
 
     def guess(self) -> Array:
         """For LO, a label for each variable, however weak the evidence: the trace's last guess."""
@@ -130,7 +130,12 @@ class Result(Tabular):
         cone, old = self.instance.problem.cone, posed.unrounded(earlier)
         now, before = (log_ratios(*spectra(cone, p.x, p.s)) for p in (self.point, old))
         with np.errstate(all="ignore"):
-            return labels(cone, now, before, np.array(earlier.x @ earlier.s / (best.x @ best.s)))
+            return labels(
+                self.instance.problem,
+                now,
+                before,
+                np.array(earlier.x @ earlier.s / (best.x @ best.s)),
+            )
 
     @cached_property
     def solution(self) -> Solution:

@@ -15,7 +15,7 @@ from qipm.problem import Point, Problem
 from qipm.solvers.ipm.newton import Newton
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.exact import exact_solver
-from qipm.solvers.record.interior import Interior
+from qipm.solvers.record.interior import Interior, dual_variables
 from qipm.solvers.workspace import Workspace
 from qipm.utils.linalg import EPS, TINY, Array
 from qipm.utils.memory import NotEnoughMemory
@@ -58,7 +58,7 @@ class Witnesses:
         mu = state.mu / state.tau / state.tau
         for side, residual, v in (
             (PRIMAL, errors.primal_residual, point.x),
-            (DUAL, errors.dual_residual, point.y),
+            (DUAL, errors.dual_residual, dual_variables(state.space.problem, point)),
         ):
             share = (residual + EPS) / (mu or TINY)
             if side not in self._best or share < self._best[side][0]:
@@ -75,7 +75,7 @@ class Witnesses:
             if primal > 1:
                 yield PRIMAL, state.point.x + d.x
             if dual > 1:
-                yield DUAL, state.point.y + d.y
+                yield DUAL, dual_variables(state.space.problem, state.point.moved(d, 1))
             lengths = (min(1, newton.constants.damping * each) for each in (primal, dual))
             state = state.advanced(d, *lengths)[0]
 
@@ -99,4 +99,4 @@ def is_interior(problem: Problem, point: Point | None) -> bool:
     if point is None:
         return False
     interior = Interior(problem)
-    return interior.dual(point.y) and interior.primal(point.x)
+    return interior.dual(dual_variables(problem, point)) and interior.primal(point.x)

@@ -5,7 +5,7 @@ No default here depends on the step rule, or on the problem's size or storage.
 
 from typing import NamedTuple
 
-from qipm.errors import InputError
+from qipm.errors import InputError, LinearOnly
 from qipm.problem import Problem
 from qipm.solvers.backends.base import Traits
 from qipm.solvers.setup.options import CHOICES, Options
@@ -30,7 +30,7 @@ def _preconditioner(
     if traits is None:
         return "none"
     # A model from outside is usually degenerate, and then only a basis keeps κ within reach.
-    has_basis = problem.cone.polyhedral and not len(problem.cone.free)
+    has_basis = problem.is_lo and not len(problem.cone.free)
     self_dual = options.variant == "ye-todd-mizuno"
     if traits.quantum and has_basis and not (options.system or interior_known or self_dual):
         return "basis"
@@ -44,6 +44,9 @@ def _system(problem: Problem, traits: Traits | None, options: Options, precondit
         return "augmented"
     if traits is not None and traits.quantum:
         return "mnes" if preconditioner == "basis" else "oss"
+    definite = preconditioner == "incomplete-cholesky" or (traits and traits.needs == "definite")
+    if problem.Q is not None and not definite:
+        return "augmented"
     return "normal"
 
 
@@ -57,6 +60,18 @@ def _kind_of_matrix(system: str, direction: str, problem: Problem) -> str:
     if system in ("oss", "full") or (direction == "aho" and not problem.cone.polyhedral):
         return "any"
     return "symmetric" if system in ("augmented", "bordered") else "definite"
+
+
+def _require_linear(options: Options, system: str, preconditioner: str) -> None:
+    """What a problem with a Q cannot have."""
+    if preconditioner == "basis":
+        raise LinearOnly.of("preconditioner='basis'", "use 'diagonal'")
+    if system in ("mnes", "bordered"):
+        raise LinearOnly.of(f"{system=}", "use 'augmented', 'normal', 'oss' or 'full'")
+    if system == "normal" and (options.primal_regularization or options.dual_regularization):
+        raise LinearOnly.of("regularization of system='normal'", "use 'augmented' or 'full'")
+    if options.mixed_precision:
+        raise LinearOnly.of("mixed_precision=True")
 
 
 def _require_basis(problem: Problem, system: str) -> None:
@@ -113,6 +128,8 @@ def linear_algebra(
     preconditioner = _preconditioner(problem, traits, options, interior_known)
     system = _system(problem, traits, options, preconditioner)
     direction = _direction(problem, traits, options, system)
+    if problem.Q is not None:
+        _require_linear(options, system, preconditioner)
     if system == "mnes" or preconditioner == "basis":
         _require_basis(problem, system)
     if options.primal_regularization or options.dual_regularization:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
-from qipm.errors import InputError
+from qipm.errors import InputError, LinearOnly
 from qipm.instance import Instance
 from qipm.problem import Point, Problem
 from qipm.reductions.posing import Changes
@@ -77,6 +77,8 @@ class Plan:
 
     def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
         self.instance, self.clock, self.widened = instance, clock, None
+        if options.form == "dual" and instance.problem.Q is not None:
+            raise LinearOnly.of("form='dual'", "leave form out")
         if options.digits is not None:
             require_supported(instance, options, options.digits)
             self.widened, options = Widened(instance), replace(options, presolve=False)

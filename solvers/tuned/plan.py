@@ -78,7 +78,7 @@ class TunedPlan(Plan):
     def _with_our_algebra(self, problem: Problem) -> Options:
         """Sparse data get a border where it helps, and otherwise, if SDO, the HKM direction."""
         options = self.options
-        if not sp.issparse(problem.A):
+        if not sp.issparse(problem.A) or problem.Q is not None:
             return options
         plain = self._algebra(problem, options)
         open_system = options.system is None and plain.system == "normal"

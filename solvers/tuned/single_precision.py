@@ -104,6 +104,7 @@ def in_mixed_precision(setup: Setup, problem: Problem, *, asked: bool) -> Setup:
     possible = algebra == ("normal", "none", "cholesky") and not (
         sp.issparse(problem.A) or settings.costs or settings.digits
     )
+    possible = possible and problem.Q is None
     if asked and not possible:
         raise InputError(
             "mixed_precision=True is for dense data; use it with backend='cholesky', "

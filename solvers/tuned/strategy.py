@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from qipm.model import Model
+from qipm.objective import Objective
 from qipm.problem import Status
 from qipm.reductions.balancing import heads_of
 from qipm.reductions.far_bounds import FarBounds, hide_far_bounds
@@ -77,7 +78,7 @@ class Strategy:
         if plan.widened is not None or not (plan.later if doubtful else plan.prepares):
             return None
         model = self._home.model
-        idle = replace(model, c=0 * model.c, constant=0.0)
+        idle = model.with_objective(Objective(0 * model.c), constant=0.0)
         far = self._far_bounds(idle, even_forcing=doubtful)
         check = self._solve(far.problem) if far and doubtful else self._within_bounds(idle, far)
         return check if check.status == Status.PRIMAL_INFEASIBLE else None

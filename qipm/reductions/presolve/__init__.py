@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from qipm.model import Model, ModelPoint
 from qipm.reductions.presolve import activity, columns, duplicates, implied, singletons
 from qipm.reductions.presolve.draft import Change, Draft, Settled
+from qipm.utils.entries import Entries
 
 Rule: TypeAlias = Callable[[Draft], Change | Settled | None]
 
@@ -83,6 +84,7 @@ def _compact(model: Model, draft: Draft) -> Model:
     live = np.concatenate([variables.live, rows.live])
     number, n = np.cumsum(live) - 1, int(variables.live.sum())
     starts = np.concatenate([[0], np.cumsum(draft.row_lengths[rows.live])])
+    Q = Entries(number[draft.Q.row], number[draft.Q.column], model.sense * draft.Q.value)
     return Model(
         sp.csr_array((value, number[column], starts), shape=(len(starts) - 1, n)),
         model.sense * draft.c[variables.live],
@@ -92,6 +94,7 @@ def _compact(model: Model, draft: Draft) -> Model:
         model.sense,
         model.sense * draft.constant,
         model.dualised,
+        Q=Q.matrix(n, n) if len(Q.row) else None,
     )
 
 

@@ -22,23 +22,34 @@ def _fix(name: str, draft: Draft, chosen: Array, values: Array) -> Change:
         np.where(np.abs(bound - shift) <= ROUNDING * history, 0, bound - shift)
         for bound in (rows.lower, rows.upper)
     )
+    curved = draft.Q.where(chosen[draft.Q.row])
+    slope = curved.transposed(x, draft.n)
     changed = replace(
         draft,
+        c=draft.c + slope,
+        Q=draft.Q.where(~chosen[draft.Q.row] & ~chosen[draft.Q.column]),
         entries=draft.entries.where(~inside),
-        constant=draft.constant + float(draft.c @ x),
+        constant=draft.constant + float((draft.c + slope / 2) @ x),
         variables=bounds._replace(live=bounds.live & ~chosen),
         rows=rows._replace(lower=lower, upper=upper, history=history),
     )
     columns = np.flatnonzero(chosen)
-    undo = partial(_unfix, entries, columns, x[columns], draft.c[columns])
+    undo = partial(_unfix, entries, curved, columns, x[columns], draft.c[columns])
     return Change(name, len(columns), changed, undo)
 
 
 def _unfix(
-    entries: Entries, columns: Array, values: Array, c: Array, point: ModelPoint, ray: bool
+    entries: Entries,
+    curved: Entries,
+    columns: Array,
+    values: Array,
+    c: Array,
+    point: ModelPoint,
+    ray: bool,
 ) -> None:
     point.x[columns] = 0 if ray else values
-    point.z[columns] = (0 if ray else c) - entries.transposed(point.y, len(point.z))[columns]
+    gradient = 0 if ray else c + curved.times(point.x, len(point.x))[columns]
+    point.z[columns] = gradient - entries.transposed(point.y, len(point.z))[columns]
 
 
 def fixed_columns(draft: Draft) -> Change | None:
@@ -49,10 +60,11 @@ def fixed_columns(draft: Draft) -> Change | None:
 
 
 def dominated_columns(draft: Draft) -> Change | Settled | None:
-    """No row objects to the variable's falling, or to its rising, and neither does its cost."""
+    """No row objects to the variable's falling, or to its rising; nor does its cost, or a Q."""
     (row, column, value), rows, bounds = draft.entries, draft.rows, draft.variables
     below, above = np.isfinite(rows.lower), np.isfinite(rows.upper) | ~rows.scalar
-    falls, rises = bounds.open & (draft.c >= 0), bounds.open & (draft.c <= 0)
+    linear = bounds.open & draft.linear
+    falls, rises = linear & (draft.c >= 0), linear & (draft.c <= 0)
     side = row + draft.m * (value < 0)
     falls[column.compress(np.concatenate([below, above])[side])] = False
     rises[column.compress(np.concatenate([above, below])[side])] = False

@@ -56,6 +56,7 @@ class Draft:
     constant: float
     variables: Bounds
     rows: Bounds
+    Q: Entries  # among the live variables
 
     @classmethod
     def of(cls, model: Model) -> "Draft":
@@ -63,7 +64,12 @@ class Draft:
         nothing, live = np.zeros(len(model.lower)), np.ones(len(model.lower), dtype=bool)
         whole = Bounds(model.lower, model.upper, nothing, model.cone_of < 0, live)
         variables, rest = Bounds(*(v[:n] for v in whole)), Bounds(*(v[n:] for v in whole))
-        return cls(entries, model.sense * model.c, model.sense * model.constant, variables, rest)
+        Q = (
+            entries.where(np.zeros(0, int))
+            if model.Q is None
+            else Entries.of(model.sense * model.Q)
+        )
+        return cls(entries, model.sense * model.c, model.sense * model.constant, variables, rest, Q)
 
     @property
     def m(self) -> int:
@@ -72,6 +78,11 @@ class Draft:
     @property
     def n(self) -> int:
         return len(self.c)
+
+    @property
+    def linear(self) -> Array:
+        """The variables that Q does not touch."""
+        return np.bincount(self.Q.row, minlength=self.n) == 0
 
     @cached_property
     def row_lengths(self) -> Array:
@@ -107,7 +118,7 @@ class Draft:
         entries = self.entries.where(~dropped[self.entries.row])
         variables = changes.get("variables", self.variables)
         rows = rows._replace(live=rows.live & ~dropped)
-        left = Draft(entries, self.c, self.constant, variables, rows)
+        left = Draft(entries, self.c, self.constant, variables, rows, self.Q)
         if not changes and "activities" in vars(self):  # those of the other rows still hold
             vars(left)["activities"] = self.activities
         return left

@@ -40,7 +40,7 @@ def implied_bounds(draft: Draft) -> Change | None:
     """
     rows, bounds = draft.rows, draft.variables
     finite = np.isfinite(bounds.lower), np.isfinite(bounds.upper)
-    alone = bounds.open & (np.bincount(draft.entries.column, minlength=draft.n) == 1)
+    alone = bounds.open & draft.linear & (np.bincount(draft.entries.column, minlength=draft.n) == 1)
     alone, boxed = alone & (finite[0] | finite[1]), bounds.open & finite[0] & finite[1]
     row, column, _ = asked = draft.entries.where((alone | boxed)[draft.entries.column])
     freeable, boxed = alone[column] & (rows.lower == rows.upper)[row], boxed[column]

@@ -2,6 +2,7 @@
 
 Step: predict with σ = 0; set σ = (μ_predicted/μ)^power; solve again, with the predictor's term
 Δx∘Δs; and go a fixed fraction of the way to the boundary, in x and in s separately.
+With a Q, both take the shorter step.
 It keeps to no neighbourhood, and has no bound: there are problems on which it does not converge.
 """
 
@@ -12,7 +13,7 @@ from qipm.solvers.ipm.rules import gondzio
 from qipm.solvers.ipm.rules.lengths import lengths, mu_after
 from qipm.utils import arguments
 
-REASON = "a fixed fraction of the way to the boundary, in x and in s separately"
+REASON = "a fixed fraction of the way to the boundary"
 
 
 @dataclass(frozen=True)

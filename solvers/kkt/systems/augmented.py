@@ -1,4 +1,4 @@
-"""The augmented system [[0, A], [Aᵀ, −H⁻¹]](Δy; Δx) = (r_p; r_d − H⁻¹r_c)."""
+"""The augmented system [[0, A], [Aᵀ, −(Q + H⁻¹)]](Δy; Δx) = (r_p; r_d − H⁻¹r_c)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -30,6 +30,14 @@ def block_entries(
     return entries
 
 
+def curvature_entries(Q: Matrix | None, corner: int) -> list[Any]:
+    """Those of −Q."""
+    if Q is None:
+        return []
+    row, column, value = Entries.of(Q)
+    return [(corner + row, corner + column, -value)]
+
+
 def assembled(entries: list[Any], size: int, *, like: Matrix, upper: bool = False) -> Matrix:
     """A matrix stored `like` this one, from rows, columns and values that broadcast together."""
     shaped = [np.broadcast_arrays(*each) for each in entries]
@@ -38,7 +46,7 @@ def assembled(entries: list[Any], size: int, *, like: Matrix, upper: bool = Fals
     if sp.issparse(like):
         return sp.csc_array((values[kept], (i[kept], j[kept])), shape=(size, size))
     matrix = np.zeros((size, size), values.dtype)
-    matrix[i[kept], j[kept]] = values[kept]
+    np.add.at(matrix, (i[kept], j[kept]), values[kept])
     return matrix
 
 
@@ -70,7 +78,7 @@ class AugmentedEquations(Equations):
         places = np.r_[np.arange(m), m + free]
         diagonal = np.r_[np.zeros(m), -1 / free_weights(self.space, self.scaling.x, self.mu)]
         entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]
-        entries.append((places, places, diagonal))
+        entries += [(places, places, diagonal), *curvature_entries(self.space.Q, m)]
         entries += block_entries(self.scaling, lambda part: lambda v: -part.H_inverse(v), m, m)
         return assembled(entries, size, like=system.A, upper=self.symmetric)
 

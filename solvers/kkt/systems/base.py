@@ -15,7 +15,10 @@ from qipm.utils.linalg import Array, Matrix, frobenius, largest_entry, norm, sca
 
 
 class Target(NamedTuple):
-    """The right sides of AΔx = primal, AᵀΔy + Δs = dual and Δx + HΔs = centring; None is zero."""
+    """The right sides of AΔx = primal, AᵀΔy + Δs − QΔx = dual and Δx + HΔs = centring.
+
+    None is zero.
+    """
 
     primal: Array | None = None
     dual: Array | None = None
@@ -117,7 +120,7 @@ class Equations(ABC):
         primal = less(target.primal, self.space.times(d.x)) / self.space.b_size
         if not len(self.harmed):
             return primal
-        dual = less(target.dual, self.space.transposed(d.y) + d.s)[self.harmed] / self.space.c_size
+        dual = less(target.dual, self.space.dual_side(d))[self.harmed] / self.space.c_size
         return np.concatenate([primal, dual])
 
     def size(self, rhs: Array) -> float:

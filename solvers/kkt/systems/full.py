@@ -1,6 +1,7 @@
 """The unreduced Newton system in (Δy, Δx, Δs), with τ and κ if the variant is homogeneous.
 
-    AΔx − bΔτ = r_p    AᵀΔy + Δs − cΔτ = r_d    b·Δy − c·Δx − Δκ = r_g    EΔx + FΔs = E·r_c
+    AΔx − bΔτ = r_p    AᵀΔy + Δs − QΔx − cΔτ = r_d    EΔx + FΔs = E·r_c
+    b·Δy − (c + 2Qξ)·Δx + ξ·Qξ·Δτ − Δκ = r_g, where ξ = x/τ
 
 An inexact solve harms all of them.
 """
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from qipm.problem import Point
-from qipm.solvers.kkt.systems.augmented import assembled, block_entries
+from qipm.solvers.kkt.systems.augmented import assembled, block_entries, curvature_entries
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target
 from qipm.solvers.workspace import Workspace
 from qipm.utils.entries import Entries
@@ -18,15 +19,25 @@ from qipm.utils.linalg import Array, Matrix, norm
 from qipm.utils.memory import require_memory
 
 
-def feasibility_entries(space: Workspace, m: int, n: int) -> list[Any]:
-    """Of the first three equations, where y has m entries and x has n: one more than c, with τ."""
+def gap_slopes(space: Workspace, x: Array) -> tuple[Array, Any]:
+    """Of −c·x − x·Qx/τ, by x and by τ, which is the last entry of this x."""
+    if space.curvature is None:
+        return -space.c, 0
+    bent = space.curvature(xi := x[:-1] / x[-1])
+    return -space.c - 2 * bent, xi.dot(bent)
+
+
+def feasibility_entries(space: Workspace, m: int, x: Array) -> list[Any]:
+    """Of all equations but the centring one, where y has m entries. With τ, x is longer than c."""
+    n = len(x)
     A, rows, own = Entries.of(space.A), np.arange(len(space.b)), np.arange(len(space.c))
     entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]
     entries.append((m + own, m + n + own, 1))
+    entries += curvature_entries(space.Q, m)
     if n > len(own):
-        tau = m + n - 1
+        tau, (by_x, by_tau) = m + n - 1, gap_slopes(space, x)
         entries += [(rows, tau, -space.b), (m + own, tau, -space.c), (tau, tau + n, -1)]
-        entries += [(tau, rows, space.b), (tau, m + own, -space.c)]
+        entries += [(tau, rows, space.b), (tau, m + own, by_x), (tau, tau, by_tau)]
     return entries
 
 
@@ -54,7 +65,7 @@ class FullEquations(Equations):
         self.m, self.n = system.m, self.whole.cone.dim
 
     def linear_entries(self) -> list[Any]:
-        return feasibility_entries(self.space, self.m, self.n)
+        return feasibility_entries(self.space, self.m, self.whole.x)
 
     def formed(self) -> Matrix:
         m, n, free = self.m, self.n, self.space.cone.free

@@ -3,7 +3,8 @@
     Ax − bτ + b̄θ = 0                   b̄·y − c̄·x + z̄τ = total
     Aᵀy + s − cτ + c̄θ = 0              b·y − c·x + z̄θ − κ = 0
 
-θ is the last entry of y, and τ and κ those of x and s.
+θ is the last entry of y, and τ and κ those of x and s. A Q subtracts Qx from the second equation,
+and x·Qx/τ from the last.
 """
 
 from typing import Any, NamedTuple
@@ -32,15 +33,16 @@ class Anchor(NamedTuple):
     @classmethod
     def at(cls, space: Workspace, start: Point, kappa: float) -> "Anchor":
         x, y, s = start.x, start.y, start.s
-        b, c = space.b - space.times(x), space.c - space.transposed(y) - s
-        return cls(b, c, space.c @ x - space.b @ y + kappa, x @ s + kappa)
+        slope = space.problem.objective.gradient(x)
+        b, c = space.b - space.times(x), slope - space.transposed(y) - s
+        return cls(b, c, slope @ x - space.b @ y + kappa, x @ s + kappa)
 
 
-def _linear_entries(space: Workspace, anchor: Anchor) -> list[Any]:
+def _linear_entries(space: Workspace, anchor: Anchor, x: Array) -> list[Any]:
     """Of the four equations, in the order in which they are written above."""
     m, n = space.A.shape
     rows, own, tau = np.arange(m), m + 1 + np.arange(n), m + 1 + n
-    entries = feasibility_entries(space, m + 1, n + 1)
+    entries = feasibility_entries(space, m + 1, x)
     entries += [(rows, m, anchor.b), (own, m, anchor.c), (tau, m, anchor.z)]
     return [*entries, (m, rows, anchor.b), (m, own, -anchor.c), (m, tau, anchor.z)]
 
@@ -56,7 +58,7 @@ class SelfDualEquations(FullEquations):
         self.m, self._anchor = system.m + 1, state.anchor
 
     def linear_entries(self) -> list[Any]:
-        return _linear_entries(self.space, self._anchor)
+        return _linear_entries(self.space, self._anchor, self.whole.x)
 
 
 class SelfDualSubspaces(System):
@@ -76,7 +78,7 @@ class SelfDualSubspaces(System):
     def _null_space(self, space: Workspace, anchor: Anchor) -> Point:
         """With a row for each vector."""
         m, n, free = self.m + 1, self.n + 1, self.cone.free
-        entries = [*_linear_entries(space, anchor), (m + n + free, m + n + free, 1)]
+        entries = [*_linear_entries(space, anchor, np.ones(n)), (m + n + free, m + n + free, 1)]
         G = assembled(entries, m + 2 * n, like=space.b)[np.r_[: m + n, m + n + free]]
         order, rank = column_order(G.T / np.maximum(lengths(G), TINY))
         columns = G[np.sort(order[:rank])].T

@@ -1,6 +1,6 @@
-"""The orthogonal subspaces system [−FAᵀ, EV](Δy; λ) = E·r_c, where AV = 0.
+"""The orthogonal subspaces system [−FAᵀ, EV + FQV](Δy; λ) = E·r_c, where AV = 0.
 
-Δx = A⁺r_p + Vλ and Δs = r_d − AᵀΔy are feasible for any (Δy, λ), so an inexact solve harms
+Δx = A⁺r_p + Vλ and Δs = r_d − AᵀΔy + QΔx are feasible for any (Δy, λ), so an inexact solve harms
 complementarity alone. (A free variable has no complementarity: its row is its dual equation.)
 """
 
@@ -26,6 +26,7 @@ class OrthogonalSubspaces(FullRank):
         Q, R = (extended.qr if columns.dtype == object else la.qr)(columns)[:2]
         self.range, self.null = Q[:, :rank], Q[:, rank:].T.copy()
         self.R_inverse = factor(R[:rank])
+        self.curved_null = None if space.Q is None else self.null @ space.Q
 
     def at(self, state: Position) -> Equations:
         basis = self.preconditioner == "basis"
@@ -47,7 +48,15 @@ class SubspaceEquations(Equations):
         return result
 
     def formed(self) -> Array:
-        return np.vstack([-self.F(self.system.independent), self.scaling.E(self.system.null)]).T
+        system, along = self.system, self.scaling.E(self.system.null)
+        if system.curved_null is not None:
+            along = along + self.F(system.curved_null)
+        return np.vstack([-self.F(system.independent), along]).T
+
+    def _dual(self, target: Target, dx: Array) -> Array | None:
+        """r_d + QΔx."""
+        curvature = self.space.curvature
+        return target.dual if curvature is None else less(target.dual, -curvature(dx))
 
     def _particular(self, primal: Array | None) -> Array:
         """An x with Ax = primal."""
@@ -65,9 +74,8 @@ class SubspaceEquations(Equations):
         return unmet
 
     def rhs(self, target: Target) -> Array:
-        return self._scaled(
-            self._unmet(self._particular(target.primal), target.dual, target.centring)
-        )
+        dx = self._particular(target.primal)
+        return self._scaled(self._unmet(dx, self._dual(target, dx), target.centring))
 
     def _parts(self, z: Array) -> tuple[Array, Array]:
         """Δy, and the part of Δx in the null space."""
@@ -75,8 +83,9 @@ class SubspaceEquations(Equations):
 
     def expand(self, z: Array, target: Target) -> Point:
         dy, dx = self._parts(z)
-        ds = less(target.dual, dy @ self.system.independent)
-        return Point(dx + self._particular(target.primal), self.system.padded(dy), ds)
+        dx = dx + self._particular(target.primal)
+        ds = less(self._dual(target, dx), dy @ self.system.independent)
+        return Point(dx, self.system.padded(dy), ds)
 
     def residual(self, d: Point, target: Target) -> Array:
         return self._unmet(d.x, d.s, target.centring)
