@@ -1,5 +1,6 @@
 """Click a start, and see each method's path. It is one matplotlib figure with its widgets."""
 
+import sys
 import textwrap
 from collections.abc import Sequence
 from functools import partial
@@ -142,6 +143,7 @@ class Explorer:
 
     def step(self, change: int | None) -> None:
         """Show so many iterations more; or with None, all of them."""
+        change = None if change is None else arguments.integer("change", change, -sys.maxsize)
         most = max((each.iterations for each in self.results.values()), default=0)
         if change is None:
             self.iteration = None

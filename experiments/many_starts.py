@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import Any
 
 import joblib
 
+from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.solvers import Result, solve
 from qipm.utils import arguments
@@ -30,11 +32,17 @@ def _value(result: Result, column: str) -> float:
     return taken("last", trace[arguments.choice("column", column, [*OF_RESULTS, *trace])])
 
 
+def _number(value: Any) -> float:
+    if not isinstance(value, Real):
+        raise InputError(f"the function for a map must give one number, not {value!r:.60}")
+    return float(value)
+
+
 def _values(
     instance: Instance, starts: Sequence[Any], column: Column, options: dict[str, Any]
 ) -> list[float | None]:
     return [
-        (column(run) if callable(column) else _value(run, column))
+        (_number(column(run)) if callable(column) else _value(run, column))
         if run.status.conclusive or run.stopped
         else None
         for run in (solve(instance, start=start, **options) for start in starts)

@@ -13,7 +13,7 @@ from qipm.truth.extended_rays import extended_ray
 from qipm.truth.judge import Judge
 from qipm.truth.rays import best_ray
 from qipm.utils.extended import digits_of, working_digits
-from qipm.utils.linalg import EPS, Array, frobenius, norm
+from qipm.utils.linalg import EPS, Array, frobenius, norm, stacked
 
 Measures = dict[str, float]
 
@@ -26,12 +26,13 @@ def _share(miss: Array, *beside: Array) -> float:
 
 def usual_error(problem: Problem, point: Point) -> float:
     """The largest error by the tests that solvers stop on, each in its mildest usual form."""
-    (x, y, s), b, c, cone = vars(point).values(), problem.b, problem.c, problem.cone
-    Ax, ATy, primal, dual = problem.A @ x, problem.A.T @ y, c.dot(x), b.dot(y)
+    (x, y, s), b, cone = vars(point).values(), problem.b, problem.cone
+    Ax, ATy, slope = problem.A @ x, problem.A.T @ y, problem.objective.gradient(x)
+    primal, dual = problem.objective.value(x), problem.dual_value(point)
     errors = (
         abs(primal - dual) / (1 + abs(primal) + abs(dual)),
         _share(b - Ax, b, Ax, x),
-        _share(c - ATy - s, c, ATy, y, s),
+        _share(slope - ATy - s, problem.c, slope - problem.c, ATy, y, s),
         cone.violation(x) / (1 + norm(x)),
         cone.violation(s, dual=True) / (1 + norm(s)),
     )
@@ -78,7 +79,7 @@ def _usual_ray_error(problem: Problem, status: Status, ray: Point) -> float:
         v, gain, miss = ray.y, problem.b @ ray.y, problem.cone.violation(-A.T @ ray.y, dual=True)
     else:
         v, gain = ray.x, -problem.c @ ray.x
-        miss = norm(A @ ray.x) + size * problem.cone.violation(ray.x)
+        miss = norm(stacked(A, problem.Q) @ ray.x) + size * problem.cone.violation(ray.x)
     return float(miss / max(size * norm(v), float(gain))) if 0 < gain < math.inf else math.inf
 
 
@@ -108,14 +109,10 @@ def of_x(instance: Instance, status: Status, x: Array) -> Measures:
         return of_ray(instance, status, own, None)
     if not np.isfinite(x).all():
         return {}
-    problem, point = instance.problem, instance.form.forward(own)
-    whole, error = of_point(instance, own, None), Judge(instance.form.model).errors(own).primal
-    if instance.form.dualised:
-        ATy = problem.A.T @ point.y
-        usual = _share(problem.c - ATy - point.s, problem.c, ATy, point.y, point.s)
-    else:
-        usual = _share(problem.b - (Ax := problem.A @ point.x), problem.b, Ax, point.x)
-        usual = max(usual, norm(instance.form.lifted(own).x - point.x) / (1 + norm(point.x)))
+    judge, model = Judge(instance.form.model), instance.form.model
+    whole, error, v = of_point(instance, own, None), judge.errors(own).primal, np.r_[x, model.A @ x]
+    misses = np.maximum(np.maximum(model.lower - v, v - model.upper), 0) * judge.cones.scalar
+    usual = max(_share(misses, v), judge.cones.outside(v - model.lower, 1 + norm(v) + 0 * v))
     kept = whole.keys() & {"objective", f"{side}_residual", f"{side}_distance"}
     return {name: whole[name] for name in kept} | {
         "model_error": error,
@@ -128,7 +125,8 @@ def value_doubt(instance: Instance) -> float:
     if instance.exact_objective is not None or (best := instance.optimal) is None:
         return 0.0
     problem, x, y = instance.problem, np.abs(best.x), np.abs(best.y)
-    primal, dual = problem.b - problem.A @ best.x, problem.c - problem.A.T @ best.y - best.s
-    rounding = EPS * (y @ (abs(problem.A) @ x) + np.abs(problem.c) @ x + abs(instance.form.offset))
+    slope, terms = problem.objective.gradient(best.x), problem.objective.gradient_terms(x)
+    primal, dual = problem.b - problem.A @ best.x, slope - problem.A.T @ best.y - best.s
+    rounding = EPS * (y @ (abs(problem.A) @ x) + terms @ x + abs(instance.form.offset))
     doubt = abs(best.x @ best.s) + y @ np.abs(primal) + x @ np.abs(dual) + rounding
     return float(doubt / max(1, abs(instance.objective or 0)))

@@ -200,5 +200,7 @@ def as_instance(subject: Any) -> Instance:
         return Instance(subject)
     if not isinstance(subject, Instance):
         hint = "; qipm.read(path) opens a file" if isinstance(subject, str) else ""
+        if type(subject).__module__.startswith("cvxpy"):
+            hint = " of CVXPY; qipm.from_cvxpy(problem) makes one"
         raise InputError(f"expected an Instance or a Problem, not {type(subject).__name__}{hint}")
     return subject

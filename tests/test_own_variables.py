@@ -194,3 +194,14 @@ def test_any_run_can_be_laid_open(options):
     result = qipm.solve(small("mixed").problem, **options)
     for k in (1, result.iterations):
         assert np.allclose(result.explain(k).end, result.path[k]) and str(result.explain(k))
+
+
+@pytest.mark.parametrize("attributes", [{"bounds": [0, 1]}, {"bounds": [-3, -1]}, {"nonpos": True}])
+def test_a_variable_with_bounds_keeps_its_entries(attributes):
+    import cvxpy as cp
+
+    x = cp.Variable(5, name="x", **attributes)
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), [x >= -4])
+    low, high = attributes.get("bounds", [-4, 0])
+    run = qipm.solve(qipm.from_cvxpy(problem), start={"x": np.full(5, (low + high) / 2)})
+    assert np.allclose(run.x, np.full(5, high), atol=1e-6)

@@ -38,6 +38,12 @@ FASTEST = {"cvxopt": {"form": "dual"}}  # in which it has m variables, and not n
 SUITED = {"mps": ["highs"], "lp": ["highs"], "sdpa": ["sdpa"]}
 
 
+def _suited(file: str) -> list[str]:
+    if ".qps" in Path(file.lower()).suffixes:
+        return ["clarabel", "piqp"]
+    return SUITED.get(format_of(file), ["clarabel"])
+
+
 def _best_times(name: str) -> dict[str, float]:
     """The best of several runs that have the right answer, after one that loads the libraries."""
     options, rivals, _ = GENERATED[name]
@@ -102,9 +108,7 @@ def folder_study(
     """
     instances = optima.instances(folder)
     if rivals is None and not own:
-        suited = (
-            peer for each in instances for peer in SUITED.get(format_of(each["file"]), ["clarabel"])
-        )
+        suited = (peer for each in instances for peer in _suited(each["file"]))
         rivals = [peer for peer in dict.fromkeys(suited) if peer in installed()]
     solvers: list[dict[str, Any]] = [{"label": "qipm"}]
     if cholmod:

@@ -20,6 +20,7 @@ from qipm.utils.linalg import Array
 from qipm.utils.plugins import called, function_from, is_path, takes
 
 SUFFIXES = {name: suffix for suffix, name in reversed(FORMATS.items()) if name != "native"}
+SUFFIXES["qps"] = ".qps"  # MPS, for a program that also reads a quadratic objective
 KEYS = ("status", "x", "y", "s", "iterates", "iterations", "seconds", "message")
 OTHER_NAMES = {"variables": "x", "duals": "y", "reduced_costs": "s"}  # as `qipm solve` writes them
 SPELLINGS = {"infeasible": "primal_infeasible", "solved": "optimal"}
@@ -27,7 +28,8 @@ SPELLINGS = {"infeasible": "primal_infeasible", "solved": "optimal"}
 
 def format_named(given: Any) -> str:
     """By its name or its extension."""
-    name = FORMATS.get(f".{str(given).lower().lstrip('.')}", given)
+    word = str(given).lower().lstrip(".")
+    name = word if word in SUFFIXES else FORMATS.get(f".{word}", given)
     return arguments.spelled("format", name, SUFFIXES)
 
 
@@ -41,7 +43,10 @@ def _numbers(name: str, value: Any, names: list[str]) -> Array:
     flat = flat or (
         isinstance(value, list) and all(isinstance(v, int | float | None) for v in value)
     )
-    return np.array(value, dtype=float) if flat else packed(name, value)
+    try:
+        return np.array(value, dtype=float) if flat else packed(name, value)
+    except OverflowError:
+        raise InputError(f"{name} has a number beyond the range of a float") from None
 
 
 class Stated(NamedTuple):
@@ -50,6 +55,7 @@ class Stated(NamedTuple):
     instance: Instance
     name: str
     blocks: sdpa.Blocks | None = None
+    notes: tuple[str, ...] = ()  # the warnings of writing it
 
     @classmethod
     def read(cls, path: Path, *, relax: bool = False) -> "Stated":
@@ -60,9 +66,10 @@ class Stated(NamedTuple):
     @classmethod
     def written(cls, instance: Instance, path: Path) -> "Stated":
         """Write the file, and read it back. The truth goes into no file that a solver could see."""
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(record=True, action="always") as caught:
             write(instance, path)
-            stated = cls.read(path)
+        with warnings.catch_warnings(action="ignore"):
+            stated = cls.read(path)._replace(notes=tuple({str(v.message): 0 for v in caught}))
         if instance.status is None and instance.optimal is None:
             return stated
         truth = known.as_written(instance, stated.name)
@@ -88,7 +95,7 @@ class Stated(NamedTuple):
         x = np.zeros(n) if x is None else self._vector("x", x, variables)
         duals = self._vector("y", y, rows)
         if s is None or self.name == "sdpa":  # there s is the slack matrix, which x fixes
-            reduced = (0 if ray else model.c) - model.A.T @ duals
+            reduced = (0 if ray else model.objective.gradient(x)) - model.A.T @ duals
         else:
             reduced = self._vector("s", s, variables)
         return ModelPoint(x, model.sense * duals, model.sense * reduced)
@@ -108,6 +115,10 @@ class Stated(NamedTuple):
 
     def answer(self, found: Mapping[str, Any]) -> Answer:
         found = {OTHER_NAMES.get(key, key): value for key, value in found.items()}
+        if slips := [key for key in found if key not in KEYS and str(key).lower() in KEYS]:
+            raise InputError(f"its key {slips[0]!r} must be written {slips[0].lower()!r}")
+        if not isinstance(found.get("iterates") or [], list | tuple):
+            raise InputError("its iterates must be a list")
         if "status" not in found:
             raise InputError(f"it has no status; its keys should be among {', '.join(KEYS)}")
         word = SPELLINGS.get(str(found["status"]).lower(), found["status"])

@@ -14,6 +14,8 @@ from qipm.problem import Point, Problem
 from qipm.utils.clock import Clock
 from qipm.utils.linalg import Matrix
 
+LINEAR = ("lo", "soco", "sdo", "mixed")
+EVERY_KIND = (*LINEAR, "qo")
 NO_LIMIT = 1e9  # seconds; not every peer takes infinity
 
 
@@ -21,12 +23,14 @@ class PeerCall(NamedTuple):
     """An adapter runs the `clock` for the peer's own call alone.
 
     With a `file`, the peer takes the instance from there, with its own reader.
+    A peer whose primal is our dual gets a linear instance, and Q apart as `P`: it acts on y.
     """
 
     instance: Instance
     options: Mapping[str, Any]
     clock: Clock
     file: str | None = None
+    P: Matrix | None = None
 
     @property
     def problem(self) -> Problem:
@@ -46,7 +50,7 @@ class Adapter(NamedTuple):
     package: str
     solve: Callable[[PeerCall], Answer]
     tolerances: Mapping[str, float]  # the peer's options, with their defaults
-    kinds: tuple[str, ...] = ("lo", "soco", "sdo", "mixed")
+    kinds: tuple[str, ...] = LINEAR
     dualised: bool | None = None  # the form of a file's model that is native to it
     spans: Mapping[str, tuple[float, float]] = {}  # within which `tol` sets those options
     reads: tuple[str, ...] = ()  # the extensions that its own reader takes

@@ -15,7 +15,7 @@ from qipm.formats.known import Restating
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
 
-KINDS = ("lo", "soco", "sdo", "mixed")
+KINDS = ("lo", "soco", "sdo", "mixed", "qo")
 Origin: TypeAlias = Callable[[], Instance] | None  # gives the instance before it was perturbed
 
 

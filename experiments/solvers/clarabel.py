@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from qipm.cones.psd import triangle
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, PeerCall, point_from
+from qipm.experiments.solvers.adapter import EVERY_KIND, Adapter, PeerCall, point_from
 from qipm.formats.sedumi import layout
 from qipm.problem import Status
 
@@ -38,7 +38,8 @@ def _solve(call: PeerCall) -> Answer:
     }
     for key, value in options.items():
         setattr(settings, key, value)
-    P, A = sp.csc_matrix((problem.m, problem.m)), sp.csc_matrix(T @ problem.A.T)
+    P = sp.csc_matrix((problem.m, problem.m) if call.P is None else sp.triu(call.P))
+    A = sp.csc_matrix(T @ problem.A.T)
     with call.clock.running():
         found = clarabel.DefaultSolver(P, -problem.b, A, T @ problem.c, cones, settings).solve()
     status = STATUSES.get(words := str(found.status), Status.STALLED)
@@ -50,4 +51,4 @@ def _solve(call: PeerCall) -> Answer:
     return Answer(status, point_from(T, found.z, found.x, found.s), words, found.iterations)
 
 
-ADAPTER = Adapter("clarabel", "clarabel", _solve, TOLERANCES, dualised=True)
+ADAPTER = Adapter("clarabel", "clarabel", _solve, TOLERANCES, EVERY_KIND, dualised=True)

@@ -27,8 +27,9 @@ from qipm.utils.clock import Clock
 from qipm.utils.plugins import function_from, is_path
 
 KEYS = ("command", "format", "solution", "depends", "options", "tol", "time_limit", "label")
-NATURAL = {"lo": "mps", "soco": "cbf", "sdo": "sdpa", "mixed": "cbf"}
-HOLDS = {"mps": ("lo",), "lp": ("lo",), "sdpa": ("lo", "sdo")}  # the others hold every kind
+NATURAL = {"lo": "mps", "soco": "cbf", "sdo": "sdpa", "mixed": "cbf", "qo": "qps"}
+HOLDS = {"mps": ("lo",), "lp": ("lo",), "qps": ("lo", "qo"), "sdpa": ("lo", "sdo")}
+HOLDS |= dict.fromkeys(("cbf", "sedumi"), ("lo", "soco", "sdo", "mixed"))
 KNOWN = {"csdp": "csdp", "sdpa": "sdpa", "glpsol": "glpk", "highs": "highs"}  # readers, by program
 OURS = ("problem", "solution", "tol", "time_limit", "seed")
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
@@ -99,7 +100,7 @@ class Command(Solver):
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        return tuple(kind for kind in KINDS if kind in HOLDS.get(self.format_for(kind), KINDS))
+        return tuple(kind for kind in KINDS if kind in HOLDS[self.format_for(kind)])
 
     @property
     def tolerance(self) -> float:
@@ -119,6 +120,9 @@ class Command(Solver):
             function_from("solution reader", self._reader)
         elif self._reader is not None:
             arguments.spelled("solution", self._reader, readers.READERS)
+        reader, form = str(self._reader).lower(), self.format_for("lo")
+        if (needed := readers.WRITTEN_FOR.get(reader)) and (needed == "sdpa") != (form == "sdpa"):
+            raise InputError(f"a {reader} solution does not belong to a problem in {form} format")
         assert self.program and self.kinds and self.tolerance  # each raises what is wrong
 
     def fingerprint(self) -> Fingerprint:
@@ -163,6 +167,8 @@ class Command(Solver):
         ]
 
     def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
+        if instance.problem.Q is not None and not instance.problem.cone.polyhedral:
+            raise Unsupported("no text format holds a Q together with cones")
         if (kind := instance.problem.kind) not in self.kinds:
             raise Unsupported(f"its format holds no {kind} problem")
         with (
@@ -191,8 +197,11 @@ class Command(Solver):
             )
         if size is None or ended.exit_status < 0:
             last = "".join(f": {text:.200}" for text in ended.log.strip().splitlines()[-1:])
+            notes = "".join(f"; note that {each}" for each in stated.notes)
             wrote = " and wrote no solution" * (size is None)
-            raise Broke("crashed", f"{name} {_ending(ended.exit_status)}{wrote}{last}", files)
+            raise Broke(
+                "crashed", f"{name} {_ending(ended.exit_status)}{wrote}{last}{notes}", files
+            )
         try:
             if size > MOST_SOLUTION:
                 raise InputError(f"it has {size:,} bytes")

@@ -1,12 +1,13 @@
-"""CVXOPT's conelp. Its primal is our dual, and it has no time limit."""
+"""CVXOPT's conelp, or its coneqp. Its primal is our dual, and it has no time limit."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, PeerCall, point_from
+from qipm.experiments.solvers.adapter import EVERY_KIND, Adapter, PeerCall, point_from
 from qipm.formats.sedumi import layout
 from qipm.problem import Status
 from qipm.utils.linalg import Array, Matrix
@@ -38,9 +39,12 @@ def _solve(call: PeerCall) -> Answer:
     G = sp.csr_array(G) if sp.issparse(G) else G
     c, G, h, A, b = map(_converted, (-problem.b, G[free:], h[free:], G[:free], h[:free]))
     options = {"show_progress": False, "maxiters": ITERATIONS, **call.options}
+    solve = cvxopt.solvers.conelp
+    if call.P is not None:  # which gives no rays
+        solve = partial(cvxopt.solvers.coneqp, _converted(call.P))
     try:
         with call.clock.running():
-            found = cvxopt.solvers.conelp(c, G, h, K, A, b, options=options)
+            found = solve(c, G, h, K, A, b, options=options)
     except ValueError as error:
         if not str(error).startswith("Rank("):
             raise
@@ -59,4 +63,4 @@ def _solve(call: PeerCall) -> Answer:
     return Answer(status, point, found["status"], found["iterations"])
 
 
-ADAPTER = Adapter("cvxopt", "cvxopt", _solve, TOLERANCES, dualised=True)
+ADAPTER = Adapter("cvxopt", "cvxopt", _solve, TOLERANCES, EVERY_KIND, dualised=True)

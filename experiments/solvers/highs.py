@@ -1,4 +1,7 @@
-"""HiGHS: its interior-point method, without crossover, on the model as it is."""
+"""HiGHS: its interior-point method, without crossover, on the model as it is.
+
+A Q goes to its active-set method, which is the only one that takes it.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,12 +44,18 @@ def _solve(call: PeerCall) -> Answer:
     lp.col_upper_, lp.row_upper_ = np.split(model.upper, [n])
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
     options = {"output_flag": False, "solver": "ipm", "run_crossover": "off"}
+    whole = highspy.HighsModel()
+    whole.lp_ = lp
+    if call.P is not None:
+        lower, H = sp.csc_array(sp.tril(call.P)), whole.hessian_
+        H.dim_, H.start_, H.index_, H.value_ = n, lower.indptr, lower.indices, lower.data
+        options["solver"] = "choose"
     options |= {"threads": call.threads, "time_limit": call.limit, **call.options}
     for key, value in options.items():
         if solver.setOptionValue(key, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS does not take the option {key} = {value!r}")
     solver.resetGlobalScheduler(True)  # or it keeps the thread count of an earlier use
-    loaded = solver.passModel(lp) if call.file is None else solver.readModel(call.file)
+    loaded = solver.passModel(whole) if call.file is None else solver.readModel(call.file)
     if loaded == highspy.HighsStatus.kError:
         return Answer(Status.STALLED, None, "it refuses the model")
     if (solver.getNumRow(), solver.getNumCol()) != (m, n):
@@ -56,7 +65,8 @@ def _solve(call: PeerCall) -> Answer:
     sense = 1 if call.file is None else model.sense  # its multipliers follow the file's sense
     ending, found = solver.getModelStatus(), solver.getSolution()
     status, point = STATUSES.get(ending.name, Status.STALLED), None
-    iterations = solver.getInfo().ipm_iteration_count
+    info = solver.getInfo()
+    iterations = info.ipm_iteration_count if call.P is None else info.qp_iteration_count
     if status == Status.PRIMAL_INFEASIBLE:  # it finds its rays only when asked, by simplex
         _, exists, ray = solver.getDualRay()
         if exists:
@@ -97,7 +107,7 @@ ADAPTER = Adapter(
     "highspy",
     _solve,
     TOLERANCES,
-    ("lo",),
+    ("lo", "qo"),
     dualised=False,
     spans=SPANS,
     reads=(".mps",),

@@ -51,7 +51,7 @@ class Own(Solver):
         with clock.paused():
             function, options = self._call(seed)
             given = instance.problem  # which other solvers get next, so this one has a copy
-            problem = Problem(given.A.copy(), given.b.copy(), given.c.copy(), given.blocks)
+            problem = Problem.of(*deepcopy((given.A, given.b, given.objective, given.blocks)))
             options = deepcopy(options)
             with clock.running(self._part):
                 found = called(self._part, function, problem, **options)

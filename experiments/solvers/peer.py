@@ -9,7 +9,7 @@ from typing import Any
 from qipm.errors import InputError, import_extra
 from qipm.experiments.fingerprints import Fingerprint, fingerprint
 from qipm.experiments.score import in_model_terms
-from qipm.experiments.solvers import clarabel, cvxopt, highs, qics, scs, sdpa
+from qipm.experiments.solvers import clarabel, cvxopt, highs, piqp, qics, scs, sdpa
 from qipm.experiments.solvers.adapter import Adapter, PeerCall
 from qipm.experiments.solvers.base import Origin, Reply, Solver, Unsupported
 from qipm.generators import generate
@@ -26,6 +26,7 @@ PEERS = {
     "scs": scs.ADAPTER,
     "sdpa": sdpa.ADAPTER,
     "qics": qics.ADAPTER,
+    "piqp": piqp.ADAPTER,
 }
 KEYS = ("peer", "options", "tol", "time_limit", "label", "optional", "form", "reader")
 
@@ -115,15 +116,20 @@ class Peer(Solver):
         dualised = native and self._form(instance) == "primal"
         if dualised == instance.form.dualised:
             return instance
-        return Instance.from_model(replace(instance.form.model, dualised=dualised))
+        return Instance.from_model(replace(instance.form.model.linear_part, dualised=dualised))
 
     def run(self, instance: Instance, seed: int, clock: Clock, origin: Origin = None) -> Reply:
         name, adapter = self.table["peer"], self._adapter
         if instance.problem.kind not in adapter.kinds:
             raise Unsupported(f"{name} does not solve {instance.problem.kind} problems")
+        model = instance.form.model
+        if model.Q is not None and model.cones and "mixed" not in adapter.kinds:
+            raise Unsupported(f"{name} takes a Q with linear constraints only")
+        if model.Q is not None and self._form(instance) == "dual":
+            raise Unsupported("a problem with a Q has no dual form")
         with clock.paused():
-            posed = self._posed(instance)
-            call = PeerCall(posed.without_optimum(), self._options, clock, self._own_file())
+            posed, P = self._posed(instance), None if model.Q is None else model.sense * model.Q
+            call = PeerCall(posed.without_optimum(), self._options, clock, self._own_file(), P)
             answer = adapter.solve(call)
             excuse = adapter.excuse(call, answer)
             if posed.model is not None:

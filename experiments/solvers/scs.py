@@ -3,7 +3,7 @@
 import scipy.sparse as sp
 
 from qipm.experiments.score import Answer
-from qipm.experiments.solvers.adapter import Adapter, PeerCall, point_from
+from qipm.experiments.solvers.adapter import EVERY_KIND, Adapter, PeerCall, point_from
 from qipm.formats.sedumi import layout
 from qipm.problem import Status
 
@@ -22,6 +22,7 @@ def _solve(call: PeerCall) -> Answer:
 
     problem, (T, K) = call.problem, layout(call.problem, full=False)
     data = {"A": sp.csc_matrix(T @ problem.A.T), "b": T @ problem.c, "c": -problem.b}
+    data |= {} if call.P is None else {"P": sp.csc_matrix(sp.triu(call.P))}
     options = {"verbose": False, "time_limit_secs": call.limit, **call.options}
     K["z"] = K.pop("f")
     with call.clock.running():
@@ -32,4 +33,6 @@ def _solve(call: PeerCall) -> Answer:
     return Answer(status, point, info["status"], info["iter"])
 
 
-ADAPTER = Adapter("scs", "scs", _solve, {"eps_abs": 1e-4, "eps_rel": 1e-4}, dualised=True)
+ADAPTER = Adapter(
+    "scs", "scs", _solve, {"eps_abs": 1e-4, "eps_rel": 1e-4}, EVERY_KIND, dualised=True
+)

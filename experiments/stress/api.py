@@ -129,7 +129,9 @@ def stress(
             search = Search(table, folder / "studies" / place, time_limit, running)
         taken = [kind for kind in wanted if kind in solver_of(table).kinds]
         if kinds is None and taken:  # one that fails on every kind is searched, to show how
-            taken = search.supported(taken, seeds) or taken
+            held, taken = taken, search.supported(taken, seeds) or taken
+            if progress and (left := [kind for kind in held if kind not in taken]):
+                say(f"{label} fails on ordinary {', '.join(left)}, which is left out unless named")
         text = ", ".join(f"{k} = {v}" for k, v in grid.flatten(grid.without_label(table)).items())
         settings.append(
             {"solver": label, "settings": text or "defaults", "wrong beyond": search.allowed}

@@ -12,10 +12,12 @@ from qipm.generators import generate
 from qipm.instance import Instance
 from qipm.utils.linalg import EPS, dense
 
-KINDS = ("lo", "soco", "sdo")
+LINEAR = ("lo", "soco", "sdo")
+KINDS = (*LINEAR, "qo")
 # From the smallest to the one that is searched.
 SIZES: dict[str, list[dict[str, Any]]] = {
     "lo": [{"m": m, "n": 2 * m} for m in (2, 3, 5, 8, 15)],
+    "qo": [{"m": m, "n": 2 * m} for m in (2, 3, 5, 8, 15)],
     "soco": [{"m": m, "cones": [3] * k} for m, k in ((2, 2), (4, 3), (6, 4), (9, 6), (14, 9))],
     "sdo": [{"m": m, "n": n} for m, n in ((2, 3), (4, 4), (7, 5), (10, 6), (16, 8))],
 }
@@ -46,19 +48,22 @@ AXES = {
         for part in "abc"
         for suffix, sign in (("", 1), ("_small", -1))
     },
+    "cond_q": _decades("cond_q", 1, 12)._replace(kinds=("qo",)),
+    "norm_q": _decades("norm_q", 1, 12)._replace(kinds=("qo",)),
+    "norm_q_small": _decades("norm_q", -1, -12)._replace(kinds=("qo",)),
     "row_scale": _decades("row_scale", 1, 16),
     "column_scale": _decades("column_scale", 1, 16),
     "degeneracy": Axis((1, 3, 10), lambda k, _, m: {"partition": {"B": m - k}}, ("lo",)),
     "dual_degeneracy": Axis((1, 3, 10), lambda k, _, m: {"partition": {"B": m + k}}, ("lo",)),
     "T": Axis(
         (1, 2, 4, 6),
-        lambda k, kind, m: {"partition": {"T" if kind == "sdo" else "T1": k}},
+        lambda k, kind, m: {"partition": {"T1" if kind == "soco" else "T": k}},
         KINDS[1:],
     ),
     "singularity_degree": Axis(range(1, 7), lambda k, *_: {"singularity_degree": k}, ("sdo",)),
     "interior_width": _decades("interior_width", -1, -12),
     "margin": _decades("margin", -1, -10, status="primal_infeasible"),
-    "dual_margin": _decades("margin", -1, -10, status="dual_infeasible"),
+    "dual_margin": _decades("margin", -1, -10, status="dual_infeasible")._replace(kinds=LINEAR),
     "redundant_rows": Axis((1, 10, 100), lambda k, *_: {"redundant_rows": k}),
     "inactive_bound": _decades("inactive_bound", 2, 18),
 }
@@ -72,7 +77,8 @@ def _require_truth(instance: Instance, allowed: float) -> None:
     if instance.partition is None or not instance.partition.proved:
         raise Unsupported("rounding the data may have changed the optimum")
     problem, x = instance.problem, np.abs(best.x)
-    moved = EPS * (np.abs(best.y) @ np.abs(dense(problem.A)) @ x + np.abs(problem.c) @ x)
+    terms = np.abs(best.y) @ np.abs(dense(problem.A)) + problem.objective.gradient_terms(x)
+    moved = EPS * terms @ x
     if SURE * moved > allowed * max(1, abs(instance.objective or 0)):
         raise Unsupported(f"the optimal value is known only to {moved:.0e}")
 

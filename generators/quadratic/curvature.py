@@ -47,7 +47,7 @@ def _eigenvalues(request: Request) -> Array:
 def drawn(
     request: Request, rng: np.random.Generator, rank: Array | None = None, on: Array | None = None
 ) -> Curvature:
-    """Zero except `on` these variables. If it is sparse, it is regular on those of highest `rank`."""
+    """Zero except `on` these variables. A sparse one is regular on those of highest `rank`."""
     n, count = request.cone.dim, request.given["rank_q"]
     on = np.arange(n) if on is None else on
     if request.has("density"):

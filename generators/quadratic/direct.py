@@ -29,7 +29,7 @@ ORTHOGONAL = 1e-12  # of the lengths of two vectors, up to which their product i
 def _start(
     request: Request, best: Optimum, Q: Matrix, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """x = x* + t·u, and s with the wanted products. Along that ray, u·(Δs − QΔx) falls through 0."""
+    """x = x* + t·u, and s with the wanted products. As t grows, u·(Δs − QΔx) falls through 0."""
     cone, mu = request.cone, request.given.get("mu", 1.0)
     products = mu * cone.random_products(request.given.get("centrality", 0), rng)
     x, s = (best.values * (best.labels == side) for side in (B, N))

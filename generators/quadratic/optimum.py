@@ -1,7 +1,6 @@
 """The partition and the optimum of an instance with a Q, and what they ask of A."""
 
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def _size_of_B(request: Request, in_T: int) -> int:
     degeneracy = request.given.get("degeneracy", "unique")
     if degeneracy == "both" or (degeneracy == "dual" and m + rank >= n):
         raise InputError(
-            f"{degeneracy=} cannot hold with this Q: many x need m + rank_q < |B|, and many y |B| < m"
+            f"{degeneracy=} cannot hold here: many x need m + rank_q < |B|, and many y need |B| < m"
         )
     sizes = {"primal": m // 2, "dual": (m + rank + n + 1) // 2}
     return sizes.get(degeneracy, m + max(0, min(rank, n - m) - in_T) // 2)
@@ -34,9 +33,9 @@ def labels_for(request: Request, rng: np.random.Generator) -> Array:
     if (
         isinstance(wanted, dict)
         and wanted.keys() <= {"T"}
-        and isinstance(in_T := wanted.get("T", 0), Real)
+        and isinstance(in_T := wanted.get("T", 0), int)
     ):
-        size = min(_size_of_B(request, int(in_T)), max(0, request.cone.dim - int(in_T)))
+        size = min(_size_of_B(request, in_T), max(0, request.cone.dim - in_T))
         plain = plain.with_given(partition={"B": size, **wanted})
     return choose_labels(plain, rng)
 

@@ -68,7 +68,9 @@ def score(
     try:
         with search_path(Path.cwd()):
             found = {**stated.solution(solution, reader), **({"status": status} if status else {})}
-        if found.get("iterates") and "x" not in found:  # the last one is the answer
+        if (
+            isinstance(found.get("iterates"), list) and found["iterates"] and "x" not in found
+        ):  # the last one is the answer
             last = found["iterates"][-1]
             found = {
                 "status": "optimal",
@@ -99,7 +101,7 @@ def score(
         shown |= {k: f"{row[k]:.12g}" for k in ("objective", "known_objective") if shown[k] != "–"}
         print_table(("measure", "value"), [each for each in shown.items() if each[1] != "–"])
         verdict = next((v for name, v in MEANINGS.items() if row[name]), "it is inconclusive")
-        notes = [f"Verdict: {verdict}.", answer.message]
+        notes = [f"Verdict: {verdict}.", answer.message and f"Note: {answer.message}."]
         if truth.status is None:
             notes.append("No true answer is known for this file, so only its own evidence counts.")
         print("", *filter(None, notes), sep="\n")

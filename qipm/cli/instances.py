@@ -18,7 +18,7 @@ WithSolution = Annotated[
 
 
 def generate(
-    kind: Annotated[str, typer.Argument(help="lo, soco, sdo or mixed.")],
+    kind: Annotated[str, typer.Argument(help="lo, qo, soco, sdo or mixed.")],
     m: Annotated[int, option("The number of equations.", "--m", "-m")],
     out: Annotated[Path, option("The file: .npz keeps the ground truth.", "--out", "-o")],
     n: Annotated[int | None, option("Variables; for SDO, the matrix order.", "--n", "-n")] = None,
@@ -50,6 +50,10 @@ def generate(
     centrality: Annotated[float | None, option("Its distance from the central path.")] = None,
     shared_frame: Annotated[bool | None, option("Give it the optimum's eigenvectors.")] = None,
     psd_method: Annotated[str | None, option("gram, cholesky, spectral or ldl.")] = None,
+    rank_q: Annotated[int | None, option("The rank of a quadratic objective's Q.")] = None,
+    cond_q: Annotated[float | None, option("Its condition number, on its range.")] = None,
+    norm_q: Annotated[float | None, option("Its largest eigenvalue.")] = None,
+    spectrum_q: Annotated[str | None, option("As --spectrum, of its positive eigenvalues.")] = None,
     border: Annotated[str | None, option("general, simple or simplest.")] = None,
     exact: Annotated[bool | None, option("Data and truth in rational numbers.")] = None,
     singularity_degree: Annotated[int | None, option("For SDO; it implies --exact.")] = None,
@@ -77,8 +81,9 @@ def generate(
         options["blocks"] = [
             [value(word) for word in each.split(":")] for each in blocks.split(",")
         ]
-    if spectrum is not None and not spectrum[:1].isalpha():
-        options["spectrum"] = items(spectrum)
+    for name, shape in (("spectrum", spectrum), ("spectrum_q", spectrum_q)):
+        if shape is not None and not shape[:1].isalpha():
+            options[name] = items(shape)
     instance = qipm.generate(**options)
     qipm.write(instance, out, solution=solution)
     print(f"{instance}\nSeed {instance.arguments['seed']}, written to {out}")

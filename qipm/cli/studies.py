@@ -238,6 +238,7 @@ def stress(
       qipm stress --command "csdp {problem} {solution}" --fail-on wrong,crash
     """
     from qipm.experiments.gate import Gate
+    from qipm.experiments.stress.axes import KINDS
 
     gate = Gate(items(fail_on), baseline, of_limits=True)
     names = [name.strip() for each in peer or () for name in each.split(",")]
@@ -245,7 +246,7 @@ def stress(
     solvers += _own_solvers(solver, command, format=given_as, solution=solution, depends=depends)
     solvers = [each if tol is None else {"tol": tol, **each} for each in solvers or [{}]]
     options: dict[str, Any] = {
-        "kinds": items(kinds),
+        "kinds": items(kinds) or (KINDS if fail_on else None),  # a gate leaves no kind out
         "axes": items(axes),
         "seeds": seeds,
         "fresh": fresh,
@@ -329,7 +330,7 @@ def benchmark(
             if own
             else rivals or names[:1]
         )
-        closed |= _verdict(gate.among_runs(result.runs[result.runs["solver"].isin(tested)]), gate)
+        closed |= _verdict(gate.among_runs(result.runs, tested), gate)
     for name in suites:
         _show_figures(name, SUITES[name]())
     raise typer.Exit(int(closed))

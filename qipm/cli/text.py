@@ -32,6 +32,8 @@ def table(name: str, texts: Sequence[str] | None) -> dict[str, Any] | None:
             key, equals, rest = pair.partition("=")
             if not equals:
                 raise InputError(f"{name} takes name=value pairs or JSON, not {text!r}")
+            if key.strip() in found:
+                raise InputError(f"{name} gives {key.strip()} twice")
             found[key.strip()] = value(rest.strip())
     return found or None
 

@@ -14,14 +14,18 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
 
 from qipm.cones import block_dimension
-from qipm.errors import InputError
+from qipm.errors import InputError, LinearOnly
 from qipm.instance import Instance
-from qipm.model import Model
+from qipm.model import Model, ModelPoint
+from qipm.objective import Objective, checked_quadratic
+from qipm.reductions.epigraph import Epigraph
 from qipm.solvers import Result, solve
 from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
 
+# Beside a Q, each cone is a dense block of the Newton system. With more entries, Q becomes a cone.
+CONE_ENTRIES = 10_000
 STATUSES = {
     "optimal": "optimal",
     "inaccurate": "optimal_inaccurate",
@@ -33,7 +37,7 @@ STATUSES = {
 
 
 def model_of(data: dict[str, Any]) -> Model:
-    """CVXPY's form is min c·x with b − Ax in a cone."""
+    """CVXPY's form is min c·x + x·Px/2 with b − Ax in a cone."""
     dims, (m, n), A = data["dims"], data["A"].shape, -arguments.array("A", data["A"])
     blocks = [("soc", size) for size in dims.soc] + [("psd", size) for size in dims.psd]
     starts = accumulate((block_dimension(*b) for b in blocks), initial=n + dims.zero + dims.nonneg)
@@ -48,11 +52,18 @@ def model_of(data: dict[str, Any]) -> Model:
     model = Model(
         A, arguments.vector("c", data["c"]), np.r_[np.full(n, -np.inf), lower], upper, cones
     )
+    curved = checked_quadratic(data.get("P"), n)
+    model = model.with_objective(Objective(model.c, curved).stored_like(model.A))
     return replace(model, dualised=model.dual_is_smaller())
+
+
+def _has_large_cones(model: Model) -> bool:
+    return sum(block_dimension(kind, size) ** 2 for kind, size, _ in model.cones) > CONE_ENTRIES
 
 
 class _Found(NamedTuple):
     result: Result
+    answer: ModelPoint
     setup_seconds: float
 
 
@@ -68,6 +79,9 @@ class QipmSolver(ConicSolver):
     def name(self) -> str:
         return "QIPM"
 
+    def supports_quad_obj(self) -> bool:
+        return True
+
     def import_solver(self) -> None:
         """It is loaded already."""
 
@@ -80,17 +94,24 @@ class QipmSolver(ConicSolver):
         options = {**self.options, **solver_opts}
         options.pop("use_quad_obj", None)
         options = arguments.keywords("argument", DEFAULTS, options)
-        clock = Clock()
-        instance = Instance.from_model(model_of(data))
-        setup_seconds = clock.seconds
-        self.result = solve(instance, **{"verbose": bool(verbose), **options})
-        return _Found(self.result, setup_seconds)
+        options, model, clock = {"verbose": bool(verbose), **options}, model_of(data), Clock()
+        if model.Q is None or not _has_large_cones(model):
+            instance, setup_seconds = Instance.from_model(model), clock.seconds
+            try:
+                self.result = solve(instance, **options)
+                return _Found(self.result, self.result.answer, setup_seconds)
+            except LinearOnly:  # such options have always worked here, as they do on cones
+                clock = Clock()
+        as_cone = Epigraph(model)
+        instance, setup_seconds = Instance.from_model(as_cone.problem), clock.seconds
+        self.result = solve(instance, **options)
+        return _Found(self.result, as_cone.backward(self.result.answer), setup_seconds)
 
     def invert(self, found: _Found, inverse_data: Any) -> Any:
         result = found.result
         if result.status not in STATUSES:
             raise cvxpy.SolverError(f"qipm ended with {result.status}: {result.message}")
-        status, (x, y, _) = STATUSES[result.status], result.answer
+        status, (x, y, _) = STATUSES[result.status], found.answer
         equations = inverse_data[self.DIMS].zero
         if status == "infeasible":  # the duals hold the ray
             duals: dict[int, Any] = {}

@@ -1,12 +1,12 @@
 """A CVXPY problem as a model whose first variables are the user's own."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import cvxpy
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
 from cvxpy.reductions.solution import Solution
 
 from qipm.errors import InputError
@@ -20,7 +20,11 @@ def _undone(chain: Any, inverse: list[Any], x: Any) -> Any:
         "optimal", inverse[-1][cvxpy.settings.OFFSET], {inverse[-1][QipmSolver.VAR_ID]: x}, {}, {}
     )
     for reduction, data in reversed(list(zip(chain.reductions, inverse))[:-1]):
-        found = reduction.invert(found, data)
+        lowered, found = found.primal_vars, reduction.invert(found, data)
+        if isinstance(reduction, CvxAttr2Constr) and data:  # it moves values into their bounds
+            for key, new in data[0].items():
+                if key in found.primal_vars and found.primal_vars[key].shape == new.shape:
+                    found.primal_vars[key] = lowered[new.id]
     return found
 
 
@@ -53,17 +57,16 @@ def own_model(problem: Any) -> Model:
         copy = cvxpy.Problem(problem.objective, problem.constraints)  # which has no cache to spoil
         data, chain, inverse = copy.get_problem_data(QipmSolver({}), ignore_dpp=True)
     except (cvxpy.SolverError, cvxpy.DCPError, cvxpy.error.ParameterError, ValueError) as error:
-        raise InputError(f"this CVXPY problem is no LO, SOCO or SDO: {error}") from None
+        raise InputError(f"this CVXPY problem is no LO, QO, SOCO or SDO: {error}") from None
     model, n = model_of(data), len(data["c"])
     numbered = _undone(chain, inverse, np.arange(1.0, n + 1))
     own = _own_columns(problem, numbered)
     sense = -1 if isinstance(problem.objective, cvxpy.Maximize) else 1
     order = [*own, *(k for k in range(n) if k not in own)]
     rows = list(_row_names(problem, data[cvxpy.settings.PARAM_PROB]))
-    return replace(
-        model,
+    return model.with_objective(
+        model.objective.on(order).in_units(1, sense),
         A=sp.csr_array(model.A)[:, order],
-        c=sense * model.c[order],
         sense=sense,
         constant=float(numbered.opt_val),
         variable_names=[*own.values(), *(f"{AUXILIARY}[{k}]" for k in range(n - len(own)))],

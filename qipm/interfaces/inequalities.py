@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.model import Model
+from qipm.objective import Objective, checked_quadratic
 from qipm.problem import stored_matrix
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix
@@ -80,7 +81,7 @@ def posed(model: Model, *, maximize: bool) -> Instance:
     constrained = np.isfinite(model.lower).any() or np.isfinite(model.upper).any()
     inequalities = constrained and not (model.lower == model.upper).any()
     dualised = bool(inequalities and n <= FEW_VARIABLES) or model.dual_is_smaller()
-    return Instance.from_model(replace(model, sense=sense, dualised=dualised))
+    return Instance.from_model(replace(model, sense=sense, dualised=dualised and model.Q is None))
 
 
 def from_linprog(
@@ -91,16 +92,19 @@ def from_linprog(
     b_eq: Any = None,
     bounds: Any = (0, None),
     *,
+    Q: Any = None,
     maximize: bool = False,
     names: Sequence[str] | None = None,
 ) -> Instance:
     """Minimise or `maximize` c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and the bounds.
 
     The arguments are those of SciPy's linprog, so by default x ≥ 0. Starts, answers and plots are
-    in these variables, which are called x1, x2 and so on, unless they are given `names`.
+    in these variables, which are called x1, x2 and so on, unless they are given `names`. With `Q`,
+    the objective is c·x + x·Qx/2.
     """
     model = linear_model(c, A_ub, b_ub, A_eq, b_eq, bounds)
     n = len(model.c)
+    model = model.with_objective(Objective(model.c, checked_quadratic(Q, n)).stored_like(model.A))
     inequalities = int(np.isinf(model.lower[n:]).sum())
     rows = [f"A_ub[{k}]" for k in range(inequalities)]
     rows += [f"A_eq[{k}]" for k in range(model.A.shape[0] - inequalities)]

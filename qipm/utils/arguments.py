@@ -19,7 +19,7 @@ SYNONYMS = {
     **{"nesterovtodd": ["nt"], "hrvw": ["hkm"], "ksh": ["hkm"], "hrvwkshm": ["hkm"]},
     **{"mpc": ["mehrotra"], "predictorcorrector": ["mehrotra"], "mizunotoddye": ["mty"]},
     **{"hsd": ["homogeneous"], "selfdual": ["homogeneous"], "jacobi": ["diagonal"]},
-    **{"ytm": ["yetoddmizuno"]},
+    **{"ytm": ["yetoddmizuno"], "qp": ["qo"]},
     **{"pcg": ["cg"], "chol": ["cholesky"], "ldlt": ["ldl"], "ichol": ["incompletecholesky"]},
 }
 

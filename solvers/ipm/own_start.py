@@ -85,10 +85,21 @@ def _with_auxiliaries(model: Model, own: Array) -> Array:
     return np.r_[own, form.backward(point).x]
 
 
+def _by_entry(given: Mapping[str, Any], names: list[str]) -> Iterator[tuple[str, Any]]:
+    """A whole vector or matrix under its name, as those of its entries that are variables."""
+    for name, value in given.items():
+        if name in names or not any(each.startswith(f"{name}[") for each in names):
+            yield name, value
+            continue
+        for index, entry in np.ndenumerate(arguments.array(f"the start's {name}", value)):
+            if (own := f"{name}[{','.join(map(str, index))}]") in names:
+                yield own, entry
+
+
 def _values(model: Model, given: Any) -> Array:
     names = model.names[: model.own_count]
     if isinstance(given, Mapping):
-        given = arguments.keywords("variable", names, given)
+        given = arguments.keywords("variable", names, dict(_by_entry(given, names)))
         if missing := [name for name in names if name not in given]:
             raise InputError(f"the start has no value for the variable {missing[0]}")
         given = [given[name] for name in names]

@@ -146,7 +146,9 @@ class QuantumBackend:
                 break
             accuracy = min(USELESS, COARSER * accuracy)
         shots = shots if self.shots is None else self.shots
-        taken = min(shots, 1) if self.tomography == "coherent" else shots
+        taken = shots
+        if self.tomography == "coherent":
+            taken = min(shots, tomography.shots_of(size, [1]) // 2)  # of one circuit
         self._limits.require(self.name, algorithm, taken, size, kappa)
         return algorithm, shots
 

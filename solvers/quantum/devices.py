@@ -1,8 +1,9 @@
 """Compiling a circuit so that a noise model's errors reach every gate."""
 
+import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from qipm.errors import BackendLimit, InputError
+from qipm.errors import BackendLimit, InputError, QipmWarning
 from qipm.solvers.quantum.noise import BASIS, NOT_GATES, Noise
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ class Device:
         }
         self._single = [name for name in widths if widths[name] == 1]
         self._double = [name for name in ENTANGLERS if name in widths]
+        self._two_qubit_gates = [name for name in widths if widths[name] >= 2]
         self._noisy_widths = set(widths.values())
         unused = [name for name in widths if name not in (*self._single, *self._double)]
         if unused and not transpiler and not (self._double and {widths[v] for v in unused} == {2}):
@@ -175,6 +177,14 @@ class Device:
         missed = self._single if self._single and 1 not in met else []
         if not (met or 2 in self._noisy_widths or any(map(noise.reads_wrongly, found.places))):
             missed = self.model.noise_instructions
+        used = {name for name, _ in applied}
+        if idle := [v for v in self._two_qubit_gates if v not in used and 2 in met]:
+            warnings.warn(
+                f"the noise model's errors on {idle} have no effect, as circuits are compiled to "
+                f"{sorted(used & {*self._two_qubit_gates})}; give a transpiler to choose the gates",
+                QipmWarning,
+                stacklevel=2,
+            )
         if missed:
             raise BackendLimit(
                 f"the noise model's errors on {missed} would have no effect, as the compiled "

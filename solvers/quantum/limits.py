@@ -50,7 +50,11 @@ class Limits(NamedTuple):
             needs.append(("gates to transpile", gates, MAX_GATES, ""))
         for what, needed, limit, option in needs:
             if needed > limit:
-                cures = [BETTER]
+                cures = (
+                    [BETTER]
+                    if algorithm.layers or not self.simulated or what == "shots"
+                    else ["a smaller circuit"]
+                )
                 if self.simulated and what != "shots" and algorithm.layers:
                     cures.append("engine='emulator'")
                 cures.append(f"a higher {option}" if option else "a smaller problem")

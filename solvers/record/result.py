@@ -64,7 +64,7 @@ class Result(Tabular):
     comes with a Farkas `certificate`, and its objective is NaN. `proof` has what the sign rule has
     shown, and is the certificate too if it gave no ray. `well_posed` is true on a polyhedral
     cone, and otherwise if strictly feasible primal and dual points were shown to exist. `settings`
-    has every choice, `reductions` what was changed before iterating, and `cost` the backend's totals.
+    has every choice, `reductions` what was changed before iterating, and `cost` the totals spent.
     `iterations`, `seconds`, `cost` and the trace cover all of the run's `attempts`. `stopped` says
     that the callback ended the run.
     """

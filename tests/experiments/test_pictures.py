@@ -212,3 +212,10 @@ def test_a_map_is_the_same_when_the_cores_share_it(monkeypatch):
         alone
     )
     assert len(set(alone)) == 6
+
+
+@pytest.mark.parametrize(("row", "bound"), [([1e-5, 1], 1), ([1, 1], 1e-7), ([1, 1e6], 1e3)])
+def test_the_window_fits_a_region_of_any_scale(row, bound):
+    ax = qipm.plots.path(qipm.from_linprog([row[0], 2 * row[1]], [row], [bound], maximize=True))
+    sides = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    assert np.allclose(sides * row / bound, 1.2, rtol=0.2)

@@ -254,3 +254,25 @@ def test_the_peers_that_are_programs(peer, program, kinds):
     statuses = ["optimal", "primal_infeasible", "dual_infeasible"]
     runs = study([{"peer": peer}], [{"kind": kinds, "m": 4, "n": 6, "status": statuses}]).runs
     assert runs["solved"].all() and runs["claimed"].tolist() == statuses * len(kinds)
+
+
+def test_a_far_bound_hides_no_violation_of_x_alone():
+    lp = qipm.from_linprog([1, 1, 0], [[-1, -1, 0]], [-1], bounds=[(0, None), (0, None), (0, 1e9)])
+    good, bad = (qipm.score(qipm.certify(lp), x) for x in ([1, 0, 0], [5, -4, 0]))
+    assert (good.solved, bad.solved, bad.bad_point) == (True, False, True)
+
+
+def test_the_gate_does_not_pass_when_nothing_was_scored():
+    qipm.write(small("sdo"), "p.dat-s")
+    Path("optima.csv").write_text("file,status,objective,rtol\np.dat-s,optimal,1,1e-6\n")
+    program = f"{Path(sys.executable).as_posix()} {{problem}} {{solution}}"
+    assert (
+        command("benchmark", ".", "--command", program, "--format", "mps", "--fail-on", "any") == 2
+    )
+
+
+@pytest.mark.parametrize("more", ['"iterates": 3', f'"y": [{10**400}]', '"Y": [1]'])
+def test_slips_in_a_solution_are_named(more):
+    qipm.write(qipm.from_linprog([1], [[-1]], [-1]), "p.mps")
+    Path("a.json").write_text(f'{{"status": "optimal", "x": [1], {more}}}')
+    assert command("score", "p.mps", "a.json") == 2

@@ -156,3 +156,11 @@ def test_the_manuals_variational_solver_fails_on_a_dead_device():
         for rate in (1e-6, 1.0)
     )
     assert (good.status, dead.status) == ("optimal", "backend_limit")
+
+
+def test_errors_on_a_second_kind_of_gate_are_not_dropped_in_silence():
+    model = NoiseModel()
+    for name, rate in (("cx", 1e-9), ("cz", 0.6)):
+        model.add_all_qubit_quantum_error(depolarizing_error(rate, 2), name)
+    with pytest.warns(qipm.QipmWarning, match="'cz'.* no effect"):
+        qipm.solve_linear(*conditioned(2, 2), backend=dilation, noise=model, tol=0.1)

@@ -155,3 +155,9 @@ def test_the_stages_of_a_read_out_end_at_any_accuracy(successes):
     lengths = tomography.stages(512, successes) or [1]
     assert len(lengths) < 100
     assert all(length % 2 for length in lengths)
+
+
+def test_the_coherent_read_out_keeps_to_max_shots():
+    options = {"engine": "emulator", "tomography": "coherent", "max_shots": 10}
+    with pytest.raises(qipm.BackendLimit, match="max_shots"):
+        qipm.solve_linear(np.diag([1.0, 2.0]), [1, 1], backend="qsvt", tol=1e-3, **options)

@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull, QhullError
 from qipm.experiments.plots.geometry.view import View
 from qipm.instance import Instance
 from qipm.model import Model
+from qipm.objective import Objective
 from qipm.solvers import solve
 from qipm.utils.linalg import TINY, Array, norm
 
@@ -20,6 +21,7 @@ FINE = 4e-4  # of the window, by which the outline may miss the set
 CURVED = 1.5e-3  # the same, if each point of a curved one takes a solve
 FLAT = 1e-9  # relative; less is rounding
 MOST_SOLVES, MOST_FACES = 250, 60
+FEW_VARIABLES = 8  # up to which a projection shows the whole of a bounded set
 RAYS = {2: 1500, 3: 4000}  # that find a curved boundary
 
 
@@ -69,7 +71,8 @@ def _boxed(view: View, low: Array, high: Array) -> Model:
 
 
 def _furthest(view: View, model: Model, direction: Array) -> Array | None:
-    aimed = replace(model, c=direction @ view.axes / norm(direction), sense=-1, decimals=None)
+    aim = Objective(direction @ view.axes / norm(direction))
+    aimed = model.with_objective(aim, sense=-1, decimals=None)
     found = solve(Instance.from_model(aimed), tol=1e-7)
     return view.axes @ found.answer.x if found.status in ("optimal", "inaccurate") else None
 
@@ -142,34 +145,64 @@ def _window(view: View, marks: Array) -> tuple[Array, Array, bool]:
     """Around the set, or its corners if it is unbounded, and the `marks`."""
     ends = _along_axes(view, view.model) if view.small else [None] * 2 * view.size
     known = np.vstack([marks, *(each for each in ends if each is not None)])
-    is_open = np.reshape([each is None for each in ends], (-1, 2)).T
-    if view.projects and len(marks) > 1:  # the whole shadow would dwarf the iterates
+    is_open, flat = np.reshape([each is None for each in ends], (-1, 2)).T, FLAT**0.5
+    large = is_open.any() or view.model.own_count > FEW_VARIABLES
+    if view.projects and len(marks) > 1 and large:  # the whole shadow would dwarf the iterates
         side = np.ptp(marks, axis=0)
         side = OPEN_MARGIN * np.where(side > FLAT * side.max(), side, side.max() or 1)
         return marks.min(axis=0) - side / 2, marks.max(axis=0) + side / 2, not is_open.any()
-    if is_open.any() and view.small and view.instance.problem.cone.polyhedral:
+    if _has_vertices(view):  # which are exact, whatever their scale
+        inside, crossings = _vertices(view)
+        known = np.vstack([marks, inside]) if len(inside) else known
+        known = known if len(known) else np.vstack([crossings, _feet(view)])
+        flat = FLAT if len(inside) else flat
+    elif is_open.any() and view.small and view.instance.problem.cone.polyhedral:
         reach = np.full(view.size, FAR * max(1, np.abs(known).max(initial=0)))
-        corners = _by_solving(view, -reach, reach) if not view.exact else _vertices(view)
+        corners = _by_solving(view, -reach, reach)
         known = np.vstack([known, corners[(np.abs(corners) < 0.99 * reach).all(axis=1)]])
     known = known if len(known) else np.zeros((1, view.size))
     low, high = known.min(axis=0), known.max(axis=0)
     side, size = high - low, max(np.abs(known).max(), TINY)
-    usual = side.max() if side.max() > FINE * size and size > FINE else max(1.0, size)
-    side = np.where(side > FLAT**0.5 * usual, side, usual)
+    usual = side.max() if side.max() > FINE * size and size > 10 * flat else max(1.0, size)
+    side = np.where(side > flat * usual, side, usual)
     margins = np.where(is_open & view.small, OPEN_MARGIN, MARGIN) * side
     return low - margins[0], high + margins[1], not is_open.any()
 
 
-def _vertices(view: View) -> Array:
-    """Of an exact view of a polyhedron, unless it has too many faces to try them all."""
-    signed = np.flatnonzero(~view.cone.is_free)[:MOST_FACES]
-    slopes, origin = view.slopes, view.slack(np.zeros(view.size))
-    chosen = np.array(list(combinations(signed, view.size)), dtype=int).reshape(-1, view.size)
-    matrices = slopes.T[chosen]
+def _has_vertices(view: View) -> bool:
+    """Whether it is an exact view of a polyhedron with few enough faces to try them all."""
+    return view.exact and view.cone.polyhedral and view.cone.rank <= MOST_FACES
+
+
+def _faces(view: View) -> tuple[Array, Array]:
+    """Normals of length 1 and offsets, with normal·place + offset ≥ 0 inside."""
+    signed = ~view.cone.is_free
+    normals, offsets = view.slopes.T[signed], view.slack(np.zeros(view.size))[signed]
+    sizes = np.maximum(np.linalg.norm(normals, axis=1), TINY)
+    return normals / sizes[:, None], offsets / np.where(normals.any(axis=1), sizes, 1)
+
+
+def _feet(view: View) -> Array:
+    """The point of each face that is nearest the origin."""
+    normals, offsets = _faces(view)
+    return -offsets[:, None] * normals
+
+
+def _vertices(
+    view: View, low: Array | None = None, high: Array | None = None
+) -> tuple[Array, Array]:
+    """Of the set, within this window if there is one; and every place where faces cross."""
+    normals, offsets = _faces(view)
+    if low is not None and high is not None:
+        normals = np.vstack([normals, np.eye(view.size), -np.eye(view.size)])
+        offsets = np.r_[offsets, -low, high]
+    chosen = np.array([*combinations(range(len(offsets)), view.size)], int).reshape(-1, view.size)
+    matrices = normals[chosen]
     regular = np.linalg.cond(matrices) < 1 / FLAT if len(chosen) else np.zeros(0, dtype=bool)
-    places = np.linalg.solve(matrices[regular], -origin[chosen[regular], None])[..., 0]
-    noise = FLAT * (np.abs(places) @ np.abs(slopes) + np.abs(origin))
-    return places[(view.slack(places) >= -noise).all(axis=1)]
+    places = np.linalg.solve(matrices[regular], -offsets[chosen[regular], None])[..., 0]
+    noise = FLAT * (np.abs(places) @ np.abs(normals.T) + np.abs(offsets))
+    noise += FLAT**1.5 * np.abs(places).max(axis=1, initial=0)[:, None]
+    return places[(places @ normals.T + offsets >= -noise).all(axis=1)], places
 
 
 def region_of(view: View, marks: Array, limits: Array | None = None) -> Region:
@@ -178,6 +211,8 @@ def region_of(view: View, marks: Array, limits: Array | None = None) -> Region:
     if limits is not None:
         low, high = limits.T
     corners = _by_rays(view, low, high) if view.exact and not view.cone.polyhedral else None
-    if corners is None:
+    if _has_vertices(view):
+        corners = _vertices(view, low, high)[0]
+    elif corners is None:
         corners = _by_solving(view, low, high) if view.small else np.zeros((0, view.size))
     return Region(low, high, corners, bounded)

@@ -24,6 +24,7 @@ GRID = 260  # points along a side, for the neighbourhood
 ARROW = 0.13  # of the window
 TRUE_SHAPE = 3  # the ratio of the window's sides up to which both axes have one scale
 CREASE = 1e-4  # between the normals of two triangles that are not of one face
+LEVELS = 9  # of a quadratic objective, across the window
 NOTE_LETTERS = 32
 
 
@@ -127,8 +128,8 @@ class Scene:
         if not view.small:
             return self.say("the feasible set is too large to draw")
         if not len(region.corners):
-            return self.say("no feasible point here")
-        if (hull := region.hull()) is None:
+            self.say("no feasible point here")
+        elif (hull := region.hull()) is None:
             order = np.argsort(region.corners[:, np.ptp(region.corners, axis=0).argmax()])
             self.entries[name] = self.plot(region.corners[order], ".-", color=EDGE, linewidth=2.5)
         elif view.size == 3:
@@ -138,7 +139,13 @@ class Scene:
         if view.size == 2 and view.exact and view.cone.polyhedral and view.cone.rank <= MOST_LINES:
             origin = view.slack(np.zeros(2))
             for slope, value in zip(view.slopes.T, origin):
-                self._line(slope, -value, color=FAINT, linewidth=0.7, zorder=1)
+                self._line(
+                    slope,
+                    -value,
+                    color=FAINT if len(region.corners) else EDGE,
+                    linewidth=0.7,
+                    zorder=1,
+                )
 
     def _line(self, normal: Array, level: float, **look: Any) -> Any:
         """normal·place = level, across the window."""
@@ -149,9 +156,38 @@ class Scene:
         along = np.array([-normal[1], normal[0]]) * norm(high - low) / norm(normal)
         return self.plot(np.array([foot - along, foot + along]), **look)
 
+    def _grid(self) -> Array:
+        return np.stack(np.meshgrid(*np.linspace(self.region.low, self.region.high, GRID).T), -1)
+
+    def _level_curves(self) -> None:
+        """Of a quadratic objective, where two coordinates fix its value."""
+        view, model = self.view, self.view.model
+        if not (view.exact and view.size == 2 and view.optimum is not None):
+            return
+        grid, best = self._grid(), view.lifted(view.optimum)
+        worse = model.sense * model.objective.rise(best, view.lifted(grid.reshape(-1, 2)))
+        steps = np.linspace(0, np.ptp(worse) ** 0.5, LEVELS)[1:] ** 2
+        if not steps.any():
+            return
+        look = {"colors": EDGE, "linestyles": ":", "zorder": 1}
+        self.ax.contour(
+            *grid.T,
+            worse.reshape(GRID, GRID).T,
+            steps[steps < worse.max()],
+            linewidths=0.5,
+            alpha=0.6,
+            **look,
+        )
+        self.entries["level curves"] = Line2D([], [], color=EDGE, linestyle=":", linewidth=0.5)
+        if worse.min() < -FINE * np.ptp(worse):
+            self.ax.contour(*grid.T, worse.reshape(GRID, GRID).T, [0], linewidths=1.2, **look)
+            self.entries["optimal value"] = Line2D([], [], color=EDGE, linestyle=":", linewidth=1.2)
+
     def objective(self) -> None:
         """An arrow in the emptiest corner, and the line of optimal value."""
         view, region, gain = self.view, self.region, self.view.gain
+        if view.model.Q is not None:
+            return self._level_curves()
         if gain is None or not gain.any():
             return
         side = region.high - region.low
@@ -181,10 +217,10 @@ class Scene:
             self.entries["optimal value"] = self._line(gain, float(gain @ view.optimum), **look)
 
     def neighbourhood(self, radius: float) -> None:
-        view, (low, high, *_) = self.view, self.region
+        view = self.view
         if not (view.exact and view.size == 2):
             return self.say("a neighbourhood is drawn only for two variables with no others")
-        grid = np.stack(np.meshgrid(*np.linspace(low, high, GRID).T), axis=-1)
+        grid = self._grid()
         values = np.nan_to_num(view.centrality(grid.reshape(-1, 2)), nan=2 * radius + 1)
         self.ax.contourf(
             *grid.T, values.reshape(GRID, GRID).T, [0, radius], colors=NEAR, zorder=0.5
@@ -193,14 +229,20 @@ class Scene:
 
     def central_path(self) -> None:
         view, region = self.view, self.region
-        if len(view.central_path):
+        if len(view.central_path) and np.ptp(region.scaled(view.central_path), axis=0).max() > FINE:
             self.entries["central path"] = self.plot(
                 view.central_path, color=PATH, linewidth=2.6, zorder=3
             )
         else:
-            self.say("there is no central path")
+            self.say(
+                "the central path is one point"
+                if len(view.central_path) and region.hull()
+                else "there is no central path"
+            )
         if view.optimum is None:
             return self.say("no optimum was found")
+        if view.model.Q is None and view.gain is not None and not view.gain.any():
+            return self.say("every feasible point is optimal")
         optimum = view.optimum
         if view.gain is not None and view.gain.any() and view.instance.problem.cone.polyhedral:
             scale = np.abs(view.gain) @ (region.high - region.low)

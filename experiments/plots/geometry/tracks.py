@@ -15,7 +15,7 @@ from qipm.experiments.plots.recorded import Recorded, all_recorded
 from qipm.instance import Instance, as_instance
 from qipm.problem import Problem
 from qipm.utils import arguments
-from qipm.utils.linalg import Array
+from qipm.utils.linalg import Array, stacked
 
 APART = 0.06  # of the window, between two numbers
 MANY = 40  # iterates, from which their markers are small
@@ -94,7 +94,8 @@ def draw_runs(
 def _same_problem(one: Recorded, other: Recorded) -> bool:
     a, b = one.instance.problem, other.instance.problem
     alike = a.blocks == b.blocks and np.array_equal(a.b, b.b) and np.array_equal(a.c, b.c)
-    return a is b or (alike and not abs(a.A - b.A).sum())
+    alike = alike and a.kind == b.kind
+    return a is b or (alike and not abs(stacked(a.A, a.Q) - stacked(b.A, b.Q)).sum())
 
 
 def path(
@@ -115,6 +116,8 @@ def path(
     limits: a low and a high value for each axis.
     """
     alone = isinstance(results, Instance | Problem)
+    if isinstance(results, list | tuple | dict) and not results:
+        raise InputError("there are no results to draw")
     runs = [] if alone else all_recorded(results)
     if not all(run.iterates for run in runs):
         raise InputError("this run was too large to keep unasked; solve with keep_iterates=True")

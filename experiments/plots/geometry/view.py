@@ -41,7 +41,7 @@ class View:
         self.instance, problem = instance, instance.problem
         named_y = variables is not None and all(str(each)[0] == "y" for each in variables)
         few = problem.m in (2, 3) if variables is None else named_y
-        self._in_y = instance.model is None and few  # a bare problem is then drawn by its dual
+        self._in_y = instance.model is None and problem.Q is None and few  # it is drawn by its dual
         self.model = model = dual_model(problem) if self._in_y else instance.form.model
         count = len(model.c)
         self._names = list(model.variable_names or (f"x{k + 1}" for k in range(count)))
@@ -54,7 +54,10 @@ class View:
         self.exact = self._hull is not None and self._hull[1].shape[1] == len(self.chosen) > 1
         self.exact = self.exact and self._independent(self.chosen)
         if len(self.chosen) == 1:
-            self.axes, self.names = np.vstack([self.axes, model.c]), [*self.names, "objective"]
+            self.axes, self.names = (
+                np.vstack([self.axes, model.c]),
+                [*self.names, "objective" if model.Q is None else "linear part of the objective"],
+            )
         self.size = len(self.axes)
 
     @property
@@ -150,7 +153,7 @@ class View:
 
     @cached_property
     def _inequalities(self) -> Any:
-        return StandardForm(self.model, True).problem
+        return StandardForm(self.model.linear_part, True).problem
 
     @property
     def cone(self) -> Any:
@@ -167,7 +170,11 @@ class View:
 
     @cached_property
     def gain(self) -> Array | None:
-        """The direction in which the objective improves, if the coordinates alone fix its value."""
+        """The direction in which the objective improves, if that is the same everywhere, and the
+        coordinates alone fix its value.
+        """
+        if self.model.Q is not None:
+            return None
         costs = -self.model.sense * self.model.c
         if self.exact:
             return (self.lifted(np.eye(self.size)) - self.lifted(np.zeros(self.size))) @ costs
@@ -186,6 +193,12 @@ class View:
             best = found.point
         return None if best is None else self.placed([best])[0]
 
+    def _gains(self, places: Array) -> Array:
+        """The direction in which the objective improves at each place of an exact view."""
+        model, axes = self.model, self.lifted(np.eye(self.size)) - self.lifted(np.zeros(self.size))
+        curved = 0 * self.lifted(places) if model.Q is None else self.lifted(places) @ model.Q
+        return -model.sense * (model.c + curved) @ axes.T
+
     def centrality(self, places: Array) -> Array:
         """The least distance from the central path that any multipliers give these places.
 
@@ -197,8 +210,9 @@ class View:
         root = cone.apply(lambda values: values**-0.5, slack[inside])
         W = np.stack([cone.quadratic(root, np.broadcast_to(v, root.shape)) for v in self.slopes], 1)
         inverse, barrier = np.linalg.pinv(W @ W.transpose(0, 2, 1)), W @ cone.identity()
-        pull = inverse @ self.gain
-        t = np.maximum(0, -np.sum(pull * barrier, axis=1)) / np.maximum(pull @ self.gain, TINY)
-        step = barrier + t[:, None] * self.gain
+        gain = self._gains(places[inside])
+        pull = np.einsum("kij,kj->ki", inverse, gain)
+        t = np.maximum(0, -np.sum(pull * barrier, 1)) / np.maximum(np.sum(pull * gain, 1), TINY)
+        step = barrier + t[:, None] * gain
         found[inside] = np.sqrt(np.abs(np.einsum("ki,kij,kj->k", step, inverse, step)))
         return found
