@@ -9,7 +9,7 @@ from scipy.linalg import blas
 from qipm.problem import Point, Problem
 from qipm.reductions.rescaling import Rescaling
 from qipm.solvers.constants import CONSTANTS, Constants
-from qipm.utils.linalg import Array, Matrix, multiplier, norm
+from qipm.utils.linalg import Array, Matrix, largest_entry, multiplier, norm
 
 SHARED_BLAS = 1e6  # entries from which products go through scipy's BLAS, whose threads also factor
 
@@ -47,6 +47,10 @@ class Workspace:
         self.times, self.transposed = _products(self.A)
         self.Q, self.curvature = working.Q, None if working.Q is None else multiplier(working.Q)
         self.b_size, self.c_size = norm(self.b) or 1.0, norm(self.c) or 1.0
+        if self.Q is not None:  # Qx may be most of the gradient
+            self.c_size = max(
+                norm(self.c), largest_entry(self.Q) * self.b_size / largest_entry(self.A)
+            )
         self._original_sizes = 1 + norm(original.b), 1 + norm(original.c)
 
     def dual_side(self, d: Point) -> Array:

@@ -12,14 +12,15 @@ from typing import Any
 
 from qipm.errors import FormatError, QipmWarning
 from qipm.experiments.foreign.stated import SUFFIXES
-from qipm.experiments.suite import first
+from qipm.experiments.suite import first, second
 from qipm.formats import known, write
 from qipm.formats.files import read_text, write_file
 from qipm.utils import arguments
 
-VERSIONS = {1: first}
+VERSIONS: dict[int, Any] = {1: first, 2: second}
 # The formats that hold each kind as it is. The first is the one in the main table.
 FORMATS = {"lo": ("mps", "lp", "sdpa", "cbf"), "soco": ("cbf",), "sdo": ("sdpa", "cbf")}
+FORMATS |= {"qo": ("qps",)}
 COLUMNS = ("file", "status", "objective", "rtol", "kind", "axis", "level")
 SUMS, RTOL = "SHA256SUMS", 1e-6
 
@@ -35,8 +36,7 @@ def _prepare(folder: Path) -> None:
     ours = ("optima.csv", "README.md", *{name for each in FORMATS.values() for name in each})
     if not (folder / SUMS).exists() and (taken := [v for v in ours if (folder / v).exists()]):
         raise FormatError(f"{folder} holds no suite, and its {taken[0]} would be overwritten")
-    for name in ours[2:]:
-        (folder / name).mkdir(parents=True, exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
     write_file(folder / SUMS, "")
 
 
@@ -47,6 +47,7 @@ def _write_problems(folder: Path, members: list[first.Member]) -> dict[str, list
         name = f"{kind}-{axis}-{level:g}".replace("+", "")
         instance = replace(make(zlib.crc32(name.encode())), interior=None)
         for form in FORMATS[kind]:
+            (folder / form).mkdir(exist_ok=True)
             write(instance, folder / form / (file := name + SUFFIXES[form]), solution=True)
             truth = known.as_written(instance, form)
             row = {

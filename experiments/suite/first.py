@@ -56,9 +56,9 @@ def _powers(count: int, largest: float, seed: int) -> Array:
     return np.random.default_rng(seed).permutation(10**exponents).astype(float)
 
 
-def _scaled(kind: str, seed: int, *, axis: str, level: float) -> Instance:
+def rescaled(plain: Instance, seed: int, axis: str, level: float) -> Instance:
     """By powers of ten, so that every number keeps its few digits."""
-    plain, decades = _made(kind, seed), round(np.log10(level))
+    decades = round(np.log10(level))
     rows, columns, cone = np.ones(plain.problem.m), np.ones(plain.problem.n), plain.problem.cone
     inverse, root, inverse_root = (float(f"1e{k}") for k in (-decades, decades // 2, -decades // 2))
     if axis == "row_scale":
@@ -72,6 +72,10 @@ def _scaled(kind: str, seed: int, *, axis: str, level: float) -> Instance:
         axis
     ]
     return hardening.scaled(plain, a * rows, columns, x, c)
+
+
+def _scaled(kind: str, seed: int, *, axis: str, level: float) -> Instance:
+    return rescaled(_made(kind, seed), seed, axis, level)
 
 
 def _near_rows(kind: str, seed: int, *, level: float) -> Instance:

@@ -30,7 +30,7 @@ def identity(space: Workspace, omega: float | None = None) -> Point:
 
 
 def mehrotra(unit: State, kkt: KKTSolver) -> Point:
-    """The least-squares solutions of Ax = b and Aᵀy + s = c, pushed into the cone along e.
+    """The least-squares solutions of Ax = b and Aᵀy + s = c + Qx, pushed into the cone along e.
 
     `unit` is at x = s = e, where the Newton system is that of least squares. So the heuristic
     uses the run's own backend, and its cost is in the trace.
@@ -43,8 +43,10 @@ def mehrotra(unit: State, kkt: KKTSolver) -> Point:
         return v + (constants.start_margin * size if size > constants.start_zero else 1) * e
 
     primal = kkt.solve(unit, Target(primal=space.b), rough=True)
-    dual = kkt.solve(unit, Target(dual=space.c), rough=True)
-    x, s = inside(primal.x), inside(dual.s)
+    slope = space.problem.objective.gradient(primal.x)
+    dual = kkt.solve(unit, Target(dual=slope), rough=True)
+    slack = dual.s if space.Q is None else (slope - space.transposed(dual.y)) * ~space.cone.is_free
+    x, s = inside(primal.x), inside(slack)
     return Point(x + x @ s / (2 * e @ s) * e, dual.y, s + x @ s / (2 * e @ x) * e)
 
 

@@ -62,14 +62,18 @@ def _kind_of_matrix(system: str, direction: str, problem: Problem) -> str:
     return "symmetric" if system in ("augmented", "bordered") else "definite"
 
 
-def _require_linear(options: Options, system: str, preconditioner: str) -> None:
+def _require_linear(problem: Problem, options: Options, system: str, preconditioner: str) -> None:
     """What a problem with a Q cannot have."""
     if preconditioner == "basis":
         raise LinearOnly.of("preconditioner='basis'", "use 'diagonal'")
-    if system in ("mnes", "bordered"):
-        raise LinearOnly.of(f"{system=}", "use 'augmented', 'normal', 'oss' or 'full'")
-    if system == "normal" and (options.primal_regularization or options.dual_regularization):
-        raise LinearOnly.of("regularization of system='normal'", "use 'augmented' or 'full'")
+    if system == "mnes" or (system == "bordered" and not problem.cone.polyhedral):
+        raise LinearOnly.of(
+            f"{system=}" + " on these cones" * (system != "mnes"),
+            "use 'augmented', 'normal', 'oss' or 'full'",
+        )
+    regularized = options.primal_regularization or options.dual_regularization
+    if regularized and system in ("normal", "bordered"):
+        raise LinearOnly.of(f"regularization of {system=}", "use 'augmented' or 'full'")
     if options.mixed_precision:
         raise LinearOnly.of("mixed_precision=True")
 
@@ -129,7 +133,7 @@ def linear_algebra(
     system = _system(problem, traits, options, preconditioner)
     direction = _direction(problem, traits, options, system)
     if problem.Q is not None:
-        _require_linear(options, system, preconditioner)
+        _require_linear(problem, options, system, preconditioner)
     if system == "mnes" or preconditioner == "basis":
         _require_basis(problem, system)
     if options.primal_regularization or options.dual_regularization:

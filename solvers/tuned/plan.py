@@ -10,7 +10,7 @@ from qipm.problem import Problem
 from qipm.reductions.posing import Changes
 from qipm.solvers.ipm.newton import Rule
 from qipm.solvers.ipm.termination import Patience
-from qipm.solvers.kkt.systems import wants_border
+from qipm.solvers.kkt.systems import is_separable, wants_border
 from qipm.solvers.setup.beginning import Beginning
 from qipm.solvers.setup.options import EMBEDDINGS, Options, chosen
 from qipm.solvers.setup.plan import Plan, Setup
@@ -75,10 +75,25 @@ class TunedPlan(Plan):
         small = not sp.issparse(problem.A) or problem.m**2 * problem.n <= ORTHONORMAL_WORK
         return not pinned and exact and small and problem.m > 0 and options.equilibrate is not False
 
+    def _for_quadratic(self, problem: Problem) -> Options:
+        """On the orthant, the variables that Q does not couple are eliminated."""
+        options = self.options
+        regularized = options.primal_regularization or options.dual_regularization
+        named = options.system or options.preconditioner or self.traits or options.digits
+        if named or regularized or not problem.cone.polyhedral:
+            return options
+        if is_separable(problem) and not (
+            len(problem.cone.free) or wants_border(problem.A, problem.cone)
+        ):
+            return replace(options, system="normal")
+        return replace(options, system="bordered") if sp.issparse(problem.A) else options
+
     def _with_our_algebra(self, problem: Problem) -> Options:
         """Sparse data get a border where it helps, and otherwise, if SDO, the HKM direction."""
         options = self.options
-        if not sp.issparse(problem.A) or problem.Q is not None:
+        if problem.Q is not None:
+            return self._for_quadratic(problem)
+        if not sp.issparse(problem.A):
             return options
         plain = self._algebra(problem, options)
         open_system = options.system is None and plain.system == "normal"
@@ -98,9 +113,9 @@ class TunedPlan(Plan):
         """
         ours: dict[str, Any] = {}
         if sp.issparse(problem.A) and (self.traits is None or self.traits.exact):
-            if problem.cone.polyhedral:
+            if problem.is_lo:
                 ours["correctors"] = CORRECTORS if problem.m >= CORRECTOR_ROWS else 0
-            elif self.prepares:
+            elif self.prepares and not problem.cone.polyhedral:
                 ours["bold"] = (beginning.variant, beginning.start) == ("infeasible", "identity")
         given = {k: v for k, v in (self.options.method_options or {}).items() if v is not None}
         return TunedMehrotra(**(ours | given))

@@ -32,7 +32,10 @@ def assert_found(run, instance, tol=1e-6):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_rule_and_variant_takes_the_same_steps_on_every_system(method, variant):
-    runs = [qipm.solve(QO, method=method, variant=variant, system=name) for name in SYSTEMS]
+    runs = [
+        qipm.solve(QO, method=method, variant=variant, system=name)
+        for name in (*SYSTEMS, "bordered")
+    ]
     for run in runs:
         assert_found(run, QO)
         assert np.allclose(run.trace["mu"][:2], runs[0].trace["mu"][:2], rtol=1e-6)
@@ -115,7 +118,6 @@ def test_other_options(options):
     "options",
     [
         {"system": "mnes"},
-        {"system": "bordered"},
         {"preconditioner": "basis"},
         {"form": "dual"},
         {"mixed_precision": True},
@@ -256,7 +258,9 @@ def test_every_peer_takes_q_or_refuses(peer):
         assert found.solved and found.objective == pytest.approx(wanted, abs=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"form": "dual"}, {"system": "bordered"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"form": "dual"}, {"system": "normal", "dual_regularization": 1e-9}], ids=str
+)
 def test_cvxpy_passes_q_on_as_it_is_unless_the_options_need_a_cone(options):
     import cvxpy as cp
 

@@ -6,7 +6,12 @@ from qipm.solvers.kkt.systems.basis import BasisNormal, Modified
 from qipm.solvers.kkt.systems.full import Full
 from qipm.solvers.kkt.systems.normal import Bordered, Normal, wants_border
 from qipm.solvers.kkt.systems.proximal import Proximal
-from qipm.solvers.kkt.systems.quadratic_normal import QuadraticNormal
+from qipm.solvers.kkt.systems.quadratic_normal import (
+    QuadraticBordered,
+    QuadraticNormal,
+    SeparableNormal,
+    is_separable,
+)
 from qipm.solvers.kkt.systems.self_dual import Anchor, SelfDualFull, SelfDualSubspaces
 from qipm.solvers.kkt.systems.subspaces import OrthogonalSubspaces
 from qipm.solvers.workspace import Workspace
@@ -19,6 +24,7 @@ __all__ = [
     "Proximal",
     "System",
     "Target",
+    "is_separable",
     "make_system",
     "wants_border",
 ]
@@ -33,12 +39,18 @@ SYSTEMS: dict[str, type[System]] = {
 }
 SELF_DUAL: dict[str, type[System]] = {"full": SelfDualFull, "oss": SelfDualSubspaces}
 # With a Q, the embedding has no fixed null space, so its `oss` is the problem's own.
-QUADRATIC: dict[str, type[System]] = {"normal": QuadraticNormal, "oss": OrthogonalSubspaces}
+QUADRATIC: dict[str, type[System]] = {
+    "normal": QuadraticNormal,
+    "bordered": QuadraticBordered,
+    "oss": OrthogonalSubspaces,
+}
 
 
 def make_system(
     name: str, space: Workspace, direction: str, preconditioner: str, *, self_dual: bool = False
 ) -> System:
+    if space.Q is not None and name == "normal" and is_separable(space.problem):
+        return SeparableNormal(space, direction, preconditioner)
     if space.Q is not None and name in QUADRATIC:
         return QUADRATIC[name](space, direction, preconditioner)
     if self_dual and name in SELF_DUAL:

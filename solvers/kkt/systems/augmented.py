@@ -45,9 +45,7 @@ def assembled(entries: list[Any], size: int, *, like: Matrix, upper: bool = Fals
     kept = (i <= j) | (not upper)
     if sp.issparse(like):
         return sp.csc_array((values[kept], (i[kept], j[kept])), shape=(size, size))
-    matrix = np.zeros((size, size), values.dtype)
-    np.add.at(matrix, (i[kept], j[kept]), values[kept])
-    return matrix
+    return Entries(i, j, values).where(kept).dense(size, size)
 
 
 class Augmented(System):

@@ -83,23 +83,35 @@ class _Damped:
     inner_scaling: ProductScaling
 
 
-class ProximalNormal(NormalEquations):
-    """A(H⁻¹ + ρ)⁻¹Aᵀ + δI. For LO, which alone may have ρ here, that inverse is H at s + ρx."""
+class DampedNormal(NormalEquations):
+    """A(H⁻¹ + D)⁻¹Aᵀ for a diagonal D. On the orthant, that inverse is H at s + Dx."""
 
-    def __init__(self, system: Normal, state: Position, rho: float, delta: float) -> None:
-        self.proximal, self._share = (rho, delta), np.ones(system.n, state.space.b.dtype)
-        if rho:
+    def __init__(self, system: Normal, state: Position, damping: Any) -> None:
+        self._share = np.ones(system.n, state.space.b.dtype)
+        if np.any(damping):
             x, s, signed = state.inner_scaling.x, state.inner_scaling.s, ~system.cone.is_free
-            damped = system.cone.scaling(x, s + rho * x * signed, system.direction)
+            damped = system.cone.scaling(x, s + damping * x * signed, system.direction)
             self._share[signed] = s[signed] / damped.s[signed]
             state = _Damped(state.space, damped, damped)
         super().__init__(system, state)
         if len(self.free):
-            self.weights = self.border[: len(self.free)] = 1 / (1 / self.weights + rho)
+            own = np.broadcast_to(damping, system.n)[self.free]
+            self.weights = self.border[: len(self.free)] = 1 / (1 / self.weights + own)
 
     def _inner(self, target: Target) -> Target:
         centring = target.centring
         return target if centring is None else target._replace(centring=self._share * centring)
+
+    def rhs(self, target: Target) -> Array:
+        return super().rhs(self._inner(target))
+
+
+class ProximalNormal(DampedNormal):
+    """A(H⁻¹ + ρ)⁻¹Aᵀ + δI. Only LO may have ρ here."""
+
+    def __init__(self, system: Normal, state: Position, rho: float, delta: float) -> None:
+        super().__init__(system, state, rho)
+        self.proximal = rho, delta
 
     def formed(self) -> Matrix:
         plain = super().formed()
@@ -116,9 +128,6 @@ class ProximalNormal(NormalEquations):
     def diagonal(self) -> Array | None:
         plain = super().diagonal()
         return plain if plain is None or self.system.bordered else plain + self.proximal[1]
-
-    def rhs(self, target: Target) -> Array:
-        return super().rhs(self._inner(target))
 
     def expand(self, z: Array, target: Target) -> Point:
         d = super().expand(z, self._inner(target))

@@ -7,25 +7,104 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from qipm.problem import Point
+from qipm.problem import Point, Problem
 from qipm.solvers.backends.direct import factor
 from qipm.solvers.kkt.systems.augmented import assembled, block_entries, curvature_entries
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
-from qipm.solvers.kkt.systems.normal import free_weights
+from qipm.solvers.kkt.systems.normal import Normal, free_weights
+from qipm.solvers.kkt.systems.proximal import DampedNormal
+from qipm.solvers.kkt.systems.schur import Schur
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, Matrix, dense
+from qipm.utils.linalg import Array, Matrix, dense, norm, scalar
 from qipm.utils.memory import require_memory
+
+BORDER_SHIFT = 10  # without the coupled columns, more rows are dependent, and pivots are smaller
+RESIDUAL_SHARE = 1e-3  # of the primal residual, which a solve may leave, as a step leaves more
+
+
+def coupled(Q: Matrix) -> Array:
+    """The variables that have entries of Q off its diagonal."""
+    row, column, _ = Entries.of(Q)
+    return np.unique(row[row != column])
+
+
+def is_separable(problem: Problem) -> bool:
+    """Whether W is diagonal."""
+    return problem.cone.polyhedral and not len(coupled(problem.Q))
+
+
+class SeparableNormal(Normal):
+    """On the orthant, Q's diagonal goes into H."""
+
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        super().__init__(space, direction, preconditioner)
+        assert space.Q is not None
+        self.Q, self.diagonal = space.Q, space.Q.diagonal()
+        free, linked = self.cone.free, coupled(space.Q)
+        self.coupled = np.setdiff1d(linked, free)
+        self.regular_free = np.flatnonzero((self.diagonal[free] > 0) & ~np.isin(free, linked))
+
+    def at(self, state: Position) -> Equations:
+        return SeparableEquations(self, state)
+
+
+class QuadraticBordered(SeparableNormal):
+    """The variables that Q couples stay on as unknowns, and the rest of Q stands among them."""
+
+    bordered = True
+
+    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+        super().__init__(space, direction, preconditioner)
+        self.kept = np.r_[self.kept, np.setdiff1d(self.coupled, self.kept)]
+
+    @cached_property
+    def schur(self) -> Schur:
+        place, (row, column, value) = np.zeros(self.n, int), Entries.of(self.Q)
+        place[self.kept] = np.arange(len(self.kept))
+        corner = Entries(place[row], place[column], -value).where(place[row] < place[column])
+        return Schur(self.A, self.cone, self.direction, self.kept, corner)
+
+
+class SeparableEquations(DampedNormal):
+    """An inexact solve also harms the dual equations of the coupled variables."""
+
+    system: SeparableNormal
+
+    def __init__(self, system: SeparableNormal, state: Position) -> None:
+        super().__init__(system, state, system.diagonal)
+        x, s = state.inner_scaling.x, state.inner_scaling.s
+        self.mu, self._slopes = (
+            scalar(x.dot(s)) / system.cone.rank,
+            s[system.coupled] / x[system.coupled],
+        )
+        self.harmed = np.concatenate([self.free, system.coupled])
+        if len(alone := system.regular_free):  # these need no stand-in for H
+            self.weights[alone] = self.border[alone] = 1 / system.diagonal[self.free[alone]]
+
+    def shift(self) -> Array:
+        return super().shift() * (BORDER_SHIFT if self.system.bordered else 1)
+
+    def sufficient(self, target: Target, allowance: float) -> float:
+        primal = 0.0 if target.primal is None else norm(target.primal) / self.space.b_size
+        return max(super().sufficient(target, allowance), RESIDUAL_SHARE * primal)
+
+    def expand(self, z: Array, target: Target) -> Point:
+        d, own, centring = (
+            super().expand(z, self._inner(target)),
+            self.system.coupled,
+            target.centring,
+        )
+        ds = d.s + self.system.diagonal * d.x
+        ds[self.free] = 0
+        ds[own] = self._slopes * less(centring if centring is None else centring[own], d.x[own])
+        return Point(d.x, d.y, ds)
 
 
 class QuadraticNormal(System):
-    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
-        super().__init__(space, direction, preconditioner)
-        row, column, _ = Entries.of(space.Q)
-        self.separable = self.cone.polyhedral and bool((row == column).all())
+    """With a factorisation of W."""
 
     def at(self, state: Position) -> Equations:
         return QuadraticNormalEquations(self, state)
@@ -50,18 +129,10 @@ class QuadraticNormalEquations(Equations):
 
     @cached_property
     def _inverse(self) -> Callable[[Array], Array]:
-        if not self.system.separable:
-            return factor(self._W)
-        diagonal = self._W.diagonal()
-        return lambda v: (v.T / diagonal).T
+        return factor(self._W)
 
     def formed(self) -> Matrix:
         A, m = self.system.A, self.system.m
-        if self.system.separable and sp.issparse(A):
-            product = A @ sp.diags_array(1 / self._W.diagonal()) @ A.T
-            # An empty row keeps its place on the diagonal, for a shift.
-            entries = [tuple(Entries.of(product)), (np.arange(m), np.arange(m), 0.0)]
-            return assembled(entries, m, like=A, upper=True)
         require_memory(3.0 * m * self.system.n, "the normal equations", "use system='augmented'")
         return A @ self._inverse(dense(A).T)
 

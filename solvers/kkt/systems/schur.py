@@ -208,11 +208,21 @@ def _column_groups(A: Matrix, members: Array) -> list[Matrix]:
 
 
 class Schur:
-    """AHAᵀ for the scalings of one problem. The columns in `border` stay out of the product."""
+    """AHAᵀ for the scalings of one problem. The columns in `border` stay out of the product.
 
-    def __init__(self, A: Matrix, cone: Cone, direction: str, border: Array | None) -> None:
+    `corner` has constant entries among those columns, above the diagonal and by their places there.
+    """
+
+    def __init__(
+        self,
+        A: Matrix,
+        cone: Cone,
+        direction: str,
+        border: Array | None,
+        corner: Entries | None = None,
+    ) -> None:
         self.m, self.size = A.shape[0], A.shape[0] + (0 if border is None else len(border))
-        self.border = border
+        self.border, self._corner = border, corner
         cones = [part.cone for part in cone.parts]
         places: list[Any] = [part.place for part in cone.parts]
         if len(cone.free) and border is None:
@@ -258,6 +268,9 @@ class Schur:
             pairs.append(Pairs(edge.row, self.m + edge.column, np.zeros_like(edge.row), edge.value))
             pairs.append(Pairs(self.m + own, self.m + own, 1 + own, np.ones(len(own))))
             offset += len(own)
+        if self._corner is not None:
+            row, column, value = self._corner
+            pairs.append(Pairs(self.m + row, self.m + column, np.zeros_like(row), value))
         for term in self.terms:
             pairs += [each._replace(source=each.source + offset) for each in term.pairs]
             offset += term.count
