@@ -9,7 +9,7 @@ from qipm.experiments.suite.first import Member
 from qipm.generators import generate
 from qipm.instance import Instance
 
-CHECKSUM = ""
+CHECKSUM = "e5243f72b4ad2eca"
 SHAPE: dict[str, Any] = {"m": 10, "n": 26, "rank_q": 12, "exact": True}
 CONTROLS: dict[str, dict[float, dict[str, Any]]] = {
     "plain": {k: {} for k in range(1, 7)},

@@ -14,19 +14,21 @@ from qipm.experiments.suite import VERSIONS
 @pytest.fixture(scope="module")
 def suite(tmp_path_factory):
     with warnings.catch_warnings(action="error"):  # of another checksum, or of rounded data
-        qipm.write_suite(folder := tmp_path_factory.mktemp("suite"), version=1)
+        qipm.write_suite(folder := tmp_path_factory.mktemp("suite"))
     return folder
 
 
-def test_version_1_is_still_the_same(suite):
-    assert "checksum 5c72568155762408" in (suite / "README.md").read_text("utf-8")
+def test_each_version_is_still_the_same(suite, tmp_path):
+    qipm.write_suite(tmp_path, version=1)
+    assert "checksum 5c72568155762408" in (tmp_path / "README.md").read_text("utf-8")
+    assert "checksum e5243f72b4ad2eca" in (suite / "README.md").read_text("utf-8")
     for line in (suite / "SHA256SUMS").read_text().splitlines():
         digest, name = line.split()
         assert hashlib.sha256((suite / name).read_bytes()).hexdigest() == digest
 
 
 def test_every_table_has_the_truth_of_its_own_files(suite):
-    for folder in ("mps", "lp", "sdpa", "cbf"):
+    for folder in ("mps", "lp", "sdpa", "cbf", "qps"):
         table = pd.read_csv(suite / folder / "optima.csv")
         for row in table[table["axis"].isin(["plain", "margin", "dual_margin"])][::3].itertuples():
             run = qipm.solve(qipm.read(path := suite / folder / row.file, solution=False))
@@ -39,7 +41,7 @@ def test_every_table_has_the_truth_of_its_own_files(suite):
 
 
 def test_every_axis_is_proved_at_its_last_level():
-    last = {(member.kind, member.axis): member for member in VERSIONS[1].members()}
+    last = {(member.kind, member.axis): member for member in VERSIONS[2].members()}
     assert [key for key, member in last.items() if not member.make(0).verify().ok] == []
 
 
