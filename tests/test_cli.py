@@ -124,7 +124,11 @@ def test_help_version_and_listing(run):
 
 def test_flags_mirror_the_python_arguments():
     for function, command, others in (
-        (qipm.solve, solving.solve, {"instance", "callback", "keep_iterates"}),
+        (
+            qipm.solve,
+            solving.solve,
+            {"instance", "callback", "callback_options", "keep_iterates", "verbose"},
+        ),
         (qipm.generate, instances.generate, {"A", "x_star", "y_star", "s_star", "x0", "y0", "s0"}),
     ):
         assert set(arguments.parameters(function)) - set(arguments.parameters(command)) == others

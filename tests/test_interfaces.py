@@ -131,14 +131,15 @@ def test_cvxpy_wide_and_infinite_constants(limit):
         assert found == pytest.approx(value)
 
 
+@pytest.mark.parametrize("as_it_is", [False, True])
 @pytest.mark.parametrize("K", [1e3, 1e7, 1e9])
-def test_cvxpy_large_squares(K):
-    u, solver = cp.Variable(), qipm.cvxpy_solver()
-    assert cp.Problem(cp.Minimize(u**2 + K * u)).solve(solver=solver) == pytest.approx(-K * K / 4)
-    assert solver.result.reductions["balanced cones"] == 1
+def test_cvxpy_large_squares(K, as_it_is):
+    u, options = cp.Variable(), {"solver": qipm.cvxpy_solver(), "use_quad_obj": as_it_is}
+    assert cp.Problem(cp.Minimize(u**2 + K * u)).solve(**options) == pytest.approx(-K * K / 4)
+    assert as_it_is or options["solver"].result.reductions["balanced cones"] == 1
     v = cp.Variable()  # here only a first attempt can show how large the square is
     hidden = cp.Problem(cp.Minimize(u**2), [u + v >= K, u - v >= K])
-    assert hidden.solve(solver=solver) == pytest.approx(K * K)
+    assert hidden.solve(**options) == pytest.approx(K * K)
 
 
 @pytest.mark.parametrize(
@@ -156,7 +157,9 @@ def test_cvxpy_models_are_posed_small(name, sizes, rows):
     make, seen = runpy.run_path(str(CASES / "models.py"))[name], []
     solver = qipm.cvxpy_solver(callback=lambda at: at.iteration or seen.append(at.matrix.shape[0]))
     problem = make(0, **sizes)
-    assert problem.solve(solver=solver) == pytest.approx(make(0, **sizes).solve("CLARABEL"))
+    value = make(0, **sizes).solve("CLARABEL")
+    assert make(0, **sizes).solve(solver=qipm.cvxpy_solver()) == pytest.approx(value)
+    assert problem.solve(solver=solver, use_quad_obj=False) == pytest.approx(value)
     assert problem.status == "optimal" and max(seen) <= 1.2 * rows
     assert name != "portfolio_lmi" or solver.result.settings["system"] == "bordered"
 

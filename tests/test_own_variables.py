@@ -121,7 +121,7 @@ def test_cvxpys_own_variables_stay_out_of_sight(tmp_path):
     assert np.allclose(result.path[0], start) and result.settings["variant"] == "feasible"
     with pytest.raises(qipm.InputError, match=r"breaks constraints\[0\]"):
         qipm.solve(instance, start=[0.1, 1, 1, 0.1, 2])
-    with pytest.raises(qipm.InputError, match="no LO, SOCO or SDO"):
+    with pytest.raises(qipm.InputError, match="no LO, QO, SOCO or SDO"):
         qipm.from_cvxpy(cp.Problem(cp.Minimize(cp.sum(cp.exp(x)))))
 
 

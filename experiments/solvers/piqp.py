@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from qipm.experiments.score import Answer
 from qipm.experiments.solvers.adapter import Adapter, PeerCall
 from qipm.model import ModelPoint
-from qipm.problem import Status
+from qipm.problem import RAYS, Status
 
 STATUSES = {
     "PIQP_SOLVED": Status.OPTIMAL,
@@ -36,7 +36,7 @@ def _solve(call: PeerCall) -> Answer:
     status, found, y = STATUSES.get(words, Status.STALLED), solver.result, np.zeros(m)
     y[equal], y[ranged] = -found.y, found.z_l - found.z_u
     point = ModelPoint(np.array(found.x), y, found.z_bl - found.z_bu)
-    return Answer(status, point, words, found.info.iter)
+    return Answer(status, None if status in RAYS else point, words, found.info.iter)
 
 
 ADAPTER = Adapter(

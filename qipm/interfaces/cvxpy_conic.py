@@ -24,8 +24,8 @@ from qipm.solvers.setup.options import DEFAULTS
 from qipm.utils import arguments
 from qipm.utils.clock import Clock
 
-# Beside a Q, each cone is a dense block of the Newton system. With more entries, Q becomes a cone.
-CONE_ENTRIES = 10_000
+# With both a Q and cones, only the augmented system is left. On more entries, Q becomes a cone.
+MOST_WITH_CONES = 200  # variables and rows
 STATUSES = {
     "optimal": "optimal",
     "inaccurate": "optimal_inaccurate",
@@ -55,10 +55,6 @@ def model_of(data: dict[str, Any]) -> Model:
     curved = checked_quadratic(data.get("P"), n)
     model = model.with_objective(Objective(model.c, curved).stored_like(model.A))
     return replace(model, dualised=model.dual_is_smaller())
-
-
-def _has_large_cones(model: Model) -> bool:
-    return sum(block_dimension(kind, size) ** 2 for kind, size, _ in model.cones) > CONE_ENTRIES
 
 
 class _Found(NamedTuple):
@@ -95,7 +91,7 @@ class QipmSolver(ConicSolver):
         options.pop("use_quad_obj", None)
         options = arguments.keywords("argument", DEFAULTS, options)
         options, model, clock = {"verbose": bool(verbose), **options}, model_of(data), Clock()
-        if model.Q is None or not _has_large_cones(model):
+        if model.Q is None or not model.cones or sum(model.A.shape) <= MOST_WITH_CONES:
             instance, setup_seconds = Instance.from_model(model), clock.seconds
             try:
                 self.result = solve(instance, **options)

@@ -82,9 +82,7 @@ class TunedPlan(Plan):
         named = options.system or options.preconditioner or self.traits or options.digits
         if named or regularized or not problem.cone.polyhedral:
             return options
-        if is_separable(problem) and not (
-            len(problem.cone.free) or wants_border(problem.A, problem.cone)
-        ):
+        if is_separable(problem) and not wants_border(problem.A, problem.cone):
             return replace(options, system="normal")
         return replace(options, system="bordered") if sp.issparse(problem.A) else options
 

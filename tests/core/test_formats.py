@@ -253,7 +253,7 @@ def test_newer_and_pickled_files_are_refused(tmp_path):
         ("workshop.mps", "hours     3", "hour      3", "line 12: unknown row"),
         ("workshop.mps", "hours     3", "hours     nan", "line 12: 'nan' is not a finite"),
         ("workshop.mps", "hours     3", "hours", "line 12: expected one or two pairs"),
-        ("workshop.mps", "BOUNDS", "QUADOBJ", "line 17: QUADOBJ is a quadratic"),
+        ("workshop.mps", "BOUNDS", "QCMATRIX r", "line 17: QCMATRIX r is a quadratic"),
         ("workshop.mps", "ENDATA", "", "line 18: the file ends without ENDATA"),
         ("eigenvalue.dat-s", "0 1 2 3 1", "0 1 2 1 1", "line 11: duplicate"),
         ("eigenvalue.dat-s", "0 1 2 3 1", "0 1 2 4 1", "line 11: the column is 4"),

@@ -140,7 +140,7 @@ def test_lp_with_every_spelling(read):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("- x +", "+ [ x^2 ] / 2 +", "line 3: quadratic"),
+        ("- x +", "+ x^2 +", "line 3: quadratic"),
         ("=< 4", "=< 4 z", "line 5: expected a new line"),
         ("=< 4", "=< nan", "line 5: expected a number"),
         ("last:", "first:", "line 8: row 'first' is defined twice"),

@@ -59,7 +59,8 @@ def test_a_peer_finds_the_known_optimum(construction, counts):
     assert problem.c @ x + x @ problem.Q @ x / 2 == pytest.approx(
         instance.objective, rel=1e-7, abs=1e-7
     )
-    assert np.abs(x - instance.optimal.x).max() < 1e-2
+    assert np.abs(problem.Q @ (x - instance.optimal.x)).max() < 1e-2
+    assert np.array_equal(x > 1e-2, instance.partition.labels == 1)
     assert sp.issparse(problem.Q) == ("density" in construction)
 
 
