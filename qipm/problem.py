@@ -249,7 +249,7 @@ class Problem(Tabular):
         return [kind_of(kind).unpack(p) for (kind, _), p in zip(self.blocks, pieces)]
 
     def errors(self, point: Point) -> Errors:
-        """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c + Qx − Aᵀy − s‖ / (1 + ‖c‖)."""
+        """The relative gap, ‖b − Ax‖ / (1 + ‖b‖) and ‖c + Qx − Aᵀy − s‖ / (1 + ‖c‖ + ‖Qx‖)."""
         x, y, s = (arguments.real(name, part) for name, part in vars(point).items())
         with working_digits(digits_of(x)):
             gap = relative_gap(self.objective.value(x), self.dual_value(Point(x, y, s)), x.dot(s))
@@ -257,7 +257,8 @@ class Problem(Tabular):
             if x.dtype == object:
                 A, At = dense(A), dense(At)
             primal = norm(self.b - A @ x) / (1 + norm(self.b))
-            dual = norm(self.objective.gradient(x) - At @ y - s) / (1 + norm(self.c))
+            slope = self.objective.gradient(x)
+            dual = norm(slope - At @ y - s) / (1 + norm(self.c) + norm(slope - self.c))
         return Errors(float(gap), float(primal), float(dual))
 
     def checked(self, name: str, point: Any) -> Point:

@@ -66,9 +66,14 @@ class Workspace:
         """The inverse of `restore`."""
         return point if self.rescaling is None else self.rescaling.forward(point)
 
-    def relative_residuals(self, primal: Array, dual: Array, tau: float) -> tuple[float, float]:
-        """‖b − Ax‖ / (1 + ‖b‖) and its dual on `original`, from τ times the working residuals."""
+    def in_original_units(self, gradient: Array) -> Array:
+        return gradient if self.rescaling is None else gradient * self.rescaling.s_unit
+
+    def relative_residuals(
+        self, primal: Array, dual: Array, tau: float, bent: float
+    ) -> tuple[float, float]:
+        """As `Problem.errors` has them on `original`, from τ times the working ones and ‖Qx‖."""
         if self.rescaling is not None:
             primal, dual = primal * self.rescaling.b_unit, dual * self.rescaling.s_unit
         b_size, c_size = self._original_sizes
-        return norm(primal) / tau / b_size, norm(dual) / tau / c_size
+        return norm(primal) / tau / b_size, norm(dual) / tau / (c_size + bent)

@@ -129,6 +129,7 @@ _PEAKS = (
     "two_qubit_gates",
     "norm_guess",
     "cond_frobenius",
+    *("precision", "hhl_precision", "qsvt_precision", "reflection_precision"),
     "regularization",
     "backend_error",
 )
@@ -155,5 +156,5 @@ def add_cost(total: Cost, cost: Cost) -> None:
         elif key == "success_probability":
             total[key] = min(total[key], value)
         else:
-            peak = key in _PEAKS or str(key).endswith(("_qubits", "_per_state", "_precision"))
+            peak = key in _PEAKS or str(key).endswith(("_qubits", "_per_state"))
             total[key] = max(total[key], value) if peak else total[key] + value

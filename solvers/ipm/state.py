@@ -34,12 +34,15 @@ class State:
         self.residuals = b - self.Ax, (c if self.Qx is None else c + self.Qx) - self.ATy_s
 
         self.restored = restored = space.restore(inner if tau == 1 else inner.over(tau))
-        curved = scalar(space.original.objective.curved_part(restored.x))
+        curved = bent = 0.0
+        if self.Qx is not None:
+            Qx = space.in_original_units(self.Qx) / tau
+            curved, bent = scalar(restored.x.dot(Qx)) / 2, norm(Qx)
         self.value = scalar(space.original.c.dot(restored.x)) + curved
         self.complementarity = scalar(restored.x.dot(restored.s))
         self.dual_value = scalar(space.original.b.dot(restored.y)) - curved
         gap = relative_gap(self.value, self.dual_value, self.complementarity, space.offset)
-        self.errors = Errors(gap, *space.relative_residuals(*self.residuals, tau))
+        self.errors = Errors(gap, *space.relative_residuals(*self.residuals, tau, bent))
 
     @classmethod
     def at(cls, point: Point, space: Workspace, direction: str) -> Self:

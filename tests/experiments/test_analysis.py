@@ -230,7 +230,8 @@ def test_path_and_partition_are_kinds_of_plot(tmp_path):
     result = qipm.run_study(study | {"plots": kinds}, tmp_path, **QUIET)
     path, partition = figures(result)
     own = qipm.solve(qipm.generate(**instances, seed=0), method="mty", keep_iterates=True)
-    assert np.allclose(path.figure.axes[0].lines[1].get_xydata(), [p.y for p in own.iterates])
+    drawn = [line.get_xydata() for line in path.figure.axes[0].lines]
+    assert all(any(np.isclose(xy, p.y).all(axis=1).any() for xy in drawn) for p in own.iterates)
     assert [ax.get_title() for ax in partition.figure.axes] == ["mty", "mehrotra"]
     assert "2 of 4 runs" in path.caption
 

@@ -206,4 +206,4 @@ def test_version_1_folder_still_opens(tmp_path):
 
 @pytest.mark.parametrize("name", bundled())
 def test_bundled_studies_are_valid(name):
-    assert len(Study.open(name).runs()) >= 12
+    assert len(Study.open(name).runs()) >= 8

@@ -225,7 +225,7 @@ def test_a_users_costs_and_metrics_are_stored_and_plotted(tmp_path):
     (row,) = run(solver, {"plots": plots}, report=True).runs.itertuples()
     assert row.solved and row.flops == 3 * row.solves and row.max_second == 1
     assert row.backend_iterations == 1000 * row.solves and row.iterations < 20
-    assert len(list((tmp_path / "out" / "figures").iterdir())) == 3
+    assert len(list((tmp_path / "out" / "figures").glob("*.png"))) == 3
     with pytest.raises(qipm.InputError, match="cannot import the callback"):
         run({"callback": "parts:missing"})
 
@@ -239,7 +239,7 @@ def test_readers_share_a_finished_study(tmp_path):
 def test_a_reader_sees_the_log_and_changes_nothing(tmp_path):
     study = Study.open({"instances": LO, "seeds": 2})
     with store.open_store(tmp_path / "out", writing=True) as writer:
-        writer.begin(study, study.runs(), 1)
+        writer.begin(study, study.runs(), 1, keep_inputs=True)
         shutil.copytree(tmp_path / "out", killed := tmp_path / "killed")
     before = {path: path.read_bytes() for path in killed.iterdir()}
     assert killed / "runs.sqlite-wal" in before and qipm.load_study(killed).planned == 2
@@ -252,7 +252,7 @@ def test_reading_in_the_writers_process_keeps_a_second_writer_out(tmp_path, name
     (tmp_path / "link").symlink_to(tmp_path / "out", target_is_directory=True)
     second = f"import qipm; qipm.run_study({{'instances': {LO}}}, 'out', report=False)"
     with store.open_store(tmp_path / "out", writing=True) as writer:
-        writer.begin(study, study.runs(), 1)
+        writer.begin(study, study.runs(), 1, keep_inputs=True)
         seen = qipm.load_study(name)
         assert seen.planned == 2 and seen.traces.empty
         with pytest.raises(qipm.FormatError, match="in use by a running study"):

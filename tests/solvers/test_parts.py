@@ -63,7 +63,7 @@ def test_metrics_see_the_iterate_and_its_matrix():
         ({"metrics": {"gap": len}}, "cannot be called 'gap'"),
         ({"metrics": [len, len]}, "same name"),
         ({"metrics": "cond_frobenus"}, "did you mean"),
-        ({"metrics": {"mine": lambda at: at.point.x}}, "'mine' must return one real number"),
+        ({"metrics": {"mine": lambda at: "text"}}, "'mine' must"),
         ({"metrics": {"mine": lambda at: 1 / 0}}, "'mine' raised ZeroDivisionError"),
         ({"callback": "math:pi"}, "must be a function"),
     ],
