@@ -9,7 +9,7 @@ from qipm.cones.product import Part, Product
 from qipm.problem import Errors, Point, relative_gap
 from qipm.solvers.kkt.systems import Anchor
 from qipm.solvers.workspace import Workspace
-from qipm.utils.linalg import scalar
+from qipm.utils.linalg import norm, scalar
 
 
 class State:
