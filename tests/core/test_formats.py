@@ -308,3 +308,9 @@ def test_version_3_files_open_whole():
     instance = qipm.read(ROOT / "tests" / "data" / "instance-v3.npz")
     assert instance.verify().ok and instance.solution.duals["above"] == 10**20
     assert qipm.certify(qipm.Instance.from_model(instance.model)).status == "primal_infeasible"
+
+
+def test_version_4_files_open_whole():
+    instance = qipm.read(ROOT / "tests" / "data" / "instance-v4.npz")
+    assert instance.verify().ok and instance.partition.counts == {"B": 4, "N": 2, "T": 2}
+    assert instance.problem.kind == "qo" and 20000 * instance.exact_objective == 554173

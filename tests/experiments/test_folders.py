@@ -124,3 +124,12 @@ def test_the_report_opens_with_every_failure_and_leads_to_its_files(tmp_path):
     instance, trace = (tmp_path / name for name, _ in details["runs"][key]["files"])
     assert qipm.read(instance).objective == qipm.generate("lo", 2, 5, seed=109).objective
     assert len(trace.read_text().splitlines()) == 3
+
+
+def test_a_version_2_folder_opens_and_runs_again(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "study-v2", tmp_path / "old")
+    old = qipm.load_study(tmp_path / "old")
+    assert len(old.traces) == 66 and list(old.runs["work"]) == [28] * 6 + [32] * 2
+    assert "8 were solved" in write_report(old).read_text()
+    again = qipm.run_study(tmp_path / "old", tmp_path / "new", **QUIET)
+    assert list(again.runs["kind"]) == list(old.runs["kind"]) and again.runs["solved"].all()
