@@ -325,7 +325,7 @@ def _rank_of_q(request: Request) -> int:
         values = arguments.vector("spectrum_q", given["spectrum_q"], given.get("rank_q"))
         if not (len(values) and values.min() >= 1e-12 * values.max() > 0):
             raise InputError("spectrum_q must list Q's positive eigenvalues, within a factor 1e12")
-        given["rank_q"] = len(values)
+        given["rank_q"], given["spectrum_q"] = len(values), values.tolist()
     unbounded = given.get("status") == "dual_infeasible"
     most = n - request.m - 1 if unbounded else n
     if (rank := given.get("rank_q", max(1, min(n // 2, most)))) > most:

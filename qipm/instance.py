@@ -17,11 +17,10 @@ from qipm.truth.exact_solution import ExactSolution, exact_solution
 from qipm.truth.face import MAX_ENTRIES, Face
 from qipm.truth.partition import Partition
 from qipm.truth.pathologies import Reformulation
-from qipm.truth.verification import Verification, verify
+from qipm.truth.verification import STATED_OBJECTIVE, Verification, verify
 from qipm.utils.caching import cached_property
 from qipm.utils.display import Tabular
 
-STATED_OBJECTIVE = "stated_objective"  # among the arguments, for a value that has no point
 EXACT_RANKS = 50_000  # entries of A, up to which an exact instance's degeneracy is found exactly
 SHOWN_FACE = 1_000_000  # and up to which printing an instance works its degeneracy out
 UNIQUENESS = {

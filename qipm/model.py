@@ -54,8 +54,8 @@ class ModelPoint(NamedTuple):
 class Decimals(NamedTuple):
     """Those numbers of a file that may have more digits than their floats, as words of `text`.
 
-    Each is an entry of A or, if its `row` is negative, of one of the vectors below. An entry of a
-    PSD block is without its factor √2.
+    Each is an entry of A or, if its `row` is negative, of one of the vectors below or of Q. An
+    entry of a PSD block is without its factor √2.
     """
 
     row: Array
@@ -64,6 +64,7 @@ class Decimals(NamedTuple):
 
 
 COSTS, LOWER, UPPER, CONSTANT = -1, -2, -3, -4
+QUADRATIC = -5  # row i of Q is QUADRATIC − i
 
 
 class Numbers(NamedTuple):
@@ -149,7 +150,8 @@ class Model:
     @property
     def numbers(self) -> Numbers:
         Q = None if self.Q is None else Entries.of(self.Q)
-        return Numbers(Entries.of(self.A), self.c, self.lower, self.upper, self.constant, Q=Q)
+        A = Entries.of(self.A, np.int32)  # which shares the matrix's memory
+        return Numbers(A, self.c, self.lower, self.upper, self.constant, Q=Q)
 
     @property
     def names(self) -> list[str]:

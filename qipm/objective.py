@@ -1,18 +1,20 @@
 """The objective c·x + x·Qx/2: its value, its gradient, and its change with the variables."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from qipm.errors import InputError
+from qipm.errors import InputError, QipmWarning
 from qipm.utils import arguments
 from qipm.utils.linalg import Array, Matrix, dense, largest_entry, scaled_matrix
 
 ASYMMETRY = 1e-10  # relative; up to this, it is rounding
 # Of Q scaled to a unit diagonal. A file's decimals leave a singular Q indefinite by less.
 INDEFINITE = 1e-9
+ROUNDED = 1e-12  # and floats by less than this
 DENSE_ORDER = 300  # up to which a sparse Q is examined as a dense one
 
 
@@ -92,7 +94,10 @@ def checked_quadratic(given: Any, n: int) -> Matrix | None:
     if (Q := arguments.array("Q", given)).shape != (n, n):
         raise InputError(f"Q must be {n} × {n}, but has shape {Q.shape}")
     if (apart := abs(Q - Q.T).max()) > ASYMMETRY * largest_entry(Q):
-        raise InputError("Q must be symmetric, with both of its triangles; (Q + Q.T)/2 is")
+        raise InputError(
+            "Q must be symmetric. If you gave one triangle, pass Q + Q.T − diag(Q); "
+            "if x·Qx is what you mean, pass (Q + Q.T)/2"
+        )
     Q = (Q + Q.T) / 2 if apart else Q
     return Q if abs(Q).max() else None
 
@@ -131,8 +136,19 @@ def require_convex(Q: Matrix | None, sense: int = 1) -> None:
     M = dense(M) if len(used) <= DENSE_ORDER else M
     if (diagonal := M.diagonal()).min() > 0:
         even = scaled_matrix(M, diagonal**-0.5, diagonal**-0.5)
-        if _definite(even + INDEFINITE * sp.eye_array(len(used))):
+        if _definite(even + ROUNDED * sp.eye_array(len(used))):
             return
+        if _definite(even + INDEFINITE * sp.eye_array(len(used))):
+            message = (
+                f"Q is indefinite by less than {INDEFINITE:g} of its diagonal, which is taken for "
+                "rounding; if it is meant, an answer may be a local optimum or a saddle point"
+            )
+            return warnings.warn(message, QipmWarning, stacklevel=4)
+    elif (diagonal >= 0).all() and _least_eigenvalue(M) > -ROUNDED * largest_entry(M):
+        raise InputError(
+            f"the objective is not {'convex' if sense > 0 else 'concave'}: variable "
+            f"{used[diagonal.argmin()]} has a product in Q and no square"
+        )
     worst, shape = sense * _least_eigenvalue(M), "convex" if sense > 0 else "concave"
     raise InputError(
         f"the objective is not {shape}: Q has the eigenvalue {worst:.2g}, beside a largest entry "

@@ -223,6 +223,7 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
                 )
             last = replace(last, ending=ending)
         certificate = last.certificate
+        value = plan.widened.value(point) if plan.widened else home.model.value(answer.x)
         factorable = last.settings.regularize or last.posed.problem.m <= CONSTANTS.measured_rows
         with clock.paused():
             well_posed = _well_posed(instance, last, factorable)
@@ -236,7 +237,7 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
     return Result(
         status=last.status,
         message="; ".join([last.ending.message, *added]),
-        objective=home.model.value(answer.x) if certificate is None else math.nan,
+        objective=value if certificate is None else math.nan,
         point=point,
         errors=Errors(*map(float, errors)),
         certificate=certificate,

@@ -20,7 +20,7 @@ LONGEST_NAME = 60
 LONGEST_CELL = 200  # characters of a list that is shown in full
 # How deep a single value of these arguments is; only a list that is deeper is an axis.
 DEPTHS = {"blocks": 2, "A": 2} | dict.fromkeys(
-    ("cones", "spectrum", "x_star", "y_star", "s_star", "x0", "y0", "s0", "start"), 1
+    ("cones", "spectrum", "spectrum_q", "x_star", "y_star", "s_star", "x0", "y0", "s0", "start"), 1
 )
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.cones import block_dimension, require_kinds
-from qipm.formats.entries import from_entries, number_text, stored, triples, unstored
-from qipm.formats.files import TextFile
+from qipm.formats.entries import number_text, stored, triples, unstored
+from qipm.formats.files import PER_CONIC_ENTRY, PER_PLACE, TextFile
+from qipm.formats.listing import from_entries
 from qipm.formats.numbers import decimals_of, long_ones
 from qipm.instance import Instance
 from qipm.model import CONSTANT, COSTS, LOWER, UPPER, Model
@@ -129,6 +130,7 @@ class _Reader:
 
     def _model(self) -> Model:
         n, m = (self.counts[scalar] + self.starts[psd][-1] for psd, scalar in SCALARS.items())
+        self.source.expect(n + m, PER_PLACE)
         blocks: list[tuple[str, int]] = []
         for psd, scalar in SCALARS.items():
             blocks += [(CONES.get(kind, kind), size) for kind, size in self.cones[scalar]]
@@ -160,6 +162,7 @@ class _Reader:
 
 def read(path: Path, relax: bool) -> Model:
     source = TextFile(path)
+    source.expect(source.text.count("\n"), PER_CONIC_ENTRY)
     model = _Reader(source, relax).read()
     source.warn()
     return model

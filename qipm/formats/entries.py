@@ -1,20 +1,18 @@
 """What the formats share: entries of matrices, names, infinite bounds and the constant."""
 
-import itertools
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from qipm.cones.psd import triangle
 from qipm.errors import FormatError, QipmWarning
-from qipm.formats.files import TextFile
-from qipm.formats.numbers import Long, decimals_of, kept_apart, long, long_bounds, long_ones
+from qipm.formats.files import Numerals, TextFile
+from qipm.formats.numbers import Long, long
 from qipm.instance import Instance
-from qipm.model import CONSTANT, COSTS, Model
+from qipm.model import Model
 from qipm.problem import Problem
 from qipm.truth.decimals import ROOT2, without_root
 from qipm.utils.linalg import Matrix
@@ -38,50 +36,10 @@ def unstored(order: int, place: int, value: float) -> tuple[int, int, float]:
     return row, column, value if row == column else without_root(value)
 
 
-def from_entries(entries: dict[tuple[int, int], float], shape: tuple[int, int]) -> Matrix:
-    places = np.array(list(entries), dtype=int).reshape(-1, 2).T
-    values = np.fromiter(entries.values(), float, len(entries))
-    return sp.csr_array((values, tuple(places)), shape=shape)
-
-
-def linear_from(
-    entries: dict[tuple[int, int], float],
-    bounds: list[tuple[float, float]],
-    n: int,
-    constant: float,
-    quadratic: dict[tuple[int, int], float],
-    **described: Any,
-) -> Model:
-    """Row 0 of the `entries` is the objective. The variables' `bounds` come before the rows'.
-
-    `quadratic` has one triangle of Q.
-    """
-    Q = from_entries(quadratic | {(j, i): v for (i, j), v in quadratic.items()}, (n, n))
-    Q.eliminate_zeros()
-    lower, upper = zip(*itertools.starmap(kept_apart, bounds))
-    matrix = from_entries(entries, (len(bounds) - n + 1, n))
-    found = [(row - 1 if row else COSTS, column, v) for row, column, v in long_ones(entries)]
-    return Model(
-        matrix[1:],
-        matrix[[0]].toarray()[0],
-        np.array(lower, dtype=float),
-        np.array(upper, dtype=float),
-        constant=float(constant) + 0.0,
-        decimals=decimals_of([*found, *long_bounds(lower, upper), (CONSTANT, 0, constant)]),
-        Q=Q if Q.nnz else None,
-        **described,
-    )
-
-
 def triples(A: Matrix) -> list[tuple[int, int, float]]:
     """The nonzero entries, row by row."""
     A = sp.csr_array(A).sorted_indices().tocoo()
     return [each for each in zip(A.row.tolist(), A.col.tolist(), A.data.tolist()) if each[2]]
-
-
-def triangle_of(model: Model) -> list[tuple[int, int, float]]:
-    """The entries of Q on and above its diagonal."""
-    return [] if model.Q is None else triples(sp.triu(model.Q))
 
 
 def converted(message: str) -> None:
@@ -106,6 +64,12 @@ def without_constant(instance: Instance, sign: int) -> Problem:
 
 def extended(value: float) -> float:
     return math.copysign(math.inf, value) if abs(value) >= INFINITE else value
+
+
+def finite_numbers(words: list[str]) -> list[float] | None:
+    """None unless each is an ordinary number, too small to stand for infinity."""
+    numerals = Numerals.of(words)
+    return numerals.floats() if numerals and (np.abs(numerals.values) < INFINITE).all() else None
 
 
 def relax_integers(source: TextFile, relax: bool) -> None:

@@ -9,17 +9,25 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from itertools import compress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
 
 from qipm.errors import FormatError, QipmWarning
 from qipm.formats.numbers import long
 from qipm.truth.decimals import SHORT
-from qipm.utils.linalg import TINY
+from qipm.utils.linalg import TINY, Array
+from qipm.utils.memory import NotEnoughMemory, require_memory
 
 MAX_BYTES = 2_000_000_000  # of a file, after decompression
 MAX_SIZE = 100_000_000  # variables or rows, with each PSD block counted as n(n+1)/2
 MAX_EXPONENT = 10_000  # of a tiny number, whose exact value has so many digits
+PIECE = 100_000  # characters that are read together: few enough to take no memory to speak of
+# Bytes that reading takes at its peak, with the standard form; as measured, and rounded down.
+PER_ENTRY, PER_PLACE = 80, 85  # of A; and for each variable or row that a header declares
+PER_CONIC_ENTRY = 250  # in an SDPA or a CBF file
 SIGNATURES = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\0": "lzma"}
 COMPRESSED = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 
@@ -29,10 +37,19 @@ def check_bytes(path: Path, size: float) -> None:
         raise FormatError(f"{path}: its contents exceed the limit of {MAX_BYTES:,} bytes")
 
 
+def check_memory(path: Path, size: float) -> None:
+    """`size` is in bytes."""
+    try:
+        require_memory(size / 8, "reading it", "it is too large for this machine")
+    except NotEnoughMemory as error:
+        raise FormatError(f"{path}: {error}") from None
+
+
 def read_bytes(path: Path) -> bytes:
     """A file's contents. A compressed stream is measured before any of it is kept."""
     try:
-        check_bytes(path, path.stat().st_size)
+        check_bytes(path, size := path.stat().st_size)
+        check_memory(path, 2 * size)  # the bytes, and what they decode to
         with path.open("rb") as raw:
             head = raw.read(10)
         name = next((name for start, name in SIGNATURES.items() if re.match(start, head)), None)
@@ -44,6 +61,7 @@ def read_bytes(path: Path) -> bytes:
         with import_module(name).open(path) as stream:
             while stream.read(1 << 20):
                 check_bytes(path, stream.tell())
+            check_memory(path, 2 * stream.tell())
             stream.seek(0)
             return stream.read()
     except (FormatError, MemoryError):
@@ -70,7 +88,43 @@ def read_text(path: Path, *, latin: bool = True) -> str:
             line = data.count(b"\n", 0, error.start) + 1
             raise FormatError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
         text = data.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    del data
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+class Numerals(NamedTuple):
+    """Words with their values, and which of them may have more digits than those."""
+
+    words: Any
+    values: Array
+    long: Array
+
+    @classmethod
+    def of(cls, words: list[str]) -> "Numerals | None":
+        """None unless `TextFile.number` would take each as it stands, with nothing to say."""
+        try:
+            values = np.fromiter(map(float, words), float, len(words))
+        except ValueError:
+            return None
+        tiny = {words[k] for k in np.flatnonzero(np.abs(values) <= TINY).tolist()}
+        if not (np.isfinite(values).all() and all(map(_is_zero, tiny))) or "_" in "".join(words):
+            return None
+        lengths = np.fromiter(map(len, words), int, len(words))
+        return cls(words, values, (lengths > SHORT) & (values != 0))
+
+    def where(self, chosen: Array) -> "Numerals":
+        words = list(compress(self.words, chosen.tolist()))
+        return Numerals(words, self.values[chosen], self.long[chosen])
+
+    def floats(self) -> list[float]:
+        found = self.values.tolist()
+        for k in np.flatnonzero(self.long).tolist():
+            found[k] = long(found[k], self.words[k])
+        return found
+
+
+def _is_zero(word: str) -> bool:
+    return not word.lower().partition("e")[0].strip("+-.0")
 
 
 class TextFile:
@@ -81,12 +135,20 @@ class TextFile:
         self.text = read_text(path)
         self.notes: dict[str, None] = {}
 
-    def lines(self) -> Iterator[str]:
-        """The lines that are not blank."""
-        for number, line in enumerate(self.text.split("\n"), 1):
+    def lines(self, piece: str | None = None, first: int = 1) -> Iterator[str]:
+        """Those that are not blank; of the whole text, or of a piece that starts at `first`."""
+        for number, line in enumerate((self.text if piece is None else piece).split("\n"), first):
             if line.strip():
                 self.line = number
                 yield line
+
+    def expect(self, entries: int, each: int = PER_ENTRY) -> None:
+        """Refuse a file with more entries than there is memory for."""
+        check_memory(self.path, len(self.text) + each * entries)
+
+    def close(self) -> None:
+        """The text is no longer needed, and the model needs its memory."""
+        self.text = ""
 
     def fail(self, message: str) -> NoReturn:
         raise FormatError(f"{self.path}, line {self.line}: {message}")
@@ -111,10 +173,9 @@ class TextFile:
             return value if len(word) <= SHORT else long(value, word)
         if math.isnan(value) or (math.isinf(value) and not infinite):
             self.fail(f"{word[:40]!r} is not a finite number")
-        mantissa, _, exponent = word.lower().partition("e")
-        if math.isinf(value) or not mantissa.strip("+-.0"):
+        if math.isinf(value) or _is_zero(word):
             return value
-        if float(exponent or 0) < -MAX_EXPONENT:
+        if float(word.lower().partition("e")[2] or 0) < -MAX_EXPONENT:
             self.fail(f"{word[:40]!r} has an exponent below the limit of -{MAX_EXPONENT:,}")
         if not value:
             self.note(
@@ -141,6 +202,7 @@ class TextFile:
     def check_size(self, size: int) -> None:
         if size > MAX_SIZE:
             self.fail(f"{size:,} variables or rows exceed the limit of {MAX_SIZE:,}")
+        self.expect(size, PER_PLACE)
 
 
 @contextmanager

@@ -12,10 +12,11 @@ import numpy as np
 
 from qipm.errors import InputError, QipmWarning
 from qipm.formats.files import read_bytes, read_text, write_file
-from qipm.instance import STATED_OBJECTIVE, Instance
+from qipm.instance import Instance
 from qipm.model import ModelPoint
 from qipm.problem import STATUSES, Point
 from qipm.truth.partition import Partition
+from qipm.truth.verification import STATED_OBJECTIVE
 from qipm.utils import arguments
 from qipm.utils.display import fraction_text
 from qipm.utils.linalg import norm
@@ -115,7 +116,7 @@ def with_truth(stated: Instance, truth: Mapping[str, Any]) -> Instance:
                     optimal=point, partition=_partition(stated, point, truth.get("partition", {}))
                 )
                 break
-    if "optimal" not in known and value is not None:
+    if value is not None:
         known["arguments"] = {STATED_OBJECTIVE: value}
     if {*truth.get("certificate", ())} == {"x", "y", "s"}:
         for ray in _counterparts(stated, Point(**truth["certificate"]), ray=True):

@@ -3,7 +3,9 @@
 import math
 import re
 import textwrap
+from collections import deque
 from collections.abc import Container, Iterator
+from itertools import filterfalse, islice
 from pathlib import Path
 from typing import NoReturn
 
@@ -12,25 +14,29 @@ import numpy as np
 from qipm.formats.entries import (
     converted,
     extended,
-    linear_from,
+    finite_numbers,
     linear_model,
     number_text,
     relax_integers,
-    triangle_of,
     usable_names,
 )
 from qipm.formats.files import TextFile
-from qipm.formats.lp_slips import slip_among, slip_in
-from qipm.formats.lp_tokens import KEYWORDS, NAME, Token, tokens
-from qipm.formats.numbers import Written, decimal_of, total
+from qipm.formats.listing import Linear, Listing, numbered, numbering, variable_bounds
+from qipm.formats.lp_plain import terms_of
+from qipm.formats.lp_slips import PLAIN, slip_among, slip_in
+from qipm.formats.lp_tokens import KEYWORDS, NAME, Token, Tokens
+from qipm.formats.numbers import Written, decimal_of, half, total
 from qipm.instance import Instance
 from qipm.model import Model
-from qipm.utils.entries import Entries
 
 INFINITY = ("inf", "infinity")
+NO_NAMES = ("nan", *INFINITY)
 MIRRORED = {"<": ">", ">": "<", "=": "="}
+FREE = (-math.inf, ">")  # and no more, as Cbc writes an upper bound beside it
 SIDES = {"<": ["upper"], ">": ["lower"], "=": ["lower", "upper"]}
-STARTS = ("sign", "name", "number", "quadratic")  # of an expression
+FURTHER = ("sign", "terms")  # with which an expression goes on,
+STARTS = (*FURTHER, "name", "number", "quadratic")  # and starts
+IN_BULK = True  # whether plain statements are read many at a time, which changes nothing else
 CONSTRAINT = "this is a quadratic constraint, and only the objective may be quadratic"
 BRACKETS = "quadratic terms go in brackets that are halved, as in [ 2 x^2 + 4 x * y ] / 2"
 WIDTH = 100  # of a written line; some readers stop at 255
@@ -39,18 +45,24 @@ WIDTH = 100  # of a written line; some readers stop at 255
 class _Reader:
     def __init__(self, source: TextFile, relax: bool) -> None:
         self.source, self.relax = source, relax
-        self.tokens, self.at = tokens(source), 0
-        self.variables: dict[str, int] = {}
-        self.first_lines: list[int] = []  # of the variables
-        self.entries: dict[tuple[int, int], float] = {}  # the objective is row 0
+        self.variables = numbering()
+        self.tokens, self.ahead = (
+            iter(Tokens(source, self.variables, in_bulk=IN_BULK)),
+            deque[Token](),
+        )
+        source.expect(signs := source.text.count("+") + source.text.count(" -"))
+        self.entries = Listing(signs + source.text.count("\n"))
         self.quadratic: dict[tuple[int, int], float] = {}  # a triangle of Q
-        self.rows: list[tuple[str | None, float, float]] = []
+        self.rows: list[str | None] = []
+        self.row_limits: dict[str, list[float]] = {"lower": [], "upper": []}
         self.labels: set[str] = set()
         self.limits: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
         self.binary: list[int] = []
 
     def _peek(self, ahead: int = 0) -> Token:
-        return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
+        while len(self.ahead) <= ahead:
+            self.ahead.append(next(self.tokens, None) or self.ahead[-1])  # the end stays
+        return self.ahead[ahead]
 
     def _fail(self, expected: str) -> NoReturn:
         token = self._peek()
@@ -63,8 +75,8 @@ class _Reader:
         """The next token if it is of this kind. Otherwise an error, if one was `expected`."""
         if (token := self._peek()).kind != kind:
             return self._fail(expected) if expected else None
-        self.at, self.source.line = self.at + 1, token.line
-        return token
+        self.source.line = token.line
+        return self.ahead.popleft()
 
     def _need(self, kind: str, expected: str) -> str:
         token = self._take(kind, expected)
@@ -108,43 +120,57 @@ class _Reader:
             return self._peek(ahead).kind == "name" and not self._peek(ahead).first
         return self._peek(ahead).kind == "name"
 
-    def _column(self, name: str) -> int:
-        if name not in self.variables:
-            self.variables[name] = len(self.variables)
-            self.first_lines.append(self.source.line)
-        return self.variables[name]
+    def _add_terms(self, first_row: int, sums: list[str]) -> None:
+        """Each of these plain sums is of the next row."""
+        (owners, numerals, names), known = terms_of(sums), len(self.variables)
+        self.entries.extend(first_row + owners, numbered(names, self.variables), numerals)
+        for name in islice(reversed(self.variables), len(self.variables) - known):
+            if name.lower() in NO_NAMES:
+                self._fail_at(name, f"{name!r} is not a finite number")
+
+    def _fail_at(self, name: str, message: str) -> NoReturn:
+        words = Tokens(self.source, (), in_bulk=False)
+        self.source.line = next(each.line for each in words if each[:2] == ("name", name))
+        self.source.fail(message)
 
     def _expression(self, row: int) -> float:
         """Adds its terms to the row, and returns its constant."""
         constant, first = 0.0, True
-        while self._peek().kind in (STARTS if first else ("sign",)):
-            negative, value, first = self._negative(), 1.0, False
-            if self._peek().text == "[":
-                self._quadratic_terms(row, -1 if negative else 1)
+        while self._peek().kind in (STARTS if first else FURTHER):
+            first = False
+            if terms := self._take("terms"):
+                self._add_terms(row, [terms.text])
+                self.source.line += terms.text.rstrip().count("\n")
+            elif (number := self._term(row)) is not None:
+                constant = total(constant, number)
                 continue
-            if number := self._take("number"):
-                value = self.source.number(number.text)
-                self._take("times")
-            value = -value if negative else value
-            if number and self._peek().kind != "name":
-                constant = total(constant, value)
-                continue
-            name = self._need("name", "a variable or a number")
-            if name.lower() in ("nan", *INFINITY):
-                self.source.fail(f"{name!r} is not a finite number")
-            place = row, self._column(name)
-            self.entries[place] = (
-                total(self.entries[place], value) if place in self.entries else value
-            )
             if self._peek().kind == "times" or self._peek().text == "^":
                 self.source.fail(CONSTRAINT if row else BRACKETS)
         return constant
 
+    def _term(self, row: int) -> float | None:
+        """Adds one with a variable to the row, and returns any other as a constant."""
+        negative, value = self._negative(), 1.0
+        if self._peek().text == "[":
+            self._quadratic_terms(row, negative)
+            return 0.0
+        if number := self._take("number"):
+            value = self.source.number(number.text)
+            self._take("times")
+        value = -value if negative else value
+        if number and self._peek().kind != "name":
+            return value
+        name = self._need("name", "a variable or a number")
+        if name.lower() in NO_NAMES:
+            self.source.fail(f"{name!r} is not a finite number")
+        self.entries.add(row, self.variables[name], value)
+        return None
+
     def _product(self) -> tuple[int, int]:
         """x^2, x * x or x * y."""
-        first = self._column(self._need("name", "a variable"))
+        first = self.variables[self._need("name", "a variable")]
         if self._take("times"):
-            second = self._column(self._need("name", "a variable"))
+            second = self.variables[self._need("name", "a variable")]
             return min(first, second), max(first, second)
         if self._peek().text != "^":
             self._fail("^2 or * and a variable, as all terms in brackets are quadratic")
@@ -157,19 +183,22 @@ class _Reader:
             self._fail(expected)
         self._take("number")
 
-    def _quadratic_terms(self, row: int, sign: int) -> None:
+    def _quadratic_terms(self, row: int, negated: bool) -> None:
         """[ … ] / 2, in which a product has twice Q's entry."""
         self._take("quadratic")
         if row:
             self.source.fail(CONSTRAINT)
         first = True
         while self._peek().kind == "sign" or (first and self._peek().kind != "close"):
-            value, first = -sign if self._negative() else float(sign), False
+            negative, value, first = self._negative() != negated, 1.0, False
             if number := self._take("number"):
-                value *= self.source.number(number.text)
+                value = self.source.number(number.text)
                 self._take("times")
             i, j = self._product()
-            self.quadratic[i, j] = total(self.quadratic.get((i, j), 0.0), value / (1 + (i != j)))
+            value = value if i == j else half(value)
+            self.quadratic[i, j] = total(
+                self.quadratic.get((i, j), 0.0), -value if negative else value
+            )
         if not self._need("close", "+, - or ]").endswith("/"):
             self.source.fail(BRACKETS)
         self._two("2, as the objective's quadratic terms are halved")
@@ -180,19 +209,49 @@ class _Reader:
             self._fail(
                 "a new line: a constraint ends with its right-hand side, which is one number"
             )
-        if label is not None and label.text in self.labels:
-            self.source.fail(f"row {label.text!r} is defined twice")
+        name = self._new_label(label.text if label else None)
         conditions = [leading] if (leading := self._leading_value()) else []
         constant = self._expression(len(self.rows) + 1)
         if not conditions or self._peek().kind == "relation":
             relation = self._need("relation", "+, - or a relation such as <=")
             conditions.append((self._value(), relation))
+        self._add_row(name, [(total(value, -constant), relation) for value, relation in conditions])
+
+    def _new_label(self, name: str | None) -> str | None:
+        if name in self.labels:
+            self.source.fail(f"row {name!r} is defined twice")
+        if name is not None:
+            self.labels.add(name)
+        return name
+
+    def _add_row(self, name: str | None, conditions: list[tuple[float, str]]) -> None:
         limits: dict[str, float] = {}
         for value, relation in conditions:
-            self._limit(limits, relation, total(value, -constant), "a row")
-        self.labels |= {label.text} if label else set()
-        name = label.text if label else None
-        self.rows.append((name, limits.get("lower", -math.inf), limits.get("upper", math.inf)))
+            self._limit(limits, relation, value, "a row")
+        self.rows.append(name)
+        self.row_limits["lower"].append(limits.get("lower", -math.inf))
+        self.row_limits["upper"].append(limits.get("upper", math.inf))
+
+    def _plain_values(self, texts: list[str]) -> list[float]:
+        words = [text.replace(" ", "").replace("\t", "") for text in texts]
+        return finite_numbers(words) or [
+            extended(self.source.number(word, infinite=True)) for word in words
+        ]
+
+    def _plain_rows(self, rows: list[re.Match[str]]) -> None:
+        self._add_terms(len(self.rows) + 1, [row[2] for row in rows])
+        for row, value in zip(rows, self._plain_values([row[4] for row in rows])):
+            self._add_row(self._new_label(row[1]), [(value, row[3])])
+            self.source.line += row[0].count("\n")
+
+    def _plain_bounds(self, bounds: list[re.Match[str]]) -> None:
+        values = iter(self._plain_values([v for each in bounds for v in each.group(1, 5) if v]))
+        for bound in bounds:
+            mirrored, name, relation = bound.group(2, 3, 4)
+            conditions = [(next(values), MIRRORED[mirrored])] if mirrored else []
+            conditions += [(next(values), relation)] if relation else []
+            self._add_bounds(name, self._declared(name), conditions or [FREE])
+            self.source.line += bound[0].count("\n")
 
     def _limit(self, limits: dict[str, float], relation: str, value: float, owner: str) -> None:
         for side in SIDES[relation]:
@@ -202,22 +261,24 @@ class _Reader:
                 self.source.fail(f"the {side} bound of {owner} cannot be {value}")
             limits[side] = value
 
-    def _declared(self) -> tuple[str, int]:
-        name = self._need("name", "a variable")
+    def _declared(self, name: str) -> int:
         if name not in self.variables:
             self.source.note(
                 f"line {self.source.line}: {name!r} is in no row, nor in the objective"
             )
-        return name, self._column(name)
+        return self.variables[name]
 
     def _bound(self) -> None:
         conditions = [leading] if (leading := self._leading_value()) else []
-        name, column = self._declared()
+        column = self._declared(name := self._need("name", "a variable"))
         if not conditions and self._peek().text.lower() == "free" and self._take("name"):
-            conditions = [(-math.inf, ">")]  # Cbc writes an upper bound beside it
+            conditions = [FREE]
         elif not conditions or self._peek().kind == "relation":
             relation = self._need("relation", "a relation such as <=, or free")
             conditions.append((self._value(), relation))
+        self._add_bounds(name, column, conditions)
+
+    def _add_bounds(self, name: str, column: int, conditions: list[tuple[float, str]]) -> None:
         limits = {side: own[column] for side, own in self.limits.items() if column in own}
         for value, relation in conditions:
             self._limit(limits, relation, value, repr(name))
@@ -225,12 +286,16 @@ class _Reader:
             self.limits[side][column] = value
 
     def _item(self, section: str) -> None:
-        if section == "constraints":
+        if plain := self._take("rows") or self._take("bounds"):
+            (self._plain_rows if plain.kind == "rows" else self._plain_bounds)(
+                plain.statements or []
+            )
+        elif section == "constraints":
             self._constraint()
         elif section == "bounds":
             self._bound()
         elif section in ("general", "binary"):
-            column = self._declared()[1]
+            column = self._declared(self._need("name", "a variable"))
             relax_integers(self.source, self.relax)
             if section == "binary":
                 self.binary.append(column)
@@ -251,18 +316,24 @@ class _Reader:
                 self._item(section)
         if not self.variables:
             self.source.fail("the model has no variables")
-        for name, line in zip(self.variables, self.first_lines):
-            if slip := slip_among(name, self.variables):
-                self.source.line = line
-                self.source.fail(slip)
+        self._refuse_slips()
+        self.ahead.clear()
+        deque(self.tokens, maxlen=0)  # for what they say of the text after End
+        self.source.close()
         model = self._model(sense, constant)
         self._note_strays(model)
         return model
 
+    def _refuse_slips(self) -> None:
+        for name in filterfalse(PLAIN.fullmatch, self.variables):
+            if slip := slip_in(name) or slip_among(name, self.variables):
+                self._fail_at(name, slip)
+
     def _note_strays(self, model: Model) -> None:
         """A misspelt name or a stray word becomes a variable that nothing holds."""
         n, cost = len(model.c), model.sense * model.c
-        alone = np.bincount(Entries.of(model.A).column, minlength=n) == 0
+        alone = np.ones(n, bool)
+        alone[model.A.indices[model.A.data != 0]] = False
         alone &= ~model.objective.curved
         runs_off = (cost < 0) & np.isinf(model.upper[:n]) | (cost > 0) & np.isinf(model.lower[:n])
         for j in np.flatnonzero(alone & runs_off)[:1]:
@@ -270,7 +341,7 @@ class _Reader:
             self.source.note(f"{name!r} is in the objective alone, and nothing bounds it; a slip?")
 
     def _row_names(self) -> Iterator[str]:
-        for number, (name, _, _) in enumerate(self.rows, 1):
+        for number, name in enumerate(self.rows, 1):
             if name is None:
                 name = f"R{number}"
                 while name in self.labels:
@@ -279,20 +350,12 @@ class _Reader:
 
     def _model(self, sense: int, constant: float) -> Model:
         n, (lower, upper) = len(self.variables), self.limits.values()
-        bounds = [(lower.get(j, 0.0), upper.get(j, math.inf)) for j in range(n)]
         for j in self.binary:
-            low, high = bounds[j]
-            bounds[j] = max(low, 0.0, key=decimal_of), min(high, 1.0, key=decimal_of)
-        return linear_from(
-            self.entries,
-            bounds + [(low, high) for _, low, high in self.rows],
-            n,
-            constant,
-            self.quadratic,
-            sense=sense,
-            variable_names=list(self.variables),
-            row_names=list(self._row_names()),
-        )
+            lower[j] = max(lower.get(j, 0.0), 0.0, key=decimal_of)
+            upper[j] = min(upper.get(j, 1.0), 1.0, key=decimal_of)
+        low, high = map(list.__add__, variable_bounds(lower, upper, n), self.row_limits.values())
+        linear = Linear(self.entries.summed(), low, high, constant, self.quadratic)
+        return linear.model(list(self.variables), list(self._row_names()), sense=sense)
 
 
 def read(path: Path, relax: bool) -> Model:
@@ -353,8 +416,8 @@ def write(instance: Instance) -> str:
     if products := [
         term(value, f"{columns[i]}^2")
         if i == j
-        else term(2 * value, f"{columns[i]} * {columns[j]}")
-        for i, j, value in triangle_of(model)
+        else term(total(value, value), f"{columns[i]} * {columns[j]}")
+        for i, j, value in own.triangle
     ]:
         costs += ["+ [", *products, "] / 2"]
     terms: list[list[str]] = [[] for _ in rows]

@@ -1,10 +1,13 @@
 """The words of an LP file."""
 
 import re
+from collections import deque
+from collections.abc import Container, Iterator
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from qipm.formats.files import TextFile
+from qipm.formats.lp_plain import Patterns, run_of
 from qipm.formats.lp_slips import PARENTHESES, slip_in
 
 SPELLINGS = {
@@ -21,12 +24,13 @@ SPELLINGS = {
     "end": "end",
 }
 KEYWORDS = {word: name for name, words in SPELLINGS.items() for word in words.split("|")}
-_KEYWORD = re.compile(
-    r"\s*("
-    + "|".join(re.escape(w).replace(r"\ ", r"\s+") for w in sorted(KEYWORDS, key=len, reverse=True))
-    + r")(?=\s|:|$)",
-    re.IGNORECASE,
+_KEYWORDS = "|".join(
+    re.escape(word).replace(r"\ ", r"\s+") for word in sorted(KEYWORDS, key=len, reverse=True)
 )
+_KEYWORD = re.compile(rf"\s*({_KEYWORDS})(?=\s|:|$)", re.IGNORECASE)
+_PLAIN = Patterns(_KEYWORDS)
+_NEXT_TEXT = re.compile(r"(?:\s|\\.*)*+([^\n\\]*)")
+EXPRESSIONS = ("minimize", "maximize", "constraints")  # the sections that have them
 _INSIDE_STATEMENT = re.compile(r"\s*([:<>=+*-]|free\b)", re.IGNORECASE)
 _LETTERS = r"[^\s:+\-<>=*^\\\[(]"
 # Gurobi, PuLP and Pyomo put an index in brackets, with hyphens and more in it.
@@ -63,25 +67,39 @@ class Token(NamedTuple):
     text: str
     line: int
     first: bool  # on its line, apart from a section's keyword
+    statements: list[re.Match[str]] | None = None  # of the kinds "rows" and "bounds"
 
 
-class _Tokens:
-    """A variable or a row may have a keyword's name, so what opens a section depends on context."""
+class Tokens:
+    """A variable or a row may have a keyword's name, so what opens a section depends on context.
 
-    def __init__(self, source: TextFile) -> None:
-        self.source, self.section = source, ""
-        self.found: list[Token] = []
-        self.names: set[str] = set()
-        self.in_brackets = False
-        numbered = ((line.partition("\\")[0], source.line) for line in source.lines())
-        self.lines = [(text, number) for text, number in numbered if text.strip()]
+    With `in_bulk`, one token may stand for many plain "terms", "rows" or "bounds". The names in
+    those are known from the `variables` that the reader has met.
+    """
 
-    def _is_variable(self, word: str, at: int) -> bool:
-        """Whether a keyword at the start of line `at` goes on with a statement, or a list."""
+    def __init__(self, source: TextFile, variables: Container[str], *, in_bulk: bool) -> None:
+        self.source, self.variables, self.in_bulk = source, variables, in_bulk
+        self.section, self.in_brackets = "", False
+        self.found: deque[Token] = deque(maxlen=3)
+        self.names: set[str] = set()  # that are keywords too
+        self.at, self.line = 0, 1  # where the unread lines start, and the line being read
+
+    def _following(self) -> str:
+        """The next line that has text, without its comment."""
+        found = _NEXT_TEXT.match(self.source.text, self.at)
+        return found[1] if found else ""
+
+    def _fail(self, message: str) -> NoReturn:
+        self.source.line = self.line
+        self.source.fail(message)
+
+    def _is_variable(self, word: str) -> bool:
+        """Whether a keyword at the start of a line goes on with a statement, or a list."""
         last = self.found[-1]
-        if word not in self.names and last.kind not in ("sign", "times"):
+        known = word in self.names or word in self.variables
+        if not known and last.kind not in ("sign", "times"):
             return False
-        if word.lower() == "end" and at == len(self.lines) - 1:
+        if word.lower() == "end" and not self._following():
             return False
         if self.section in ("general", "binary"):
             return True
@@ -89,25 +107,25 @@ class _Tokens:
         right_side = len(self.found) > 2 and self.found[-3].kind == "relation"
         return last.kind in ("sign", "times", "relation") or (after_coefficient and not right_side)
 
-    def _is_heading(self, section: str, rest: str, at: int) -> bool:
+    def _is_heading(self, section: str, rest: str) -> bool:
         """Whether a keyword with a colon opens its section, and is no row's name."""
         if section == "constraints":
             return self.section in ("minimize", "maximize") and self.found[-1].kind != "section"
-        if self.section not in ("minimize", "maximize", "constraints"):
+        if self.section not in EXPRESSIONS:
             return True
         if section in ("minimize", "maximize") or self.found[-1].text in ("minimize", "maximize"):
             return False
-        following = rest.strip() or (self.lines[at + 1][0] if at + 1 < len(self.lines) else "")
+        following = rest.strip() or self._following()
         if section != "bounds":
             return not re.search(r"[<>=+-]|^\s*[\d.]", following)
         if rest.strip() and _A_BOUND.match(rest) and "free" not in rest.lower():
             self.source.note(
-                f"line {self.source.line} is read as a row; a heading needs a line of its own"
+                f"line {self.line} is read as a row; a heading needs a line of its own"
             )
             return False
         return bool(_A_BOUND.match(following))
 
-    def _opened(self, text: str, at: int) -> tuple[str | None, str]:
+    def _opened(self, text: str) -> tuple[str | None, str]:
         """The section that a line opens, and the rest of the line."""
         if (found := _KEYWORD.match(text)) is None:
             return None, text
@@ -117,63 +135,95 @@ class _Tokens:
             return section, after_colon
         if rest.lstrip().startswith(":"):
             return (
-                (section, after_colon)
-                if self._is_heading(section, after_colon, at)
-                else (None, text)
+                (section, after_colon) if self._is_heading(section, after_colon) else (None, text)
             )
-        if self._is_variable(found[1], at):
+        if self._is_variable(found[1]):
             if self.section in ("general", "binary") and not rest.strip():
-                self.source.note(f"line {self.source.line}: {found[1]!r} is read as the variable")
+                self.source.note(f"line {self.line}: {found[1]!r} is read as the variable")
             return None, text
         opens_rows = section == "constraints" and rest.lstrip()[:1] in ("+", "-")
         if _INSIDE_STATEMENT.match(rest) and not (opens_rows and self.section != section):
             return None, text
         return section, rest
 
-    def _add_words(self, text: str) -> None:
-        source, at, right_side = self.source, 0, self.section == "bounds"
+    def _amid_terms(self) -> bool:
+        after_term = bool(self.found) and self.found[-1].kind in ("name", "terms")
+        return self.in_bulk and after_term and self.section in EXPRESSIONS and not self.in_brackets
+
+    def _between_statements(self) -> bool:
+        kinds = [token.kind for token in self.found]
+        if self.section == "bounds":
+            return kinds[-1] not in ("sign", "relation")
+        ended = kinds[-2:] == ["relation", "number"] or kinds == ["relation", "sign", "number"]
+        return self.section == "constraints" and (ended or kinds[-1] in ("section", "rows"))
+
+    def _words(self, text: str) -> Iterator[Token]:
+        at, right_side = 0, self.section == "bounds"
         while found := _TOKEN.match(text, at):
-            kind, word = found.lastgroup or "", found[found.lastindex or 0]
-            first, at = at == 0, found.end()
+            kind, word, first = found.lastgroup or "", found[found.lastindex or 0], at == 0
+            further = kind == "sign" and self._amid_terms()
+            if further and (terms := _PLAIN.terms_in_line.match(text, at)):
+                kind, word, found, right_side = "terms", terms[0], terms, False
+            at = found.end()
             if kind == "name" and self.in_brackets and (extra := _unopened(word)):
                 word, at = word[:-extra], at - extra  # it closes the quadratic terms
             if kind in ("quadratic", "close") and word != "^":
                 self.in_brackets = kind == "quadratic"
             if kind == "name":
-                if word not in self.names and (slip := slip_in(word)):
-                    source.fail(slip)
-                self.names.add(word)
+                if slip := slip_in(word):
+                    self._fail(slip)
+                if word.lower() in KEYWORDS:
+                    self.names.add(word)
             elif kind == "number":
                 if exponent := (_EXPONENT if right_side else _EXPONENT_BEFORE_NAME).match(text, at):
                     word, at = word + exponent[0], exponent.end()
                 if after := _AFTER_NUMBER.match(text, at):
-                    source.fail(REFUSED[after.lastgroup or ""])
+                    self._fail(REFUSED[after.lastgroup or ""])
                 right_side = self.section == "bounds"
             elif kind == "relation":
                 word, right_side = word.strip("=") or "=", True
             elif kind in REFUSED:
-                source.fail(REFUSED[kind])
+                self._fail(REFUSED[kind])
             elif kind == "other" and word.startswith("/") and not word.startswith(("//", "/*")):
-                source.fail(REFUSED["division"])
-            self.found.append(Token(kind, word, source.line, first))
+                self._fail(REFUSED["division"])
+            yield Token(kind, word, self.line, first)
 
-    def all(self) -> list[Token]:
-        source, last_line = self.source, self.source.line
-        for at, (text, number) in enumerate(self.lines):
-            source.line = number
-            if not text.isascii():
-                text = text.translate(_SYMBOLS)
-            if self.section != "end":
-                opened, text = self._opened(text, at)
-                if opened is not None:
-                    self.section = opened
-                    self.found.append(Token("section", opened, source.line, True))
-            if self.section != "end":
-                self._add_words(text)
-            elif text.strip():
-                source.note("the text after End is ignored")
-        return [*self.found, Token("eof", "", last_line, True)]
+    def _plain_lines(self) -> tuple[Token, int] | None:
+        """One token for as many as follow, and where they end."""
+        text = self.source.text
+        if self._amid_terms() and (terms := _PLAIN.lines_of_terms.match(text, self.at)):
+            return Token("terms", terms[0], self.line, True), terms.end()
+        if self.in_bulk and self._between_statements():
+            kind = "bounds" if self.section == "bounds" else "rows"
+            if run := run_of(_PLAIN.bound if kind == "bounds" else _PLAIN.row, text, self.at):
+                return Token(kind, run[0][0].split()[0], self.line, True, run), run[-1].end()
+        return None
 
+    def _of_line(self, text: str) -> Iterator[Token]:
+        if not text.isascii():
+            text = text.translate(_SYMBOLS)
+        if self.section != "end":
+            opened, text = self._opened(text)
+            if opened is not None:
+                self.section = opened
+                yield Token("section", opened, self.line, True)
+        if self.section != "end":
+            yield from self._words(text)
+        elif text.strip():
+            self.source.note("the text after End is ignored")
 
-def tokens(source: TextFile) -> list[Token]:
-    return _Tokens(source).all()
+    def __iter__(self) -> Iterator[Token]:
+        text, last = self.source.text, 1
+        while (start := self.at) < len(text):
+            if plain := self._plain_lines():
+                tokens, self.at = iter(plain[:1]), plain[1]
+            else:
+                self.at = text.find("\n", start) + 1 or len(text)
+                tokens = self._of_line(text[start : self.at].partition("\\")[0].rstrip())
+            for token in tokens:
+                self.found.append(token)
+                yield token
+            if filled := text[start : self.at].rstrip():
+                last = self.line + filled.count("\n")
+            self.line += text.count("\n", start, self.at)
+        yield Token("eof", "", last, True)

@@ -2,8 +2,9 @@
 
 import math
 import re
+from array import array
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, repeat
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,15 @@ from qipm.formats.entries import (
     INFINITE,
     converted,
     extended,
-    linear_from,
+    finite_numbers,
     linear_model,
     number_text,
     relax_integers,
-    triangle_of,
     usable_names,
 )
-from qipm.formats.files import TextFile
+from qipm.formats.files import Numerals, TextFile
+from qipm.formats.listing import Linear, Listing, numbered, numbering, variable_bounds
+from qipm.formats.mps_table import END, Table, pieces
 from qipm.formats.numbers import Written, decimal_of, is_negative, total
 from qipm.instance import Instance
 from qipm.model import Model
@@ -30,11 +32,18 @@ SENSES = {"MIN": 1, "MINIMIZE": 1, "MAX": -1, "MAXIMIZE": -1, "MINIMISE": 1, "MA
 SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*(MAX|MIN)", re.IGNORECASE)
 SECTIONS = ("OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+LEAST_TABLE = 1000  # characters; fewer are read faster line by line
+KINDS = ("N", "E", "L", "G")
+SIDES = {"lower": ("LO", "MI", -math.inf), "upper": ("UP", "PL", math.inf)}  # FX and FR set both
 CONSTRAINT = "is a quadratic constraint, and only the objective may be quadratic"
 
 
 class _Reader:
-    """One pass over the file. Each section is a method that takes a line's fields."""
+    """One pass over the file. Each section is a method that takes a line's fields.
+
+    The large ones also have a method for a whole `Table`. It says whether it has taken that, and
+    leaves any table with a fault or a rarity in it to be read line by line.
+    """
 
     def __init__(self, source: TextFile, fixed: bool, relax: bool) -> None:
         self.source, self.fixed, self.relax = source, fixed, relax
@@ -43,8 +52,12 @@ class _Reader:
         self.kinds: dict[str, str] = {}
         self.numbers: dict[str, int] = {}  # the objective is row 0; dropped rows are absent
         self.objective: str | None = None
-        self.variables: dict[str, int] = {}
-        self.entries: dict[tuple[int, int], float] = {}
+        self.variables = numbering()
+        self.section, self.entries, self.entry_lines = (
+            "",
+            Listing(2 * source.text.count("\n")),
+            array("i"),
+        )
         self.quadratic: dict[tuple[int, int], float] = {}
         self.whole_matrix: bool | None = None  # whether Q is listed with both of its triangles
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
@@ -53,10 +66,11 @@ class _Reader:
         self.column, self.marking, self.marked = "", False, set[int]()
 
     def read(self) -> Model:
-        source, section = self.source, ""
+        source = self.source
         source.notes.clear()
-        lines = source.lines()
+        lines = self._single_lines()
         for line in lines:
+            section = self.section
             if line[0] == "*":
                 if stated := SENSE_COMMENT.match(line):
                     self.commented = SENSES[stated[1].upper()]
@@ -69,22 +83,32 @@ class _Reader:
                     source.fail("data before the first section; is this an MPS file?")
                 getattr(self, section.lower())(words)
             elif head == "ENDATA":
+                self.section = head
                 self._after_end(lines)
                 return self._model()
             elif head == "NAME":
                 self.name = line[4:].strip()
             elif head in SECTIONS:
-                section = head
+                self.section = head
                 if head == "OBJSENSE" and words[1:]:
                     self.objsense(words[1:])
                 elif words[1:]:
                     source.note(f"line {source.line}: the text after {head} is ignored")
             elif head in QUADRATIC:
                 self._begin_quadratic(head, line[len(head) :].strip())
-                section = "QUADOBJ"
+                self.section = "QUADOBJ"
             else:
                 source.fail(f"unknown or unsupported section {words[0][:40]!r}")
         source.fail("the file ends without ENDATA: it is empty or cut short")
+
+    def _single_lines(self) -> Iterator[str]:
+        for first, piece in pieces(self.source.text):
+            take = getattr(self, f"_all_{self.section.lower()}", None)
+            large = len(piece) >= LEAST_TABLE and piece[0].isspace() and END not in piece
+            if take and large and not self.fixed and take(table := Table(piece, first)):
+                self.source.line = int(table.lines[-1])
+            else:
+                yield from self.source.lines(piece, first)
 
     def _after_end(self, lines: Iterator[str]) -> None:
         for line in lines:
@@ -164,7 +188,7 @@ class _Reader:
         self.sense = SENSES[words[0].upper()]
 
     def rows(self, words: list[str]) -> None:
-        if len(words) != 2 or words[0].upper() not in ("N", "E", "L", "G"):
+        if len(words) != 2 or words[0].upper() not in KINDS:
             self.source.fail("a row needs a type (N, E, L or G) and a name")
         kind, name = words[0].upper(), words[1]
         if name in self.kinds:
@@ -176,6 +200,18 @@ class _Reader:
             self.objective, self.numbers[name] = name, 0
         else:
             self.source.note(f"N rows other than the objective {self.objective!r} are dropped")
+
+    def _all_rows(self, table: Table) -> bool:
+        if not table.has(2):
+            return False
+        kinds, names = table.field(0), table.field(1)
+        new = len(set(names)) == len(names) and self.kinds.keys().isdisjoint(names)
+        if not new or not {*kinds} <= {*KINDS[1:]}:
+            return False
+        first = len(self.numbers) + (self.objective is None)
+        self.kinds.update(zip(names, kinds))
+        self.numbers.update(zip(names, range(first, first + len(names))))
+        return True
 
     def _pairs(self, words: list[str], infinite: bool = False) -> list[tuple[str, float]]:
         if len(words) not in (2, 4):
@@ -191,13 +227,43 @@ class _Reader:
             self.marking = "'INTEND'" not in words
             return relax_integers(self.source, self.relax)
         self.column = words[0]
-        column = self.variables.setdefault(words[0], len(self.variables))
+        column = self.variables[words[0]]
         if self.marking:
             self.marked.add(column)
         for name, value in self._pairs(words[1:]):
-            if (place := (self.numbers[name], column)) in self.entries:
-                self.source.fail(f"duplicate entry for column {words[0]!r} in row {name!r}")
-            self.entries[place] = value
+            self.entries.add(self.numbers[name], column, value)
+            self.entry_lines.append(self.source.line)
+
+    def _all_columns(self, table: Table) -> bool:
+        if not table.has(3, 5):
+            return False
+        owner, names, words = table.pairs()
+        rows = np.fromiter(map(self.numbers.get, names, repeat(-1)), int, len(names))
+        dropped = {names[k] for k in np.flatnonzero(rows < 0).tolist()}
+        if not all(map(self.kinds.__contains__, dropped)) or not (numerals := Numerals.of(words)):
+            return False
+        columns = numbered(table.field(0), self.variables)
+        if self.marking:
+            self.marked.update(columns.tolist())
+        if dropped:
+            owner, rows, numerals = owner[rows >= 0], rows[rows >= 0], numerals.where(rows >= 0)
+        self.entries.extend(rows, columns[owner], numerals)
+        self.entry_lines.frombytes(table.lines[owner].astype(np.intc).tobytes())
+        return True
+
+    def _refuse_duplicates(self) -> None:
+        for k in self.entries.repeats()[:1]:
+            row, column, _ = (each[k] for each in self.entries.entries)
+            name = next(name for name, number in self.numbers.items() if number == row)
+            self.source.line = self.entry_lines[k]
+            self.source.fail(
+                f"duplicate entry for column {list(self.variables)[column]!r} in row {name!r}"
+            )
+        del self.entry_lines
+
+    def _all_in_first_set(self, section: str, names: list[str]) -> bool:
+        first = self.sets.get(section, names)[0]
+        return {*names} == {first} and self._in_first_set(section, first)
 
     def _in_first_set(self, section: str, name: str) -> bool:
         """A missing name repeats the one above."""
@@ -221,8 +287,24 @@ class _Reader:
                     self.source.fail(f"row {name!r} cannot have an infinite right-hand side")
                 self.values[section][name] = extended(value)
 
+    def _all_rhs(self, table: Table, section: str = "RHS") -> bool:
+        if not table.has(3, 5):
+            return False
+        _, names, words = table.pairs()
+        if (values := finite_numbers(words)) is None or self.objective in (found := {*names}):
+            return False
+        new = len(found) == len(names) and self.values[section].keys().isdisjoint(found)
+        if not (new and all(map(self.numbers.__contains__, found))):
+            return False
+        if taken := self._all_in_first_set(section, table.field(0)):
+            self.values[section].update(zip(names, values))
+        return taken
+
     def ranges(self, words: list[str]) -> None:
         self.rhs(words, "RANGES")
+
+    def _all_ranges(self, table: Table) -> bool:
+        return self._all_rhs(table, "RANGES")
 
     def bounds(self, words: list[str]) -> None:
         source, kind, rest = self.source, words[0].upper(), words[1:]
@@ -253,7 +335,7 @@ class _Reader:
         if self._in_first_set("BOUNDS", "".join(rest[:-1])):
             if rest[-1] not in self.variables:
                 source.note(f"line {source.line}: column {rest[-1]!r} has a bound and no entries")
-            column = self.variables.setdefault(rest[-1], len(self.variables))
+            column = self.variables[rest[-1]]
             for side, value in limits.items():
                 if column in self.limits[side]:
                     source.fail(f"duplicate {side} bound for column {rest[-1]!r}")
@@ -261,26 +343,51 @@ class _Reader:
                     source.fail(f"the {side} bound of column {rest[-1]!r} cannot be {value}")
                 self.limits[side][column] = value
 
-    def _row_bounds(self, name: str) -> tuple[float, float]:
-        kind, b = self.kinds[name], self.values["RHS"].get(name, 0.0)
-        width = self.values["RANGES"].get(name, 0.0 if kind == "E" else math.inf)
-        if math.isinf(b):
-            return -math.inf, math.inf
-        if kind == "E" and name not in self.values["RANGES"]:
-            return b, b
-        if kind == "G" or (kind == "E" and not is_negative(width)):
-            return b, total(b, abs(width))
-        return total(b, -abs(width)), b
+    def _all_bounds(self, table: Table) -> bool:
+        if not table.has(3, 4):
+            return False
+        valued, kinds = table.counts == 4, np.array(table.field(0))
+        columns = np.array([self.variables.get(name, -1) for name in table.field(2)])
+        with_value, without = np.isin(kinds, ("LO", "UP", "FX")), np.isin(kinds, ("MI", "PL", "FR"))
+        if not np.where(valued, with_value, without).all() or columns.min() < 0:
+            return False
+        if (given := finite_numbers(table.field(3, valued))) is None:
+            return False
+        values, found = np.empty(len(kinds), object), {}
+        values[valued] = np.array(given, dtype=object)
+        for side, (finite, infinite, infinity) in SIDES.items():
+            own, values[~valued] = np.isin(kinds, (finite, infinite, "FX", "FR")), infinity
+            found[side] = dict(zip(columns[own].tolist(), values[own].tolist()))
+            if len(found[side]) < own.sum() or not self.limits[side].keys().isdisjoint(found[side]):
+                return False
+        if taken := self._all_in_first_set("BOUNDS", table.field(1)):
+            for side, limits in found.items():
+                self.limits[side].update(limits)
+        return taken
 
-    def _column_bounds(self, column: int) -> tuple[float, float]:
-        lower, upper = self.limits["lower"].get(column), self.limits["upper"].get(column)
-        if lower is None and upper is None and column in self.marked:
+    def _row_bounds(self, names: list[str]) -> tuple[list[float], list[float]]:
+        sides, widths = [self.values["RHS"].get(name, 0.0) for name in names], self.values["RANGES"]
+        kinds = [self.kinds[name] for name in names]
+        lower = [-math.inf if kind == "L" else b for kind, b in zip(kinds, sides)]
+        upper = [math.inf if kind == "G" else b for kind, b in zip(kinds, sides)]
+        for k, name in enumerate(names if widths else ()):
+            if (width := widths.get(name)) is None or math.isinf(sides[k]):
+                continue
+            if kinds[k] == "G" or (kinds[k] == "E" and not is_negative(width)):
+                upper[k] = total(sides[k], abs(width))
+            else:
+                lower[k] = total(sides[k], -abs(width))
+        return lower, upper
+
+    def _column_bounds(self, n: int) -> tuple[list[float], list[float]]:
+        lower, upper = self.limits["lower"], self.limits["upper"]
+        if binary := self.marked.difference(lower, upper):
             self.source.note("a marked integer variable with no bound of its own is in [0, 1]")
-            return 0.0, 1.0
-        if lower is None and upper is not None and is_negative(upper):
+            upper.update(dict.fromkeys(binary, 1.0))
+        if below := [j for j, v in upper.items() if v <= 0 and is_negative(v) and j not in lower]:
             self.source.note("a negative UP with no lower bound makes the lower bound −∞")
-            return -math.inf, upper
-        return 0.0 if lower is None else lower, math.inf if upper is None else upper
+            lower.update(dict.fromkeys(below, -math.inf))
+        return variable_bounds(lower, upper, n)
 
     def _model(self) -> Model:
         names = [name for name, kind in self.kinds.items() if kind != "N"]
@@ -288,27 +395,27 @@ class _Reader:
             self.source.fail("the model has no columns")
         if self.sense is None and self.commented == -1:
             self.source.note("a comment says to maximise, as PuLP writes it, and is followed")
-        return linear_from(
-            self.entries,
-            [*map(self._column_bounds, range(n)), *map(self._row_bounds, names)],
-            n,
-            -self.values["RHS"].get(self.objective or "", 0.0),
-            self._triangle(),
-            sense=self.sense or self.commented,
-            name=self.name,
-            variable_names=list(self.variables),
-            row_names=names,
+        self.source.close()
+        self._refuse_duplicates()
+        lower, upper = map(list.__add__, self._column_bounds(n), self._row_bounds(names))
+        constant = -self.values["RHS"].get(self.objective or "", 0.0)
+        linear = Linear(self.entries, lower, upper, constant, self._triangle())
+        return linear.model(
+            list(self.variables), names, sense=self.sense or self.commented, name=self.name
         )
 
 
 def read(path: Path, relax: bool) -> Model:
     """Free format is tried first. If both fail, the attempt that got further has the say."""
     source, failures = TextFile(path), []
+    source.expect(source.text.count("\n"))
     for fixed in (False, True):
         try:
             model = _Reader(source, fixed, relax).read()
         except FormatError as error:
-            failures.append((source.line, error))
+            failures.append((source.line, error.with_traceback(None)))
+            if not source.text:  # each line was understood
+                break
         else:
             source.warn()
             return model
@@ -363,7 +470,7 @@ def write(instance: Instance) -> str:
         if high < np.inf:
             add("BOUNDS", "UP BOUND", name, high)
     parts["QUADOBJ"] = []
-    for i, j, value in triangle_of(model):
+    for i, j, value in own.triangle:
         add("QUADOBJ", f"   {columns[i]}", columns[j], value)
     kept = [[name, *lines] for name, lines in parts.items() if lines or name == "RHS"]
     title = f"NAME          {model.name or 'qipm'}"

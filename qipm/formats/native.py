@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from qipm.errors import FormatError
 from qipm.formats.files import MAX_EXPONENT, check_bytes, read_bytes
 from qipm.instance import Instance
-from qipm.model import CONSTANT, COSTS, Decimals, Model
+from qipm.model import CONSTANT, LOWER, QUADRATIC, UPPER, Decimals, Model
 from qipm.problem import Point, Problem
 from qipm.truth.exact import Data, Exact
 from qipm.truth.partition import Partition, Witnesses
@@ -127,8 +127,9 @@ def _check_exact(exact: Exact, m: int, n: int) -> None:
 
 def _check_decimals(model: Model, decimals: Decimals) -> None:
     (row, column, text), (m, n) = decimals, model.A.shape
-    widths = np.where(row == CONSTANT, 1, np.where(row >= COSTS, n, m + n))
-    inside = (row >= CONSTANT) & (row < m) & (column >= 0) & (column < widths)
+    widths = np.where(row == CONSTANT, 1, np.where(np.isin(row, (LOWER, UPPER)), m + n, n))
+    least = CONSTANT if model.Q is None else QUADRATIC - n + 1
+    inside = (row >= least) & (row < m) & (column >= 0) & (column < widths)
     exponents = [abs(Decimal(word).adjusted()) for word in text.split()]
     if len(exponents) != len(row) or not inside.all() or max(exponents) > MAX_EXPONENT + len(text):
         raise ValueError("the decimals do not fit the model")

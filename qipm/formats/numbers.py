@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qipm.model import CONSTANT, COSTS, LOWER, UPPER, Decimals, Model
+from qipm.model import CONSTANT, COSTS, LOWER, QUADRATIC, UPPER, Decimals, Model
 from qipm.truth.decimals import rational_numbers
+from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array
 
 EXACT = Context(prec=MAX_PREC)  # in which a sum is never rounded
@@ -41,6 +42,10 @@ def decimal_of(value: float) -> Decimal:
     return Decimal(value.text if isinstance(value, Long) else repr(float(value)))
 
 
+def _number(exact: Decimal) -> float:
+    return float(exact) if exact == decimal_of(float(exact)) else long(float(exact), str(exact))
+
+
 def total(first: float, second: float) -> float:
     """The exact sum."""
     rounded = first + second
@@ -50,8 +55,11 @@ def total(first: float, second: float) -> float:
             return rounded
     if not math.isfinite(rounded):
         return rounded
-    exact = EXACT.add(decimal_of(first), decimal_of(second))
-    return float(exact) if exact == decimal_of(float(exact)) else long(float(exact), str(exact))
+    return _number(EXACT.add(decimal_of(first), decimal_of(second)))
+
+
+def half(value: float) -> float:
+    return _number(EXACT.multiply(decimal_of(value), Decimal("0.5")))
 
 
 def is_negative(value: float) -> bool:
@@ -73,11 +81,6 @@ def long_ones(entries: Mapping[tuple[int, int], float]) -> Iterator[tuple[int, i
     return ((*place, value) for place, value in entries.items() if type(value) is Long)
 
 
-def long_bounds(lower: Iterable[float], upper: Iterable[float]) -> Iterator[tuple[int, int, Long]]:
-    for row, bounds in ((LOWER, lower), (UPPER, upper)):
-        yield from ((row, k, value) for k, value in enumerate(bounds) if type(value) is Long)
-
-
 def decimals_of(found: Iterable[tuple[int, int, float]]) -> Decimals | None:
     """From the row and column, as a model counts them, and the number. Short ones are left out."""
     kept = [each for each in found if type(each[2]) is Long]
@@ -87,12 +90,16 @@ def decimals_of(found: Iterable[tuple[int, int, float]]) -> Decimals | None:
     return Decimals(np.array(rows), np.array(columns), " ".join([v.text for v in values]))
 
 
+def _by_place(entries: Entries) -> dict[tuple[int, int], float]:
+    return dict(zip(zip(entries.row.tolist(), entries.column.tolist()), entries.value.tolist()))
+
+
 class Written:
     """A model's numbers for a writer: lists of floats, of which the long ones are `Long`."""
 
     def __init__(self, model: Model) -> None:
-        A = model.numbers.A
-        self.A = dict(zip(zip(A.row.tolist(), A.column.tolist()), A.value.tolist()))
+        numbers = model.numbers
+        self.A, whole = _by_place(numbers.A), {} if numbers.Q is None else _by_place(numbers.Q)
         self.c, self.lower, self.upper = (v.tolist() for v in (model.c, model.lower, model.upper))
         constant = [float(model.constant)]
         vectors: dict[int, Any] = {
@@ -103,11 +110,14 @@ class Written:
         }
         rows, columns, text = model.decimals or (np.zeros(0, int), np.zeros(0, int), "")
         for row, column, word in zip(rows.tolist(), columns.tolist(), text.split()):
-            if row < 0:
+            if row <= QUADRATIC:
+                whole[QUADRATIC - row, column] = long(float(word), word)
+            elif row < 0:
                 vectors[row][column] = long(vectors[row][column], word)
             else:
                 self.A[row, column] = long(float(word), word)
         (self.constant,) = constant
+        self.triangle = [(i, j, value) for (i, j), value in whole.items() if i <= j]  # of Q
 
 
 def loses_digits(model: Model) -> bool:
@@ -116,5 +126,5 @@ def loses_digits(model: Model) -> bool:
         return False
     both: list[list[Array]] = []
     for each in (rational_numbers(model), rational_numbers(model, long=False)):
-        both.append([*each.A, each.c, each.lower, each.upper, each.constant])
+        both.append([*each.A, each.c, each.lower, each.upper, each.constant, *(each.Q or ())])
     return not all(map(np.array_equal, *both))

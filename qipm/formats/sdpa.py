@@ -13,7 +13,6 @@ from qipm.cones import require_kinds
 from qipm.errors import FormatError
 from qipm.formats.entries import (
     converted,
-    from_entries,
     number_text,
     relax_integers,
     stored,
@@ -21,7 +20,8 @@ from qipm.formats.entries import (
     unstored,
     without_constant,
 )
-from qipm.formats.files import MAX_SIZE, TextFile
+from qipm.formats.files import MAX_SIZE, PER_CONIC_ENTRY, TextFile
+from qipm.formats.listing import from_entries
 from qipm.formats.numbers import decimals_of, long_ones
 from qipm.instance import Instance
 from qipm.model import COSTS, LOWER, Model
@@ -85,6 +85,7 @@ def blocks_in(path: Path) -> Blocks:
 
 def read(path: Path, relax: bool) -> Model:
     source = TextFile(path)
+    source.expect(source.text.count("\n"), PER_CONIC_ENTRY)
     lines = _content(source, relax)
     m, (sizes, starts) = _shape(source, lines)
     source.check_size(starts[-1])

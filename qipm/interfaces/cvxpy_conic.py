@@ -91,16 +91,22 @@ class QipmSolver(ConicSolver):
         options.pop("use_quad_obj", None)
         options = arguments.keywords("argument", DEFAULTS, options)
         options, model, clock = {"verbose": bool(verbose), **options}, model_of(data), Clock()
+        refusal = None
         if model.Q is None or not model.cones or sum(model.A.shape) <= MOST_WITH_CONES:
             instance, setup_seconds = Instance.from_model(model), clock.seconds
             try:
                 self.result = solve(instance, **options)
                 return _Found(self.result, self.result.answer, setup_seconds)
-            except LinearOnly:  # such options have always worked here, as they do on cones
-                clock = Clock()
+            except LinearOnly as error:  # such options may work on cones
+                refusal, clock = error, Clock()
         as_cone = Epigraph(model)
         instance, setup_seconds = Instance.from_model(as_cone.problem), clock.seconds
-        self.result = solve(instance, **options)
+        try:
+            self.result = solve(instance, **options)
+        except InputError as error:
+            if refusal is None:
+                raise
+            raise InputError(f"{refusal}. With Q as a cone: {error}") from None
         return _Found(self.result, as_cone.backward(self.result.answer), setup_seconds)
 
     def invert(self, found: _Found, inverse_data: Any) -> Any:

@@ -176,15 +176,17 @@ class StandardForm(Form):
 
     def _in_cone(self, G: Entries) -> Entries:
         """GP, for a matrix with a column for each entry of v."""
-        partner, number = np.full((2, len(self._origin)), -1)
+        partner, number = np.full((2, len(self._origin)), -1, np.int32)
         partner[self._heads], partner[self._heads + 1] = self._heads + 1, self._heads
         number[self._kept] = np.arange(len(self._kept))
-        mixed = G.where(partner[G.column] >= 0)
-        GP = Entries.joined(
-            Entries(G.row, number[G.column], G.value * self._signs[G.column]),
-            Entries(mixed.row, number[partner[mixed.column]], self._half_root * mixed.value),
-        )
-        return GP.where(GP.column >= 0)
+        GP = Entries(G.row, number[G.column], G.value * self._signs[G.column])
+        if len(self._heads):
+            mixed = G.where(partner[G.column] >= 0)
+            turned = Entries(
+                mixed.row, number[partner[mixed.column]], self._half_root * mixed.value
+            )
+            GP = Entries.joined(GP, turned)
+        return GP if (kept := GP.column >= 0).all() else GP.where(kept)
 
     def _own_blocks(self, unsigned: Array) -> list[tuple[str, int]]:
         free, nonneg, edge = -2, -1, -3
@@ -203,14 +205,15 @@ class StandardForm(Form):
         """The rows say Ax − v_rows = 0, and then side·v + slack = side·limit."""
         origin, sense = self._origin, self.model.sense
         (m, n), c, count = self.model.A.shape, sense * own.c, len(self._extra)
-        rows, extras = np.arange(m), np.arange(count)
-        G = Entries.joined(
+        rows, extras = np.arange(m, dtype=np.int32), np.arange(count, dtype=np.int32)
+        G = (  # in parts, as A may take most of the memory
             own.A,
             Entries(rows, n + rows, np.full(m, -1)),
             Entries(m + extras, self._extra, self._side),
         )
         slacks = Entries(m + extras, len(self._kept) + extras, np.full(count, 1))
-        b = np.concatenate([np.full(m, 0), self._side * self._limit]) - G.times(origin, m + count)
+        moved = sum(part.times(origin, m + count) for part in G)
+        b = np.concatenate([np.full(m, 0), self._side * self._limit]) - moved
         value, Q = c @ origin[:n], None
         if own.Q is not None:
             curved = own.Q._replace(value=sense * own.Q.value)
@@ -218,7 +221,7 @@ class StandardForm(Form):
             c, value, Q = c + slope, value + slope @ origin[:n] / 2, Q if len(Q.row) else None
         cost = self._turned(np.concatenate([c, np.full(m, 0)]))[self._kept]
         return Arrays(
-            Entries.joined(self._in_cone(G), slacks),
+            Entries.joined(*map(self._in_cone, G), slacks),
             b,
             np.concatenate([cost, np.full(count, 0)]),
             np.array([value + sense * own.constant]),

@@ -7,7 +7,7 @@ import numpy as np
 from qipm.cones import kind_of
 from qipm.cones.psd import triangle
 from qipm.errors import InputError
-from qipm.model import CONSTANT, COSTS, LOWER, UPPER, Model, Numbers
+from qipm.model import CONSTANT, COSTS, LOWER, QUADRATIC, UPPER, Model, Numbers
 from qipm.reductions.standard_form import StandardForm
 from qipm.utils import rational
 from qipm.utils.entries import Entries
@@ -50,6 +50,12 @@ def _shortest(values: Array, off: Array) -> Array:
     return exact
 
 
+def _overlaid(given: Entries, others: Entries, n: int) -> Entries:
+    both = Entries.joined(given, others)
+    first = both.where(np.unique(both.row * n + both.column, return_index=True)[1])
+    return first.where(first.value != 0)
+
+
 def rational_numbers(model: Model, *, long: bool = True) -> Numbers:
     """Without the factors √2. Unless `long`, as the floats alone would give them."""
     A, off, n = Entries.of(model.A), _off_diagonal(model), len(model.c)
@@ -60,16 +66,16 @@ def rational_numbers(model: Model, *, long: bool = True) -> Numbers:
         UPPER: _shortest(model.upper, off),
         CONSTANT: rational.decimals([model.constant]),
     }
-    if long and model.decimals is not None:
-        row, column, text = model.decimals
-        given = Entries(row, column, rational.from_words(text.split()))
-        for number, vector in vectors.items():
-            vector[column[row == number]] = given.value[row == number]
-        A = Entries.joined(given.where(row >= 0), A)
-        A = A.where(np.unique(A.row * n + A.column, return_index=True)[1])  # the first of each
-        A = A.where(A.value != 0)
     if (Q := model.numbers.Q) is not None:
         Q = Q._replace(value=rational.decimals(Q.value))
+    if long and model.decimals is not None:
+        row, column, text = model.decimals
+        given = Entries(row.astype(np.intp), column, rational.from_words(text.split()))
+        for number, vector in vectors.items():
+            vector[column[row == number]] = given.value[row == number]
+        A = _overlaid(given.where(row >= 0), A, n)
+        if Q is not None:
+            Q = _overlaid(given._replace(row=QUADRATIC - given.row).where(row <= QUADRATIC), Q, n)
     return Numbers(A, vectors[COSTS], vectors[LOWER], vectors[UPPER], vectors[CONSTANT][0], Q=Q)
 
 

@@ -43,9 +43,10 @@ class Widened:
 
     def __init__(self, instance: Any) -> None:
         self._instance, self.form, problem = instance, instance.form, instance.problem
+        self._offset = 0
         self._weights = np.where(off_diagonal(problem.cone), root_two(), widened(1))
         if isinstance(self.form, StandardForm):
-            A, b, c, _, Q = extended_form(self.form).data()
+            A, b, c, (self._offset,), Q = extended_form(self.form).data()
             A, b, c = widened(A.dense(problem.m, problem.n)), widened(b), widened(c)
             Q = None if Q is None else widened(Q.dense(problem.n, problem.n))
         elif instance.exact is not None:
@@ -59,6 +60,12 @@ class Widened:
 
     def backward(self, point: Point, *, ray: bool = False) -> Point:
         return point.rounded()
+
+    def value(self, point: Point) -> float:
+        """The model's objective, rounded only after its terms have cancelled."""
+        problem, point = self.problem, widened_point(point)
+        own = problem.b.dot(point.y) if self.form.dualised else problem.objective.value(point.x)
+        return self.form.sign * float(own + self._offset)
 
     def _known(self, name: str) -> Point | None:
         if (point := getattr(self._instance.exact, name, None)) is not None:

@@ -17,6 +17,7 @@ from qipm.truth.pathologies import PATHOLOGIES, Reformulation, exact_claims
 from qipm.utils.display import Tabular
 from qipm.utils.linalg import EPS, TINY, Array, dense, density, frobenius, norm
 
+STATED_OBJECTIVE = "stated_objective"  # among the arguments, if the truth is a solution file's
 TOLERANCE = 1e-10
 GAIN_ROUNDING = 16 * EPS  # of the terms of a ray's gain
 # These change an instance after its accuracy was measured, and round nothing that it rests on.
@@ -107,7 +108,9 @@ def verify(instance: Any) -> Verification:
         checks += _optimal(problem, instance.optimal, asked)
         if instance.partition is not None:
             checks += _frame(problem, instance.optimal, instance.partition)
-            checks += _partition(problem, instance.optimal, instance.partition)
+            checks += _partition(
+                problem, instance.optimal, instance.partition, STATED_OBJECTIVE in asked
+            )
             checks += witness_checks(problem, instance.partition)
             checks += _support(instance)
             checks += _spread(instance, asked)
@@ -252,7 +255,9 @@ def _frame(problem: Problem, point: Point, partition: Partition) -> Iterator[Che
         yield _small(f"partition: {name} lies in {side}", _relative(outside, norm(v)))
 
 
-def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator[Check]:
+def _partition(
+    problem: Problem, point: Point, partition: Partition, stated: bool
+) -> Iterator[Check]:
     cone, e_B, e_N = problem.cone, partition.e_B, partition.e_N
     for name, v, side, e in (("x*", point.x, "B", e_B), ("s*", point.s, "N", e_N)):
         if e.any():
@@ -264,6 +269,8 @@ def _partition(problem: Problem, point: Point, partition: Partition) -> Iterator
         )
     elif not partition.proved:
         yield Check("partition", "only a bound: B and N may be larger")
+    elif partition.witnesses is None and stated:
+        yield Check("partition", "as a solution file states it, without the witnesses for T")
     elif partition.witnesses is None:
         yield Check("partition: witnesses for T", "none", "two", False)
 

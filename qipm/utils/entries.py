@@ -28,15 +28,15 @@ class Entries(NamedTuple):
     value: Array
 
     @classmethod
-    def of(cls, A: Matrix) -> "Entries":
+    def of(cls, A: Matrix, index: type = np.intp) -> "Entries":
         """Those that are not zero, row by row."""
         if not sp.issparse(A):
             row, column = np.nonzero(A)
             return cls(row, column, A[row, column])
         A = A.tocsr()
         A = A if A.has_sorted_indices else A.sorted_indices()
-        rows = np.arange(A.shape[0]).repeat(A.indptr[1:] - A.indptr[:-1])
-        entries = cls(rows, A.indices.astype(np.intp), A.data)
+        rows = np.arange(A.shape[0], dtype=index).repeat(A.indptr[1:] - A.indptr[:-1])
+        entries = cls(rows, A.indices.astype(index, copy=False), A.data)
         return entries if A.data.all() else entries.where(A.data != 0)
 
     @classmethod
@@ -60,11 +60,11 @@ class Entries(NamedTuple):
         return summed(self.column, self.value * y[self.row], n)
 
     def dense(self, m: int, n: int) -> Array:
-        return summed(self.row * n + self.column, self.value, m * n).reshape(m, n)
+        return summed(self.row.astype(np.intp) * n + self.column, self.value, m * n).reshape(m, n)
 
     def matrix(self, m: int, n: int) -> Matrix:
         """CSR, with entries in one place added up."""
-        places = self.row.astype(np.int32), self.column.astype(np.int32)
+        places = self.row.astype(np.int32, copy=False), self.column.astype(np.int32, copy=False)
         return sp.csr_array((self.value, places), shape=(m, n))
 
 

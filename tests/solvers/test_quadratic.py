@@ -340,3 +340,41 @@ def test_the_picture_has_level_curves_and_a_chosen_start():
     ax = qipm.plots.path(run, neighbourhood=True)
     assert np.allclose(run.x, [0.75, 2.25], atol=1e-6) and run.settings["variant"] == "feasible"
     assert "level curves" in [each.get_text() for each in ax.get_legend().get_texts()]
+
+
+def test_the_objective_of_a_run_with_digits_is_rounded_last():
+    instance = qipm.from_linprog([-1, 0], Q=[[1, -1], [-1, 1 + 1e-12]])
+    result = qipm.solve(instance, digits=50, tol=1e-30)
+    assert result.objective == pytest.approx(-(1e12 + 1) / 2, rel=1e-14)
+
+
+@pytest.mark.parametrize("suffix", ["lp", "qps", "npz"])
+def test_a_file_keeps_the_digits_of_q(tmp_path, suffix):
+    """Rounded, this Q is singular and the problem unbounded."""
+    terms = "x^2 - 2.00000000000000000000 x * y + 1.00000000000000000001 y^2"
+    (tmp_path / "a.lp").write_text(f"min\n -x - y + [{terms}]/2\nst\n x + y >= 0\nend")
+    qipm.write(qipm.read(tmp_path / "a.lp"), tmp_path / f"b.{suffix}")
+    result = qipm.solve(qipm.read(tmp_path / f"b.{suffix}"), digits=90, tol=1e-20)
+    assert result.status == "optimal" and result.objective == pytest.approx(-2e20)
+
+
+def test_a_q_that_is_barely_indefinite_is_not_taken_in_silence():
+    with pytest.warns(qipm.QipmWarning, match="indefinite by less than 1e-09"):
+        qipm.from_linprog([0, 0], Q=[[1, -1 - 5e-10], [-1 - 5e-10, 1]], bounds=(0, 1e6))
+    with pytest.raises(qipm.InputError, match="variable 0 has a product in Q and no square"):
+        qipm.from_linprog([0, 0], Q=[[0, 1e-12], [1e-12, 1]])
+
+
+def test_a_list_of_eigenvalues_is_one_value_in_a_study(tmp_path):
+    study = {"instances": {"kind": "qo", "m": 3, "n": 8, "spectrum_q": [3, 2, 1]}}
+    assert list(qipm.run_study(study, tmp_path, workers=1, progress=False).runs["solved"]) == [True]
+    Q = qipm.generate("qo", 5, 12, spectrum_q=3, seed=0).problem.Q
+    assert np.linalg.eigvalsh(Q)[-2:] == pytest.approx([0, 3], abs=1e-12)
+
+
+def test_a_solution_file_with_t_passes_verification(tmp_path):
+    written = qipm.generate("qo", 5, 12, partition={"T": 2}, seed=0)
+    qipm.write(written, tmp_path / "a.qps", solution=True)
+    found = qipm.read(tmp_path / "a.qps")
+    assert found.partition.counts["T"] == 2 and found.verify().ok
+    assert "without the witnesses" in str(found.verify())
