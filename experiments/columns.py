@@ -8,7 +8,7 @@ MEASURES = (
     *("partition_correct", "final_cond", "max_cond", "reductions", "well_posed", "stopped"),
     *("claimed", "message", "tolerance"),
     *("cone_violation", "model_error", "ray_error", "point_error", "bad_point", "x_alone"),
-    *("problem", "rows", "variables", "rank", "setup_seconds", "trace_seconds"),
+    *("problem", "rows", "variables", "rank", "setup_seconds", "trace_seconds", "peak_megabytes"),
 )
 CHOSEN = ("mode", "method", "variant", "start", "direction", "system", "backend", "preconditioner")
 POSED = ("presolve", "form")

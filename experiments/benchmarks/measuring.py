@@ -5,12 +5,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
 
 from qipm.experiments.execution.worker import python_command
+from qipm.utils.memory import status_bytes
 
 
 class Figure(NamedTuple):
@@ -42,9 +42,8 @@ def best_of(count: int, function: Callable[[], Any]) -> float:
 
 def peak_gigabytes() -> float:
     """The most memory that this process has held."""
-    status = Path("/proc/self/status")
-    if status.exists():  # Linux's getrusage would count the parent's peak too
-        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    if (peak := status_bytes("VmHWM")) > 0:  # Linux's getrusage would count the parent's peak too
+        return peak / 1e9
     if sys.platform == "win32":
         return psutil.Process().memory_info().peak_wset / 1e9
     import resource

@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from qipm.experiments.benchmarks import optima
 from qipm.experiments.benchmarks.measuring import Figure, at_most, isolated
 from qipm.experiments.execution.runner import run_study
@@ -35,6 +38,7 @@ GENERATED: dict[str, tuple[dict[str, Any], Sequence[str], float]] = {
     ),
 }
 FASTEST = {"cvxopt": {"form": "dual"}}  # in which it has m variables, and not n
+LEAST_TIME = 1e-5  # seconds; a peer's own clock may give zero
 SUITED = {"mps": ["highs"], "lp": ["highs"], "sdpa": ["sdpa"]}
 
 
@@ -75,21 +79,34 @@ def dense() -> Iterator[Figure]:
 
 
 def comparison(result: StudyResult) -> Any:
-    """The summary, with qipm's time over each solver's on the files that both get right."""
+    """The summary, with qipm's time over each solver's on the files that both get right.
+
+    That is a ratio of shifted geometric means. Beside it are the ratio of the plain ones, the
+    largest ratio on one file, and the most memory that a run added to its process.
+    """
     runs, summary = result.runs, result.summary
     right = runs[runs["right"] & runs["expected"].ne("unknown")]
     times = right.pivot(index="instance", columns="solver", values="seconds")
     times = times.reindex(columns=summary["solver"])
 
-    def shared(solver: str) -> float:
-        both = times[["qipm", solver]].dropna().to_numpy().T
-        ours, theirs = (shifted_geometric_mean(each, TIME_SHIFT) for each in both)
-        return ours / theirs
+    def against(solver: str) -> dict[str, Any]:
+        both = times[["qipm", solver]].dropna()
+        ours, theirs = both.to_numpy().T
+        means = [shifted_geometric_mean(each, TIME_SHIFT) for each in (ours, theirs)]
+        ratios = ours / np.maximum(theirs, LEAST_TIME)
+        own = runs[runs["solver"] == solver]
+        return {
+            "qipm's time over it": means[0] / means[1],
+            "unshifted": shifted_geometric_mean(ratios, 0),
+            "worst": ratios.max() if len(both) else math.nan,
+            "on": both.index[ratios.argmax()] if len(both) and solver != "qipm" else "",
+            "peak MB": own["peak_megabytes"].max() if "peak_megabytes" in own else math.nan,
+        }
 
     if summary.empty:
         return summary
     shown = summary[["solver", "runs", "solved", "right value", "wrong", "median seconds"]]
-    return shown.assign(**{"qipm's time over it": summary["solver"].map(shared)})
+    return shown.join(pd.DataFrame(map(against, summary["solver"]), index=summary.index))
 
 
 def folder_study(

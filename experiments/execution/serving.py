@@ -7,8 +7,11 @@ from typing import IO, Any, NamedTuple
 from qipm.experiments.execution.task import Outcome, Task, describe, perform
 from qipm.experiments.fingerprints import Changed, Fingerprint, confirm, own_digest
 from qipm.experiments.solvers.base import Unsupported
+from qipm.experiments.solvers.command import Command
+from qipm.experiments.sources import File
 from qipm.instance import Instance
 from qipm.utils.clock import Clock
+from qipm.utils.memory import Peak
 from qipm.utils.plugins import search_path
 
 
@@ -84,8 +87,12 @@ class _Server:
             with clock.paused(task.source.part):
                 self._instances[key] = task.source.load(task.seed)
         setup_seconds = setup.seconds
+        own_work = isinstance(task.source, File) and not isinstance(task.solver, Command)
+        peak = Peak() if own_work else None
         outcome = perform(task, self._instances[key], clock)
         outcome.row["setup_seconds"] = setup_seconds
+        if peak is not None:
+            outcome.row["peak_megabytes"] = peak.megabytes
         return outcome
 
 

@@ -12,7 +12,7 @@ from qipm.experiments.score import SLACK
 
 LABELS = ["instance", "solver", "seed"]
 OUTCOME = ("status", "solved", "iterations")
-TIMES = ("seconds", "setup_seconds", "trace_seconds")
+TIMES = ("seconds", "setup_seconds", "trace_seconds", "peak_megabytes")
 MOST_NAMED = 5
 
 

@@ -269,7 +269,9 @@ def benchmark(
     ] = None,
     suite: Annotated[
         str | None,
-        option("dense, scaling, generators, studies, quantum, precision, partition, pictures."),
+        option(
+            "dense, scaling, reading, generators, studies, quantum, precision, partition, pictures."
+        ),
     ] = None,
     out: Out = None,
     peers: Annotated[

@@ -1,5 +1,6 @@
 """How much memory this process may use, and refusing work that needs more."""
 
+import ctypes
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from qipm.errors import InputError
 
 OWN_GROUPS, ALL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+STATUS = Path("/proc/self/status")
 SURELY_FITS = 1e6  # numbers; asking the system about fewer costs more than the work on them
 
 
@@ -76,3 +78,31 @@ def require_memory(numbers: float, what: str, advice: str = "use a smaller size"
             f"{what} needs about {gigabytes(8 * numbers)} of memory and this process may use "
             f"{gigabytes(usable_bytes())}; {advice}"
         )
+
+
+def status_bytes(name: str) -> float:
+    """An entry of Linux's account of this process, such as its peak "VmHWM". Elsewhere NaN."""
+    try:
+        return 1024 * float(STATUS.read_text().partition(f"{name}:")[2].split()[0])
+    except (OSError, IndexError):
+        return math.nan
+
+
+class Peak:
+    """The most memory that the process adds from now on. It resets the system's own record."""
+
+    def __init__(self) -> None:
+        self._start = math.nan
+        if not STATUS.exists():
+            return
+        with suppress(OSError):
+            with suppress(
+                AttributeError
+            ):  # or what earlier work has freed would be had for nothing
+                ctypes.CDLL(None).malloc_trim(0)
+            STATUS.with_name("clear_refs").write_text("5")
+            self._start = status_bytes("VmRSS")
+
+    @property
+    def megabytes(self) -> float:
+        return (status_bytes("VmHWM") - self._start) / 1e6

@@ -1,5 +1,7 @@
 """Plots, tables and the report."""
 
+import sys
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -79,3 +81,23 @@ def test_users_text_stays_text(tmp_path):
     assert pd.read_csv(tmp_path / "runs.csv")["solver"][0] == "'" + HOSTILE
     assert pd.read_parquet(tmp_path / "runs.parquet")["solver"][0] == HOSTILE
     assert r"\$\textbackslash{}bad\{x\_1\}\$ \& 100\%" in to_latex(result.summary)
+
+
+def test_a_benchmark_gives_both_means_the_worst_ratio_and_the_memory(tmp_path):
+    from qipm.experiments.benchmarks import speed
+
+    (files := tmp_path / "files").mkdir()
+    lines = ["file,status,objective"]
+    for name, m in (("small.mps", 3), ("large.mps", 300)):
+        qipm.write(instance := qipm.generate("lo", m, 2 * m, seed=0), files / name)
+        lines.append(f"{name},optimal,{instance.objective!r}")
+    (files / "optima.csv").write_text("\n".join(lines))
+    result = speed.folder_study(files, tmp_path / "out", ["highs"], 60, 1, cholmod=False)
+    runs, row = result.runs, speed.comparison(result).iloc[1]
+    times = runs.pivot(index="instance", columns="solver", values="seconds")
+    ratios = times["qipm"] / times["highs"]
+    assert row["unshifted"] == pytest.approx(ratios.prod() ** 0.5)
+    assert (row["worst"], row["on"]) == (ratios.max(), ratios.idxmax())
+    if sys.platform == "linux":
+        memory = runs[runs["solver"] == "highs"].set_index("instance")["peak_megabytes"]
+        assert row["peak MB"] == memory["large.mps"] > memory["small.mps"]
