@@ -44,6 +44,7 @@ class Constants:
     shift_growth: float = 30  # few failed factorisations, yet little overshoot
     shift_decay: float = 10  # at each new iterate, since the next matrix may need less
     free_weight: float = 1e3  # larger is more exact but worse conditioned; refinement pays for it
+    row_weight: float = 1e6  # the same for the multiplier of a row beside a border
 
     # The accuracy of a direction.
     rounding: float = 1e-15  # a relative residual that no refinement can lower

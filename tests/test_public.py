@@ -14,6 +14,9 @@ SUBSET = {
     "infeasible": "bgprtr cplex1 forest6 galenet klein2",
     "sdplib": "control1 gpp100 hinf9 infd1 infp1 mcp124-1 qap5 theta1 truss5",
     "socp": "chainsing_1000_2 nql30 sambal sched_50_50_scaled",
+    "qp": "dpklo1 hs118 qafiro",
+    "outliers-lo": "f2177 qiu slp-tsk",
+    "outliers-conic": "nql30old",
 }
 pytestmark = pytest.mark.skipif("QIPM_BENCHMARKS" not in os.environ, reason="no public benchmarks")
 

@@ -34,7 +34,7 @@ class Changes(NamedTuple):
     presolve: bool
     dualised: bool | None
     balance: bool
-    blocks: bool = False  # presolve also splits large sparse PSD blocks, and reduces their faces
+    blocks: bool = False  # presolve also joins split variables, and splits and reduces PSD blocks
     free_allowed: bool = True  # the solver takes free variables that the model does not have
 
 
@@ -104,7 +104,8 @@ class Posing:
 
     def __init__(self, home: Form, model: Model, changes: Changes) -> None:
         self._home, self._changes = home, changes
-        self._outer = self._presolved = Chain(model, [presolve] if changes.presolve else [])
+        first = partial(presolve, joins=changes.blocks and changes.free_allowed)
+        self._outer = self._presolved = Chain(model, [first] if changes.presolve else [])
         self._heads = heads_of(self._presolved.problem) if changes.balance else None
         self._balancing: Balancing | None = None
         if self._heads is not None:
@@ -173,8 +174,8 @@ class Posing:
             return usual
         return other if sum(cost.iteration_cost(other.problem)) < CHEAPER * sum(own) else usual
 
-    def posed(self) -> Posed:
-        dualised = self._changes.dualised
+    def posed(self, dualised: bool | None = None) -> Posed:
+        dualised = self._changes.dualised if dualised is None else dualised
         posed = self._cheaper() if dualised is None else self._in_form(dualised)
         if posed.problem is not self._home.problem and (stored := _stored(posed.problem)):
             posed = posed.then(stored)

@@ -110,7 +110,7 @@ class Supernodal:
     ) -> None:
         most = math.inf if patient else RATE * LONGEST
         widest = int(min(upper.shape[0], (6 * most) ** (1 / 3)))
-        nodes = Awaited(lambda: code.analyse(upper, widest), interrupt).value
+        nodes = Awaited(lambda: code.analyse(upper, widest, dissect=True), interrupt).value
         advice = "use backend='cg', or insist with mode='tuned', backend_options={'patient': True}"
         if nodes is None or nodes.work > most:
             raise BackendLimit(

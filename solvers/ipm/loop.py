@@ -75,5 +75,6 @@ def iterate(
             following, primal, dual = state.advanced(step.direction, step.length, dual_length)
         except INTERRUPTIONS as cause:
             return termination.interrupted(cause)
+        termination.count_step(min(primal, dual))
         watcher.stepped(state, step, (primal, dual), newton.predictor)
         state, last_sigma = following, step.sigma

@@ -29,11 +29,12 @@ def identity(space: Workspace, omega: float | None = None) -> Point:
     )
 
 
-def mehrotra(unit: State, kkt: KKTSolver) -> Point:
+def mehrotra(unit: State, kkt: KKTSolver, x_size: float = 1, s_size: float = 1) -> Point:
     """The least-squares solutions of Ax = b and Aᵀy + s = c + Qx, pushed into the cone along e.
 
     `unit` is at x = s = e, where the Newton system is that of least squares. So the heuristic
-    uses the run's own backend, and its cost is in the trace.
+    uses the run's own backend, and its cost is in the trace. The sizes multiply the
+    means of x and s, by a further push.
     """
     space, constants, e = unit.space, unit.space.constants, unit.cone.identity()
 
@@ -47,7 +48,9 @@ def mehrotra(unit: State, kkt: KKTSolver) -> Point:
     dual = kkt.solve(unit, Target(dual=slope), rough=True)
     slack = dual.s if space.Q is None else (slope - space.transposed(dual.y)) * ~space.cone.is_free
     x, s = inside(primal.x), inside(slack)
-    return Point(x + x @ s / (2 * e @ s) * e, dual.y, s + x @ s / (2 * e @ x) * e)
+    x, s = x + x @ s / (2 * e @ s) * e, s + x @ s / (2 * e @ x) * e
+    x, s = (v + (size - 1) * (e @ v) / (e @ e) * e for v, size in ((x, x_size), (s, s_size)))
+    return Point(x, dual.y, s)
 
 
 def checked(problem: Problem, point: Point) -> Point:

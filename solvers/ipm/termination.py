@@ -24,6 +24,7 @@ class Ending(NamedTuple):
     extended_ray: Point | None = None  # the certificate with all its digits, in standard form
     proof: SignProof | None = None
     stopped: bool = False  # by the callback
+    cramped: bool = False  # μ no longer falls, far from feasibility: the start may be too small
 
 
 OPTIMAL = Ending(Status.OPTIMAL, "the gap and the residuals are within the tolerance")
@@ -57,6 +58,8 @@ class Patience(NamedTuple):
     iterations: int
     share: float = 0.999  # a slow run is a result worth having
     share_near_the_end: float = 0.999
+    halving: float = math.inf  # iterations in which μ must halve, while far from feasibility
+    least_step: float = 0.0  # two in a row that are shorter are a stall at once
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,8 @@ class Termination:
         self.best: Best | None = None
         self._records: dict[str, float] = {}
         self._last_merit = math.inf
-        self._idle = self._misses = 0
+        self._idle = self._misses = self._short_steps = 0
+        self._halved = math.inf, math.inf, 0  # when μ last halved: μ, residual, iteration
 
     def verdict(self, state: State, iteration: int) -> Ending | None:
         merit = self.consider(state)
@@ -109,6 +113,10 @@ class Termination:
             return Ending(Status.ITERATION_LIMIT, message, gave_up=self._stopping.own_limit)
         if self._stopping.clock.expired:
             return self.interrupted(TimeUp())
+        if self._short_steps > 1:
+            return self._stalled("the steps have become too short")
+        if self._cramped(state, iteration):
+            return self._stalled("μ no longer falls, far from feasibility")._replace(cramped=True)
         patience = self._stopping.patience.iterations
         if self._misses >= self._constants.misses or not self._progress(state, merit, nearness):
             return self._stalled(f"the iterates no longer improve, with patience={patience}")
@@ -150,6 +158,19 @@ class Termination:
 
     def count_miss(self, missed: bool) -> None:
         self._misses = self._misses + 1 if missed else 0
+
+    def count_step(self, length: float) -> None:
+        short = length < self._stopping.patience.least_step
+        self._short_steps = self._short_steps + 1 if short else 0
+
+    def _cramped(self, state: State, iteration: int) -> bool:
+        """On an infeasible problem μ stops falling too, but it grows, or the residual stays."""
+        residual = state.errors.residual
+        if state.mu < self._halved[0] / 2:
+            self._halved = state.mu, residual, iteration
+        mu, before, since = self._halved
+        waited = iteration - since >= self._stopping.patience.halving
+        return waited and state.mu < 2 * mu and self._constants.inaccurate < residual < before / 2
 
     def interrupted(self, cause: BaseException) -> Ending:
         """The ending for an exception in the middle of a step."""

@@ -54,6 +54,7 @@ class KKTSettings:
     self_dual: bool = False  # they are those of Ye, Todd and Mizuno's embedding
     primal_regularization: float | str = 0.0
     dual_regularization: float | str = 0.0
+    border: Array | None = None  # of the bordered system, if not the dense columns
 
 
 class Accuracy(NamedTuple):
@@ -100,6 +101,7 @@ class KKTSolver:
             settings.direction,
             settings.preconditioner,
             self_dual=settings.self_dual,
+            border=settings.border,
         )
         self._equations_at = self._formulation.at
         if any(sizes := (settings.primal_regularization, settings.dual_regularization)):

@@ -171,7 +171,8 @@ class Attempts:
             own = Own(OwnPreconditioner(name, plan.preconditioner, self._recorder, plan.clock))
         if takes_iterate(setup.backend):
             own = own._replace(iterate=partial(working_iterate, self._recorder))
-        return setup.solver(space, setup.settings.kkt, setup.backend, plan.clock, own)
+        settings = replace(setup.settings.kkt, border=setup.border)
+        return setup.solver(space, settings, setup.backend, plan.clock, own)
 
     def _stopping(self, setup: Setup) -> Stopping:
         """The user's `max_iter` is for the whole run, and a default one for each attempt."""
@@ -206,7 +207,7 @@ class Attempts:
                     space, replace(setup, settings=replace(settings, variant="infeasible"))
                 )
             try:
-                point = starts.mehrotra(unit, first)
+                point = starts.mehrotra(unit, first, **settings.start_options)
             except (BackendLimit, TimeUp, NotInterior) as cause:
                 termination.consider(unit)
                 recorder.arrived(unit, first, None)

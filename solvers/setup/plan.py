@@ -26,6 +26,7 @@ from qipm.solvers.setup.options import CHOICES, RATES, Options, chosen
 from qipm.solvers.setup.settings import Settings
 from qipm.truth.extended import Widened
 from qipm.utils.clock import Clock
+from qipm.utils.linalg import Array
 from qipm.utils.plugins import function_from, name_of
 
 MAX_ITER = 10_000  # so high that no count of a run that converges should measure it
@@ -43,6 +44,7 @@ class Setup:
     backend: Backend
     patience: Patience
     solver: type[KKTSolver] = KKTSolver
+    border: Array | None = None  # see `KKTSettings`
 
 
 def _with_clean_start(instance: Instance, problem: Problem, options: Options) -> Options:

@@ -1,6 +1,9 @@
 """Our choice of what the user has left open: whatever is fastest."""
 
+import copy
+import math
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import scipy.sparse as sp
@@ -14,14 +17,20 @@ from qipm.solvers.kkt.systems import is_separable, wants_border
 from qipm.solvers.setup.beginning import Beginning
 from qipm.solvers.setup.options import EMBEDDINGS, Options, chosen
 from qipm.solvers.setup.plan import Plan, Setup
+from qipm.solvers.tuned.border import wider_border
 from qipm.solvers.tuned.mehrotra import TunedMehrotra
 from qipm.solvers.tuned.single_precision import in_mixed_precision
 from qipm.utils.clock import Clock
+from qipm.utils.linalg import Array
 
 CORRECTOR_ROWS = 1000  # from here on, a sparse factorisation costs many solves
 CORRECTORS = 1  # a second saves no more than it costs
 PATIENCE = 10  # iterations without progress that end an attempt of our Mehrotra
 BRISK = 0.9  # what counts as its progress near the end, or while another attempt waits
+# The sizes of the starts on LO, each with the iterations in which μ must halve before the next is
+# tried. A start that is too large costs the last digits, so they grow only as needed.
+HALVING = {1: 20, 1e2: 50, 1e4: math.inf}
+LEAST_STEP = 1e-4  # our Mehrotra does not recover from two that are shorter
 ORTHONORMAL_WORK = 2e8  # m²n up to which a sparse problem may be made dense for a QR
 
 
@@ -32,9 +41,16 @@ class TunedPlan(Plan):
 
     def __init__(self, instance: Instance, options: Options, clock: Clock) -> None:
         super().__init__(instance, options, clock)
+        self._wider_border = lru_cache(1)(partial(wider_border, clock=clock))  # attempts share it
         self.later: list[Beginning] = []
         if self.prepares:
             self.beginning, *self.later = self.own_beginnings
+
+    def but(self, **options: Any) -> "TunedPlan":
+        """With other values of options that its beginnings and its backends do not depend on."""
+        changed = copy.copy(self)
+        changed.options = replace(self.options, **options)
+        return changed
 
     @property
     def prepares(self) -> bool:
@@ -86,24 +102,25 @@ class TunedPlan(Plan):
             return replace(options, system="normal")
         return replace(options, system="bordered") if sp.issparse(problem.A) else options
 
-    def _with_our_algebra(self, problem: Problem) -> Options:
+    def _with_our_algebra(self, problem: Problem) -> tuple[Options, Array | None]:
         """Sparse data get a border where it helps, and otherwise, if SDO, the HKM direction."""
         options = self.options
         if problem.Q is not None:
-            return self._for_quadratic(problem)
+            return self._for_quadratic(problem), None
         if not sp.issparse(problem.A):
-            return options
+            return options, None
         plain = self._algebra(problem, options)
         open_system = options.system is None and plain.system == "normal"
         simple = options.direction in (None, "nt") and plain.preconditioner in ("none", "diagonal")
-        indefinite_allowed = self.traits is None or self.traits.name == "ldl"
-        if open_system and simple and indefinite_allowed and wants_border(problem.A, problem.cone):
-            return replace(options, system="bordered")
+        if open_system and simple and (self.traits is None or self.traits.name == "ldl"):
+            border = self._wider_border(problem)
+            if border is not None or wants_border(problem.A, problem.cone):
+                return replace(options, system="bordered"), border
         open_direction = options.direction is None and plain.direction == "nt"
         curved_sdo = problem.kind == "sdo" and not problem.cone.polyhedral
         if open_direction and curved_sdo and plain.system != "bordered":
-            return replace(options, direction="hkm")
-        return options
+            return replace(options, direction="hkm"), None
+        return options, None
 
     def _our_rule(self, problem: Problem, beginning: Beginning) -> Rule:
         """With a sparse factorisation, Gondzio's correctors pay where that costs much more than a
@@ -119,16 +136,22 @@ class TunedPlan(Plan):
         return TunedMehrotra(**(ours | given))
 
     def setup(self, problem: Problem, beginning: Beginning, form: str) -> Setup:
-        options, ours = self._with_our_algebra(problem), self.method == "mehrotra"
+        (options, border), ours = self._with_our_algebra(problem), self.method == "mehrotra"
         if beginning != self.beginning:
             options = replace(options, equilibrate=chosen(options.equilibrate, True))
         rule = self._our_rule(problem, beginning) if ours else self.rule
         if ours:
             options = replace(options, patience=chosen(options.patience, PATIENCE))
-        setup = self._completed(problem, beginning, form, options, rule)
+        setup = replace(self._completed(problem, beginning, form, options, rule), border=border)
         if ours:
             share = BRISK if self.later else setup.patience.share
-            setup = replace(setup, patience=Patience(setup.settings.patience, share, BRISK))
+            patience = Patience(setup.settings.patience, share, BRISK)
+            if self.later and self.options.patience is None:
+                patience = patience._replace(least_step=LEAST_STEP)
+                if problem.is_lo and beginning.start == "mehrotra":
+                    size = max(beginning.start_options.values(), default=1)
+                    patience = patience._replace(halving=HALVING[size])
+            setup = replace(setup, patience=patience)
         if chosen(options.mixed_precision, options.linear_refinement is None):
             setup = in_mixed_precision(setup, problem, asked=bool(options.mixed_precision))
         return setup

@@ -10,6 +10,7 @@ from qipm.model import Model
 from qipm.objective import Objective
 from qipm.problem import Status
 from qipm.reductions.balancing import heads_of
+from qipm.reductions.cost import iteration_cost
 from qipm.reductions.far_bounds import FarBounds, hide_far_bounds
 from qipm.reductions.orthonormal import Orthonormal
 from qipm.reductions.posing import Posing
@@ -19,7 +20,7 @@ from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.record.recorder import Recorder
 from qipm.solvers.run.attempts import Attempt, Attempts
 from qipm.solvers.setup.beginning import Beginning
-from qipm.solvers.tuned.plan import TunedPlan
+from qipm.solvers.tuned.plan import HALVING, TunedPlan
 from qipm.truth.judge import Judge
 
 FAR_ROUNDS = 6  # of letting far bounds back in, before all come back at once
@@ -27,6 +28,11 @@ BALANCING_ROUNDS = 4  # each finds several more digits of a cone's imbalance
 ILL_CONDITIONED = 1e3  # rows with a smaller condition number were not the trouble
 NEARLY_FINISHED = 1e-3  # an attempt whose errors got below this is continued
 MORE_ROWS = 4  # the problem as it came is tried unless it has this many times the rows
+CHECK_ITERATIONS = 100  # in search of a contradiction beside a point that seems optimal
+PROXIMAL = 1e-8  # in equilibrated units; it keeps x from drifting along a large optimal face
+OTHER_FORM = 10  # it is tried unless an iteration would cost this many times as much
+# On curved cones a fresh start seldom gets beyond errors this close, so it must be cheap.
+CLOSE, COSTLY = 1e-6, 2e8  # the second in multiplications an iteration
 CONTINUED = Beginning("infeasible", "earlier iterate", {})
 
 
@@ -45,7 +51,7 @@ class Strategy:
         """`made` is a plain attempt, which counts as the first if that would be the same."""
         self._made = made
         self._home, self._plan = plan.instance.form, plan
-        self._attempts = Attempts(plan, recorder)
+        self._recorder, self._attempts = recorder, Attempts(plan, recorder)
         self._units = cache(lambda: units_of(self._home.model))
 
     @property
@@ -63,7 +69,11 @@ class Strategy:
         attempt = attempt or self._within_bounds(model, self._far_bounds(model))
         doubtful = attempt.status == Status.OPTIMAL and attempt.best.strict > CONSTANTS.doubtful_row
         if doubtful or attempt.status == Status.DUAL_INFEASIBLE:
-            check = self.contradiction(doubtful=doubtful)
+            searcher = self
+            if doubtful and self._plan.options.max_iter is None:
+                brief = self._plan.but(max_iter=self._recorder.iteration + CHECK_ITERATIONS)
+                searcher = Strategy(brief, self._recorder)
+            check = searcher.contradiction(doubtful=doubtful)
             if check is not None:
                 return replace(attempt, ending=check.ending, settings=check.settings)
         return attempt
@@ -125,6 +135,12 @@ class Strategy:
         if posing is None:  # in extended precision, the problem stays as it is
             yield from (run(last.posed, judge, beginning) for beginning in plan.later)
             return
+        errors = last.best.errors  # the residual that lags has multipliers beyond the start
+        side = "s_size" if errors.primal_residual > errors.dual_residual else "x_size"
+        for size in list(HALVING)[1:]:
+            if last.ending.cramped:
+                last = run(last.posed, judge, plan.beginning._replace(start_options={side: size}))
+                yield last
         for _ in range(BALANCING_ROUNDS):
             if not posing.rebalance(last.posed, last.latest):
                 break
@@ -132,12 +148,31 @@ class Strategy:
             yield last
         if plan.may_orthonormalise(last.posed.problem):
             yield from self._orthonormal(judge, last)
-        elif plan.later and _nearly_finished(last):
+        elif plan.later and _nearly_finished(last) and not last.posed.problem.is_lo:
             yield run(last.posed, judge, CONTINUED._replace(variant="homogeneous"), last.earlier)
+        close = max(last.best.errors) <= CLOSE and not last.posed.problem.cone.polyhedral
+        if close and sum(iteration_cost(last.posed.problem)) >= COSTLY:
+            return
+        if plan.later and _nearly_finished(last):
+            yield from self._steadier(judge, posing, last)
         for beginning in plan.later:
             yield run(last.posed, judge, beginning)
         if plan.later:
             yield from self._as_it_came(judge, last)
+
+    def _steadier(self, judge: Judge, posing: Posing, last: Attempt) -> Iterator[Attempt]:
+        """For an end that rounding has spoilt: the other form, and on LO a proximal term."""
+        plan, problem, options = self._plan, last.posed.problem, self._plan.options
+        if options.system or options.preconditioner or plan.traits or problem.Q is not None:
+            return
+        if options.form is None and not problem.cone.largest_order:
+            other = posing.posed(dualised=not last.posed.form.dualised)
+            if sum(iteration_cost(other.problem)) <= OTHER_FORM * sum(iteration_cost(problem)):
+                yield self._attempts.run(other, judge, plan.beginning)
+        if problem.is_lo and options.primal_regularization is None:
+            beginning = plan.beginning._replace(start_options=last.settings.start_options)
+            steadied = Attempts(plan.but(primal_regularization=PROXIMAL), self._recorder)
+            yield steadied.run(last.posed, judge, beginning)
 
     def _orthonormal(self, judge: Judge, last: Attempt) -> Iterator[Attempt]:
         """From where the last attempt got to, if it nearly finished, and then afresh."""

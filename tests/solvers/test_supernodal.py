@@ -155,3 +155,15 @@ def test_the_order_is_the_same_however_often_the_elements_are_compacted(monkeypa
         monkeypatch.setattr(ordering, "_eliminate", with_pool)
         orders.append(supernodal.analyse(upper, 600).order)
     assert used[0] < used[1] and np.array_equal(*orders)
+
+
+def test_a_costly_factor_gets_nested_dissection():
+    pytest.importorskip("pymetis")
+    rng, line = np.random.default_rng(0), sp.eye_array(30, k=1)
+    M = matrix(sp.kronsum(grid(30), line), rng)
+    upper = sp.csc_array(sp.triu(M))
+    usual, dissected = (supernodal.analyse(upper, 10**4, dissect=flag) for flag in (False, True))
+    assert dissected.work < usual.work / 1.5
+    factor, rhs = supernodal.Factor(dissected), rng.standard_normal(M.shape[0])
+    factor.update(upper.data)
+    assert np.abs(M @ factor.solve(rhs) - rhs).max() < 1e-10

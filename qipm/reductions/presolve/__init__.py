@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from qipm.model import Model, ModelPoint
 from qipm.reductions.presolve import activity, columns, duplicates, implied, singletons
 from qipm.reductions.presolve.draft import Change, Draft, Settled
+from qipm.reductions.presolve.split_variables import split_variables
 from qipm.utils.entries import Entries
 
 Rule: TypeAlias = Callable[[Draft], Change | Settled | None]
@@ -32,7 +33,7 @@ SLOW_ROUNDS, LEAST_GAIN = 8, 1e-3  # after so many, a round must remove this sha
 class Presolve:
     """`settled` holds a ray of the original model, if a rule found one. Then there is no more."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, *, joins: bool = False) -> None:
         self.summary: Counter[str] = Counter()
         self.settled: Settled | None = None
         self._undo: list[Callable[[ModelPoint, bool], None]] = []
@@ -40,7 +41,7 @@ class Presolve:
         if (model.lower > model.upper).any():
             self.settled = draft.infeasible(np.zeros(draft.m))
         draft = self._in_rounds(draft)
-        for rule in COSTLY_RULES:
+        for rule in (split_variables,) * joins + COSTLY_RULES:
             if (changed := self._apply(rule, draft)) is not draft:
                 draft = self._in_rounds(changed)
         self._rows, self._columns = draft.rows.live, draft.variables.live
@@ -110,8 +111,9 @@ def _full_and_distinct(model: Model) -> bool:
     return bool((hashes[1:] - hashes[:-1] > duplicates.SAME_HASH * np.abs(hashes[1:])).all())
 
 
-def presolve(model: Model) -> Presolve | None:
+def presolve(model: Model, *, joins: bool = False) -> Presolve | None:
+    """With `joins`, free variables may come of it that the model does not have."""
     if _full_and_distinct(model):
         return None
-    found = Presolve(model)
+    found = Presolve(model, joins=joins)
     return found if found.summary or found.settled else None

@@ -74,7 +74,9 @@ class AugmentedEquations(Equations):
         system, m, size = self.system, self.system.m, self.system.m + self.system.n
         A, free = Entries.of(system.A), system.cone.free
         places = np.r_[np.arange(m), m + free]
-        diagonal = np.r_[np.zeros(m), -1 / free_weights(self.space, self.scaling.x, self.mu)]
+        diagonal = np.r_[
+            np.zeros(m), -1 / free_weights(self.space, self.scaling.x, self.scaling.s, self.mu)
+        ]
         entries: list[Any] = [(A.row, m + A.column, A.value), (m + A.column, A.row, A.value)]
         entries += [(places, places, diagonal), *curvature_entries(self.space.Q, m)]
         entries += block_entries(self.scaling, lambda part: lambda v: -part.H_inverse(v), m, m)

@@ -31,6 +31,7 @@ class Position(Protocol):
     """What a system reads of an iterate. `scaling` covers τ and κ too, if there are any."""
 
     space: Workspace
+    inner: Point
     scaling: ProductScaling
     inner_scaling: ProductScaling
 

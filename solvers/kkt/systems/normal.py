@@ -4,50 +4,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from qipm.cones import Cone, Structure
 from qipm.problem import Point
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
+from qipm.solvers.kkt.systems.border import dense_columns
 from qipm.solvers.kkt.systems.schur import Schur
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import Array, Matrix, dense, multiplier
-
-BORDER_ROWS = 300  # with fewer, a dense factorisation is as fast as any sparse one
-# A column is dense if its entries exceed all of: a count, a multiple of √m, and one of the median.
-DENSE_COUNT, DENSE_ROOTS, DENSE_MEDIANS = 60, 2, 10
-ROWS_PER_DENSE = 5  # a border wider than the rows over this is no longer cheap
+from qipm.utils.linalg import Array, Matrix, dense, multiplier, norm
 
 
-def free_weights(space: Workspace, x: Array, mu: float) -> Array:
-    """A free variable enters H as if it were far inside a cone; refinement removes the error."""
-    return space.constants.free_weight * np.maximum(x[space.cone.free] ** 2, x @ x / len(x)) / mu
+def free_weights(space: Workspace, x: Array, s: Array, mu: float) -> Array:
+    """A free variable enters H as if it were far inside a cone; refinement removes the error.
 
+    There is a limit, beyond which the rounding of H would be the larger error.
+    """
+    constants = space.constants
+    weights = constants.free_weight * np.maximum(x[space.cone.free] ** 2, x @ x / len(x)) / mu
 
-def scalar_columns(cone: Cone) -> Array:
-    return np.flatnonzero(np.repeat(cone.scalar, cone.dims))
-
-
-def dense_columns(A: Matrix, cone: Cone) -> Array:
-    """The few nonnegative variables whose columns would fill in a sparse AHAᵀ."""
-    if not sp.issparse(A) or A.shape[0] < BORDER_ROWS:
-        return np.zeros(0, dtype=int)
-    scalar = scalar_columns(cone)
-    counts = np.bincount(A.indices, minlength=A.shape[1])
-    limit = max(DENSE_COUNT, DENSE_ROOTS * np.sqrt(A.shape[0]), DENSE_MEDIANS * np.median(counts))
-    heavy = scalar[counts[scalar] > limit]
-    return heavy if len(heavy) < A.shape[0] / ROWS_PER_DENSE else heavy[:0]
-
-
-def wants_border(A: Matrix, cone: Cone) -> bool:
-    """Whether sparse data have free variables, dense columns or large second-order cones."""
-    if not sp.issparse(A) or A.shape[0] < BORDER_ROWS:
-        return False
-    structures = {part.cone.structure for part in cone.parts}
-    if Structure.CONGRUENCE in structures:  # such a block fills the matrix anyway
-        return False
-    return bool(len(cone.free) or len(dense_columns(A, cone)) or Structure.LOW_RANK in structures)
+    return np.minimum(weights, norm(x) / norm(s) / constants.epsilon**0.5)
 
 
 class Normal(System):
@@ -55,10 +30,15 @@ class Normal(System):
 
     bordered = False
 
-    def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
+    def __init__(
+        self, space: Workspace, direction: str, preconditioner: str, border: Array | None = None
+    ) -> None:
+        """`border` has the signed variables to keep, if others than the dense columns."""
         super().__init__(space, direction, preconditioner)
-        free = self.cone.free
-        self.kept = np.r_[free, dense_columns(self.A, self.cone)] if self.bordered else free[:0]
+        self.kept = self.cone.free[:0]
+        if self.bordered:
+            signed = dense_columns(self.A, self.cone) if border is None else border
+            self.kept = np.r_[self.cone.free, signed]
 
     @cached_property
     def schur(self) -> Schur:
@@ -94,11 +74,13 @@ class NormalEquations(Equations):
     def __init__(self, system: Normal, state: Position) -> None:
         super().__init__(system, state)
         self.free, self.kept = system.cone.free, system.kept
+        self._y = state.inner.y
         self.weights = self.border = self.free
         if len(self.free) or len(self.kept):
             heavy, scaling = self.kept[len(self.free) :], self.scaling
-            self.weights = free_weights(self.space, scaling.x, self.mu)
+            self.weights = free_weights(self.space, scaling.x, scaling.s, self.mu)
             self.border = np.concatenate([self.weights, scaling.x[heavy] / scaling.s[heavy]])
+            self.harmed = self.kept if system.bordered else self.free
         self._last: tuple[Any, Any] = None, None
 
     def H(self, v: Array) -> Array:
@@ -118,8 +100,19 @@ class NormalEquations(Equations):
             diagonal[m + len(self.kept) :: 2] *= -1
         if len(self.kept):
             diagonal[:m] += self.system.kept_squares(self.border)
+        if len(self.kept) > len(self.free):
+            diagonal[:m] += self._loose_rows() / self.space.constants.least_shift
         diagonal[diagonal == 0] = 1
         return diagonal
+
+    def _loose_rows(self) -> Array:
+        """Without the border's columns, AHAᵀ may be singular, and tiny pivots would swamp those.
+
+        So each y is treated as a free x is, as if it were far inside a cone.
+        """
+        y, s = self._y, self.scaling.s
+        size = np.maximum(y * y, max(y @ y / len(y), s @ s / len(s)))
+        return self.mu / (self.space.constants.row_weight * size)
 
     def root(self) -> Array | None:
         if self.system.bordered or not self.symmetric:
@@ -173,8 +166,12 @@ class NormalEquations(Equations):
         m, dy = self.system.m, z[: self.system.m]
         ds = less(target.dual, self.space.transposed(dy))
         dx = less(target.centring, self.H(ds))
-        if len(self.kept):
-            dx[self.kept] = z[m : m + len(self.kept)]
+        if len(self.kept):  # their errors go into their dual equations, where they are measured
+            kept, centring = self.kept, target.centring
+            dx[kept] = z[m : m + len(kept)]
+            ds[kept] = (
+                less(centring if centring is None else centring[kept], dx[kept]) / self.border
+            )
         if len(self.free):
             ds[self.free] = 0
         return Point(dx, dy, ds)

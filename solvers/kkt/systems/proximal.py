@@ -79,6 +79,7 @@ class ProximalFull(_OnTheDiagonal, FullEquations):
 @dataclass
 class _Damped:
     space: Workspace
+    inner: Point
     scaling: ProductScaling
     inner_scaling: ProductScaling
 
@@ -92,7 +93,7 @@ class DampedNormal(NormalEquations):
             x, s, signed = state.inner_scaling.x, state.inner_scaling.s, ~system.cone.is_free
             damped = system.cone.scaling(x, s + damping * x * signed, system.direction)
             self._share[signed] = s[signed] / damped.s[signed]
-            state = _Damped(state.space, damped, damped)
+            state = _Damped(state.space, state.inner, damped, damped)
         super().__init__(system, state)
         if len(self.free):
             own = np.broadcast_to(damping, system.n)[self.free]

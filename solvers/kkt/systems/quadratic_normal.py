@@ -69,18 +69,11 @@ class QuadraticBordered(SeparableNormal):
 
 
 class SeparableEquations(DampedNormal):
-    """An inexact solve also harms the dual equations of the coupled variables."""
-
     system: SeparableNormal
 
     def __init__(self, system: SeparableNormal, state: Position) -> None:
         super().__init__(system, state, system.diagonal)
-        x, s = state.inner_scaling.x, state.inner_scaling.s
-        self.mu, self._slopes = (
-            scalar(x.dot(s)) / system.cone.rank,
-            s[system.coupled] / x[system.coupled],
-        )
-        self.harmed = np.concatenate([self.free, system.coupled])
+        self.mu = scalar(state.inner_scaling.x.dot(state.inner_scaling.s)) / system.cone.rank
         if len(alone := system.regular_free):  # these need no stand-in for H
             self.weights[alone] = self.border[alone] = 1 / system.diagonal[self.free[alone]]
 
@@ -92,14 +85,9 @@ class SeparableEquations(DampedNormal):
         return max(super().sufficient(target, allowance), RESIDUAL_SHARE * primal)
 
     def expand(self, z: Array, target: Target) -> Point:
-        d, own, centring = (
-            super().expand(z, self._inner(target)),
-            self.system.coupled,
-            target.centring,
-        )
+        d = super().expand(z, self._inner(target))
         ds = d.s + self.system.diagonal * d.x
         ds[self.free] = 0
-        ds[own] = self._slopes * less(centring if centring is None else centring[own], d.x[own])
         return Point(d.x, d.y, ds)
 
 
@@ -123,7 +111,9 @@ class QuadraticNormalEquations(Equations):
     def _W(self) -> Matrix:
         space, free = self.space, self.system.cone.free
         entries = [(i, j, -value) for i, j, value in curvature_entries(space.Q, 0)]
-        entries.append((free, free, 1 / free_weights(space, self.scaling.x, self.mu)))
+        entries.append(
+            (free, free, 1 / free_weights(space, self.scaling.x, self.scaling.s, self.mu))
+        )
         entries += block_entries(self.scaling, lambda part: part.H_inverse, 0, 0)
         return assembled(entries, self.system.n, like=space.A)
 
