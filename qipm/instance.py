@@ -98,7 +98,7 @@ class Instance(Tabular):
         found = measured(self.problem, self.optimal, self.partition)
         if found is None and (cond := stated_condition(self.arguments)) is not None:
             return by_condition(self.problem, self.optimal, self.partition, cond)
-        return found or self.arguments.get("degeneracy")  # as checked before any scaling
+        return found
 
     @property
     def accuracy(self) -> float | None:
