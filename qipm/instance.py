@@ -33,13 +33,27 @@ UNIQUENESS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance(Tabular):
-    """A problem and its ground truth. What is not known is None.
+    """A `Problem` and what is known of its answer. What is not known is None.
 
-    `status` is what a solver should conclude, in the model's terms.
-    `certificate` proves an infeasible status: a Farkas
-    ray, or a `Reformulation` for the pathological ones. `arguments` are those that `generate` was
-    given, and `model` is the problem in the terms of the file it came from. `exact` has the data
-    and the truth in rational numbers, of which the floats here are the rounding.
+    `generate` and `read` make instances, and you can make one from points of your own. Making it
+    checks only their shapes; `verify()` measures each claim against the data.
+
+    - `interior` is a strictly feasible `Point`, and `optimal` an optimal one.
+    - `partition` is the optimal partition.
+    - `status` is what a solver should conclude about the problem as it was stated.
+    - `certificate` proves a status other than "optimal". It is a Farkas ray or, for a pathological
+      SDO, a change of variables that makes the fault plain.
+    - `arguments` are those that `generate` was given.
+    - `model` is the problem as its file or modelling tool stated it; `problem` is the standard form.
+    - `exact` has the data and the answer in rational numbers, of which the floats are the rounding.
+
+    >>> import qipm
+    >>> problem = qipm.Problem([[1, 1]], [1], [1, 2], [("nonneg", 2)])
+    >>> instance = qipm.Instance(problem, optimal=qipm.Point([1, 0], [1], [0, 1]))
+    >>> instance.objective, instance.verify().ok
+    (1.0, True)
+    >>> qipm.Instance(problem, optimal=qipm.Point([0, 1], [1], [0, 1])).verify().ok
+    False
     """
 
     problem: Problem

@@ -99,7 +99,15 @@ def packed(name: str, value: Any) -> Array:
 class Point:
     """Primal variables x, multipliers y and dual slacks s. A search direction is a Point too.
 
-    x and s may be given as a symmetric matrix, or block by block as a list.
+    x and s may be given as a symmetric matrix, or block by block as a list. They are stored as
+    vectors, with each matrix as `svec` gives it.
+
+    >>> import qipm
+    >>> point = qipm.Point(x=[1, 1], y=[0], s=[1, 2])
+    >>> direction = qipm.Point(x=[1, -1], y=[1], s=[-1, -1])
+    >>> moved = point.moved(direction, 0.5)
+    >>> moved.x.tolist(), moved.y.tolist(), moved.s.tolist()
+    ([1.5, 0.5], [0.5], [0.5, 1.5])
     """
 
     x: Array
@@ -149,12 +157,24 @@ def relative_gap(primal: float, dual: float, complementarity: float, offset: flo
 class Problem(Tabular):
     """min c·x subject to Ax = b and x in K; its dual is max b·y subject to Aᵀy + s = c, s in K*.
 
-    `blocks` lists K as (kind, size), with kind "free", "nonneg", "soc" or "psd". The size of a PSD
-    block is its order, and it is stored as `svec` stores it. c, and each row in a list A, may
-    instead be a symmetric matrix or a list of blocks.
+    A is dense or sparse. `blocks` lists the cones whose product is K, as (kind, size), with kind
+    "free", "nonneg", "soc" or "psd". The size of a PSD block is its order, and it is stored as
+    `svec` stores it. Where there is one, c and each row in a list A may instead be a symmetric
+    matrix or a list of blocks.
 
     With a positive semidefinite `Q`, the objective is c·x + x·Qx/2. The dual is then
     max b·y − x·Qx/2 subject to Aᵀy + s = c + Qx.
+
+    The least eigenvalue of C is the minimum of trace(CX) subject to trace(X) = 1 and X ⪰ 0:
+
+    >>> import qipm
+    >>> identity, C = [[1, 0], [0, 1]], [[2, 1], [1, 2]]
+    >>> problem = qipm.Problem(A=[identity], b=[1], c=C, blocks=[("psd", 2)])
+    >>> problem.kind, problem.m, problem.n
+    ('sdo', 1, 3)
+    >>> (X,) = problem.unpack(qipm.solve(problem).point.x)
+    >>> X.round(4).tolist()
+    [[0.5, -0.5], [-0.5, 0.5]]
     """
 
     A: Matrix

@@ -110,7 +110,7 @@ def score(
 
 def suite(
     out: Annotated[Path, option("The folder for the files.", "--out", "-o")] = Path("qipm-suite"),
-    version: Annotated[int | None, option("By default the latest.")] = None,
+    version: Annotated[int | None, option("The suite's version; by default the latest.")] = None,
 ) -> None:
     """Write the test suite: small problems with known answers, graded by hardness.
 

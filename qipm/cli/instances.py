@@ -27,7 +27,7 @@ def generate(
     known: Annotated[str | None, option("interior, optimal or both (the default).")] = None,
     partition: Annotated[list[str] | None, option("Counts, like B=3,T=2,N=3, or JSON.")] = None,
     algorithm: Annotated[int | None, option("1 to 16: that algorithm of the paper.")] = None,
-    independent: Annotated[bool | None, option("As hard as a real problem.")] = None,
+    independent: Annotated[bool | None, option("Draw A without regard to the answer.")] = None,
     status: Annotated[
         str | None,
         option("primal_infeasible, dual_infeasible, weakly_infeasible, unattained or duality_gap."),

@@ -41,7 +41,15 @@ def triangle(order: int) -> Triangle:
 
 
 def smat(v: ArrayLike) -> Array:
-    """The symmetric matrix that the stored vector `v` stands for."""
+    """The symmetric matrix that the vector `v` stands for: the inverse of `svec`.
+
+    `v` has n(n+1)/2 entries: the lower triangle by columns, with those off the diagonal times √2.
+    An array of such vectors, along its last axis, gives an array of matrices.
+
+    >>> import qipm
+    >>> qipm.smat([1, 2 * 2**0.5, 3]).round(6).tolist()
+    [[1.0, 2.0], [2.0, 3.0]]
+    """
     v = np.atleast_1d(arguments.real("smat's vector", v))
     order = math.isqrt(2 * v.shape[-1])
     if order * (order + 1) != 2 * v.shape[-1]:
@@ -51,7 +59,16 @@ def smat(v: ArrayLike) -> Array:
 
 
 def svec(matrix: ArrayLike) -> Array:
-    """The stored vector of a matrix's symmetric part, so that svec(X)·svec(S) = trace(XS)."""
+    """A symmetric matrix as a vector, which is how a PSD block is stored. `smat` is the inverse.
+
+    The vector is the lower triangle by columns, with the entries off the diagonal times √2, so that
+    svec(X)·svec(S) = trace(XS). Of any other square matrix, the symmetric part is taken. An array
+    of matrices, along its last two axes, gives an array of vectors.
+
+    >>> import qipm
+    >>> qipm.svec([[1, 2], [2, 3]]).round(4).tolist()
+    [1.0, 2.8284, 3.0]
+    """
     M = arguments.real("svec's matrix", matrix)
     if M.ndim < 2 or M.shape[-1] != M.shape[-2]:
         raise InputError(f"svec needs a square matrix, not shape {M.shape}")

@@ -51,9 +51,19 @@ def check_destination(path: str | os.PathLike[str]) -> str:
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, solution: bool = True) -> Instance:
-    """Open an MPS, QPS, LP, SDPA, CBF, SeDuMi or native file. `relax` drops integer restrictions.
+    """Read an `Instance` from a file, in the format that its extension names.
 
-    With `solution`, the instance gets the truth in PATH.solution.json, if there is such a file.
+    The formats are MPS (.mps, .qps), LP (.lp), SDPA (.dat-s, .sdpa), CBF (.cbf), SeDuMi (.mat) and
+    qipm's own (.npz), each perhaps compressed (.gz, .bz2, .xz). A faulty file raises `FormatError`,
+    and whatever is dropped or converted gives a `QipmWarning`.
+
+    Integer variables are refused, unless `relax` makes them continuous. With `solution`, the
+    instance also gets the known answer in PATH.solution.json, if `write` has left such a file.
+
+    >>> import qipm
+    >>> result = qipm.solve(qipm.read("docs/examples/workshop.mps"))
+    >>> print(result.status, round(result.objective, 4))
+    optimal 73.0
     """
     found = import_module(f"{__name__}.{format_of(path)}").read(Path(path), relax)
     if not isinstance(found, Model):
@@ -68,9 +78,20 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, solution: bool = 
 def write(
     instance: Instance | Problem, path: str | os.PathLike[str], *, solution: bool = False
 ) -> None:
-    """Save an instance in the format of the extension; only .npz keeps the ground truth.
+    """Write an `Instance` or a `Problem` to a file, in the format that its extension names.
 
-    With `solution`, what is known also goes to PATH.solution.json.
+    The extensions are those of `read`. Only .npz keeps what is known of the answer; with
+    `solution`, that also goes to PATH.solution.json, where `read` finds it. A problem that the
+    format cannot hold raises `FormatError`, and one that has to be converted gives a `QipmWarning`.
+    The file is written whole or not at all.
+
+    >>> import qipm
+    >>> instance = qipm.generate("lo", m=3, n=6, seed=0)
+    >>> qipm.write(instance, "small.mps", solution=True)
+    >>> print(qipm.read("small.mps").status)
+    optimal
+    >>> print(qipm.read("small.mps", solution=False).status)
+    None
     """
     instance, name = as_instance(instance), check_destination(path)
     if instance.problem.Q is not None and name not in ("mps", "lp", "native"):

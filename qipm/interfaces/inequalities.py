@@ -96,11 +96,20 @@ def from_linprog(
     maximize: bool = False,
     names: Sequence[str] | None = None,
 ) -> Instance:
-    """Minimise or `maximize` c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and the bounds.
+    """The `Instance` that minimises c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and the bounds.
 
-    The arguments are those of SciPy's linprog, so by default x ≥ 0. Starts, answers and plots are
-    in these variables, which are called x1, x2 and so on, unless they are given `names`. With `Q`,
-    the objective is c·x + x·Qx/2.
+    The arguments are those of SciPy's `linprog`: `bounds` is one (low, high) pair for all variables
+    or one for each, with None for no bound, so by default x ≥ 0. With a symmetric `Q`, the
+    objective is c·x + x·Qx/2. It must be convex, or concave if you `maximize` it.
+
+    Starts, answers and plots are in these variables, which are called x1, x2 and so on, unless
+    they are given `names`.
+
+    >>> import qipm
+    >>> instance = qipm.from_linprog([3, 5], [[1, 0], [0, 2], [3, 2]], [4, 12, 18], maximize=True)
+    >>> result = qipm.solve(instance)
+    >>> print(round(result.objective, 4), result.x.round(4).tolist())
+    36.0 [2.0, 6.0]
     """
     model = linear_model(c, A_ub, b_ub, A_eq, b_eq, bounds)
     n = len(model.c)
@@ -120,7 +129,18 @@ def from_lmi(
     maximize: bool = False,
     names: Sequence[str] | None = None,
 ) -> Instance:
-    """Minimise or `maximize` c·x subject to F0 + x1·F1 + … + xn·Fn ⪰ 0; the Fk are `matrices`."""
+    """The `Instance` that minimises c·x subject to F0 + x1·F1 + … + xn·Fn ⪰ 0.
+
+    `matrices` lists F1 to Fn, which are symmetric and have the shape of F0. `maximize` turns the
+    objective round. Starts, answers and plots are in the variables x1 to xn, or in their `names`.
+
+    The largest eigenvalue of M = [[2, 1], [1, 2]] is the least t with −M + tI ⪰ 0:
+
+    >>> import qipm
+    >>> instance = qipm.from_lmi([1], [[-2, -1], [-1, -2]], [[[1, 0], [0, 1]]], names=["t"])
+    >>> print(round(qipm.solve(instance).solution.variables["t"], 4))
+    3.0
+    """
     n, constant = len(cost := _costs(c)), stored_matrix("F0", F0)
     if not hasattr(matrices, "__len__") or len(matrices) != n:
         raise InputError(f"c has {n} entries, so a list of {n} matrices must follow F0")

@@ -71,12 +71,20 @@ def linprog(
     integrality: Any = None,
     **settings: Any,
 ) -> Any:
-    """Minimise c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and the bounds.
+    """Minimise c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and the bounds, as SciPy's `linprog`.
 
-    `options` and `settings` are those of `qipm.solve`; SciPy's limits, tolerances, `presolve` and
-    `disp` work too. Its method names mean our default. Options of other algorithms are ignored.
-    `x0` is the start if it is strictly feasible, and is otherwise left out with a warning.
-    The answer is an `OptimizeResult`, whose `result` is qipm's own.
+    It takes SciPy's arguments, and returns its `OptimizeResult`, with qipm's own `Result` added as
+    `result`. `method` is one of `qipm.solve`; SciPy's method names mean qipm's default.
+
+    `options` and further keywords are arguments of `qipm.solve`. SciPy's limits, tolerances,
+    `presolve` and `disp` work too, and its options for other algorithms are ignored. `x0` is the
+    start if it is strictly feasible, and is otherwise left out with a warning. `callback` gets an
+    `OptimizeResult` for each iterate. Integer variables are refused.
+
+    >>> import qipm
+    >>> found = qipm.linprog([-1, -2], A_ub=[[1, 1], [0, 1]], b_ub=[4, 3])
+    >>> print(found.success, round(found.fun, 4), found.x.round(4).tolist())
+    True -7.0 [1.0, 3.0]
     """
     from scipy.optimize import OptimizeResult
 

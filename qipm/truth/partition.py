@@ -95,12 +95,12 @@ class Partition(Tabular):
 
     @property
     def undecided(self) -> list[int]:
-        """The members that a run could not class. They are in none of the `sets`."""
+        """The indices into `classes` that a run could not decide. They are in none of `sets`."""
         return np.flatnonzero(self.classes == UNDECIDED).tolist()
 
     @property
     def sets(self) -> dict[str, list[int]]:
-        """The members of each class, numbered from 0."""
+        """For each class, the indices of its variables, cones or PSD directions in `classes`."""
         names = dict.fromkeys([*CLASSES[cone_of(self.blocks).kind], *np.unique(self.classes)])
         return {
             str(name): np.flatnonzero(self.classes == name).tolist()
