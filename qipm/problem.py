@@ -53,8 +53,9 @@ STATUSES: tuple[str, ...] = (
     "dual_infeasible",
     "unattained",
     "duality_gap",
+    "weakly_infeasible",
+    "weakly_dual_infeasible",
 )
-STATUSES += ("weakly_infeasible", "weakly_dual_infeasible")
 RAYS = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)  # the statuses that a ray proves
 
 

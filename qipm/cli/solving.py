@@ -175,7 +175,7 @@ def solve(
     for name, path in paths.items():
         _save(result, name, path)
     if as_json:
-        names: tuple[str, ...] = (
+        names = (
             "status",
             "objective",
             "iterations",
@@ -184,8 +184,8 @@ def solve(
             "message",
             "settings",
             "cost",
+            "reductions",
         )
-        names += ("reductions",)
         found = {name: getattr(result, name) for name in names}
         print(json_text(found | result.errors._asdict() | result.against_truth()))
     raise typer.Exit(0 if result.status.conclusive else 1)

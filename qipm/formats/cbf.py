@@ -227,7 +227,7 @@ def write(instance: Instance) -> str:
                 row, column, value = unstored(orders[axis][number], place, value)
                 fields += [row, column]
         axes = tuple(place[0] if place else None for place in places)
-        data[axes].append(" ".join([*map(str, fields), f"{number_text(value)}"]))
+        data[axes].append(" ".join([*map(str, fields), number_text(value)]))
     for name, key in SECTIONS.items():
         if lines := data[key]:
             parts.append("\n".join([name, *([str(len(lines))] if any(key) else []), *lines]))

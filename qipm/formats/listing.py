@@ -15,6 +15,11 @@ from qipm.utils.entries import Entries
 from qipm.utils.linalg import Array, Matrix
 
 
+def _place_keys(row: Array, column: Array) -> Array:
+    """One integer for each pair of a row and a column."""
+    return (row.astype(np.int64) << 32) | column
+
+
 class Listing:
     """Row 0 is the objective. A place may be listed more than once."""
 
@@ -54,12 +59,12 @@ class Listing:
     def repeats(self) -> Array:
         """The numbers of the entries whose place was listed before."""
         row, column, _ = self.entries
-        places = (row.astype(np.int64) << 32) | column
+        places = _place_keys(row, column)
         places.sort()
         if not (places[1:] == places[:-1]).any():
             return row[:0]
         again = np.ones(len(row), bool)
-        again[np.unique((row.astype(np.int64) << 32) | column, return_index=True)[1]] = False
+        again[np.unique(_place_keys(row, column), return_index=True)[1]] = False
         return np.flatnonzero(again)
 
     def summed(self) -> "Listing":
@@ -69,7 +74,7 @@ class Listing:
         (row, column, value), is_long = self.entries, self._is_long
         words = np.full(len(row), "", object)
         words[is_long] = " ".join(self._digits).split()
-        places = (row.astype(np.int64) << 32) | column
+        places = _place_keys(row, column)
         shared = np.isin(places, places[repeats])
         sums: dict[tuple[int, int], float] = {}
         for i, j, v, word in zip(*(each[shared].tolist() for each in (row, column, value, words))):

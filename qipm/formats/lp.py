@@ -46,10 +46,8 @@ class _Reader:
     def __init__(self, source: TextFile, relax: bool) -> None:
         self.source, self.relax = source, relax
         self.variables = numbering()
-        self.tokens, self.ahead = (
-            iter(Tokens(source, self.variables, in_bulk=IN_BULK)),
-            deque[Token](),
-        )
+        self.tokens = iter(Tokens(source, self.variables, in_bulk=IN_BULK))
+        self.ahead = deque[Token]()
         source.expect(signs := source.text.count("+") + source.text.count(" -"))
         self.entries = Listing(signs + source.text.count("\n"))
         self.quadratic: dict[tuple[int, int], float] = {}  # a triangle of Q

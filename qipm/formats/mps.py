@@ -53,11 +53,9 @@ class _Reader:
         self.numbers: dict[str, int] = {}  # the objective is row 0; dropped rows are absent
         self.objective: str | None = None
         self.variables = numbering()
-        self.section, self.entries, self.entry_lines = (
-            "",
-            Listing(2 * source.text.count("\n")),
-            array("i"),
-        )
+        self.section = ""
+        self.entries = Listing(2 * source.text.count("\n"))
+        self.entry_lines = array("i")
         self.quadratic: dict[tuple[int, int], float] = {}
         self.whole_matrix: bool | None = None  # whether Q is listed with both of its triangles
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
@@ -436,7 +434,7 @@ def write(instance: Instance) -> str:
     parts: dict[str, list[str]] = {section: [] for section in SECTIONS}
 
     def add(section: str, first: str, second: str, value: float | None = None) -> None:
-        number = "" if value is None else f"{number_text(value)}"
+        number = "" if value is None else number_text(value)
         parts[section].append(f" {first:<11}  {second:<8}  {number}".rstrip())
 
     if model.sense < 0:

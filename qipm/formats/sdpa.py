@@ -149,7 +149,7 @@ def write(instance: Instance) -> str:
         converted("SDPA has no second-order cones: each is written as an arrow-shaped PSD block")
     sizes = [size * {"free": -2, "nonneg": -1}.get(kind, 1) for kind, size in blocks]
     lines = [HEADER, str(problem.m), str(len(sizes)), " ".join(map(str, sizes))]
-    lines.append(" ".join(f"{number_text(value)}" for value in problem.b))
+    lines.append(" ".join(map(number_text, problem.b)))
     owner, starts = np.repeat(np.arange(len(blocks)), cone.dims).tolist(), cone.starts.tolist()
     F = sp.vstack([sp.csr_array(-problem.c[None]), sp.csr_array(problem.A)])
     for matrix, column, value in triples(F):

@@ -10,7 +10,7 @@ import numpy as np
 from qipm.model import FAR
 from qipm.problem import Point, Problem
 from qipm.reductions.presolve.draft import ROUNDING
-from qipm.utils.entries import Entries, best_of_each
+from qipm.utils.entries import Entries, best_of_each, largest_in_each
 from qipm.utils.keys import changes, sorting
 from qipm.utils.linalg import Array, ragged_range
 
@@ -21,21 +21,15 @@ GROWTH = 3  # the most by which the entries may multiply
 ROUNDS = 8  # of independent pivots
 
 
-def _largest(owner: Array, values: Array, size: int) -> Array:
-    largest = np.zeros(size)
-    np.maximum.at(largest, owner, values)
-    return largest
-
-
 def _pivots(A: Entries, b: Array, free: Array, room: float) -> Entries:
     """Cheap, stable pivots, none in another's row or column."""
     m, n, row, column, size = len(b), len(free), A.row, A.column, np.abs(A.value)
     lengths = np.bincount(row, minlength=m)
-    heights, widest = np.bincount(column, minlength=n), _largest(row, size, m)
+    heights, widest = np.bincount(column, minlength=n), largest_in_each(row, size, m)
     own = np.flatnonzero(free[column])
     i, j, size = row[own], column[own], size[own]
     cheap = (lengths[i] <= SHORT_ROW) | (heights[j] <= SHORT_COLUMN)
-    stable = size >= STABLE * np.minimum(widest[i], _largest(j, size, n)[j])
+    stable = size >= STABLE * np.minimum(widest[i], largest_in_each(j, size, n)[j])
     near = (np.abs(b[i]) < FAR * size) | (heights[j] == 1) | (lengths[i] == 1)
     fill = (lengths[i] - 2.0) * (heights[j] - 2.0)
     chosen = np.flatnonzero(cheap & stable & near)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from qipm.model import Model
 from qipm.problem import Point, Problem
-from qipm.utils.entries import Entries
+from qipm.utils.entries import Entries, largest_in_each
 from qipm.utils.linalg import Array, Matrix, largest_entry, scaled_matrix
 
 RUIZ_PASSES = 6  # each halves the logarithm of the imbalance
@@ -20,8 +20,7 @@ def power_of_two(v: Array | float) -> Array:
 
 
 def _largest(size: int, owner: Array, values: Array) -> Array:
-    largest = np.zeros(size)
-    np.maximum.at(largest, owner, values)
+    largest = largest_in_each(owner, values, size)
     largest[largest == 0] = 1
     return largest
 

@@ -191,10 +191,8 @@ class Sieve:
         found = signs.multipliers(signs.rounds, slack(y), y)
         if found is not None and not ray:
             # Huge ones may rest on the dual residual alone, as they do across a duality gap.
-            own, huge = (
-                c - problem.A.T @ y,
-                largest_entry(slack(found)) > HUGE * largest_entry(slack(y)),
-            )
+            own = c - problem.A.T @ y
+            huge = largest_entry(slack(found)) > HUGE * largest_entry(slack(y))
             found = None if huge and signs.multipliers(signs.rounds, own, y) is None else found
         y = y if found is None else found
         return Point(x, y, slack(y)), found is not None

@@ -22,6 +22,13 @@ def summed(places: Array, values: Array, size: int) -> Array:
     return totals
 
 
+def largest_in_each(places: Array, values: Array, size: int) -> Array:
+    """The largest of the nonnegative values in each place, or 0 where there is none."""
+    largest = np.zeros(size)
+    np.maximum.at(largest, places, values)
+    return largest
+
+
 class Entries(NamedTuple):
     row: Array
     column: Array

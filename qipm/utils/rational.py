@@ -54,7 +54,7 @@ def times(A: Entries, x: Array, m: int) -> Array:
 
 
 def transposed(A: Entries, y: Array, n: int) -> Array:
-    return times(Entries(A.column, A.row, A.value), y, n)
+    return times(A.swapped, y, n)
 
 
 def to_flint(M: Array) -> Any:
