@@ -44,7 +44,7 @@ class Instance(Tabular):
     - `certificate` proves a status other than "optimal". It is a Farkas ray or, for a pathological
       SDO, a change of variables that makes the fault plain.
     - `arguments` are those that `generate` was given.
-    - `model` is the problem as its file or modelling tool stated it; `problem` is the standard form.
+    - `model` is the problem as a file or modelling tool stated it; `problem` is the standard form.
     - `exact` has the data and the answer in rational numbers, of which the floats are the rounding.
 
     >>> import qipm

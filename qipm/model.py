@@ -155,7 +155,7 @@ class Model:
 
     @property
     def names(self) -> list[str]:
-        """Of the variables and then the rows. Without names, each are numbered from 0."""
+        """Of the variables and then the rows. Where there are no names, numbers from 0."""
         m, n = self.A.shape
         return [
             *(self.variable_names or map(str, range(n))),

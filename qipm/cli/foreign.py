@@ -68,10 +68,8 @@ def score(
     try:
         with search_path(Path.cwd()):
             found = {**stated.solution(solution, reader), **({"status": status} if status else {})}
-        if (
-            isinstance(found.get("iterates"), list) and found["iterates"] and "x" not in found
-        ):  # the last one is the answer
-            last = found["iterates"][-1]
+        if isinstance(found.get("iterates"), list) and found["iterates"] and "x" not in found:
+            last = found["iterates"][-1]  # which is then the answer
             found = {
                 "status": "optimal",
                 **(last if isinstance(last, dict) else {"x": last}),

@@ -1,4 +1,4 @@
-"""`qipm solve`."""
+"""The commands that solve one file: `qipm solve` and `qipm explore`."""
 
 import json
 from pathlib import Path
@@ -113,7 +113,9 @@ def solve(
     linear_refinement: Annotated[int | None, option("The most extra solves of a system.")] = None,
     refine: Annotated[bool, option("Solve in rounds of low precision.", "--refine")] = False,
     restart: Annotated[bool, option("The same, each from a fresh start.", "--restart")] = False,
-    refine_tol: Annotated[float | None, option("The tolerance of a round (1e-2); implies --refine.")] = None,
+    refine_tol: Annotated[
+        float | None, option("The tolerance of a round (1e-2); implies --refine.")
+    ] = None,
     regularize: Annotated[bool | None, option("Shift the diagonal of a singular matrix.")] = None,
     primal_regularization: Annotated[str | None, option("A proximal term: 1e-8, or mu.")] = None,
     dual_regularization: Annotated[str | None, option("Likewise, or like 0.01*mu.")] = None,

@@ -21,7 +21,7 @@ LANCZOS_BREAKDOWN = 1e-10  # a new vector this short means that the space is exh
 
 
 def _sparse(cone: Semidefinite, v: Array) -> Matrix | None:
-    """One large matrix in sparse form, if that pays. Δs is a combination of the data, so often."""
+    """One large matrix in sparse form, if that pays. Δs often has the sparsity of the data."""
     if v.ndim > 1 or cone.count > 1 or not cone.large:
         return None
     if np.count_nonzero(present := v != 0) > SPARSE_SHARE * len(v):

@@ -43,6 +43,7 @@ def triples(A: Matrix) -> list[tuple[int, int, float]]:
 
 
 def converted(message: str) -> None:
+    """Warn that the file being written states something differently from the model."""
     warnings.warn(message, QipmWarning, stacklevel=5)
 
 
@@ -63,6 +64,7 @@ def without_constant(instance: Instance, sign: int) -> Problem:
 
 
 def extended(value: float) -> float:
+    """As an extended real number: from `INFINITE` on, it is infinite."""
     return math.copysign(math.inf, value) if abs(value) >= INFINITE else value
 
 

@@ -16,9 +16,8 @@ from qipm.utils.linalg import Array
 LEAST_TERMS, MOST_TERMS = 8, 4096  # that are taken together
 _NUMBER = r"(?=\.?[0-9])[0-9]{0,99}+\.?+[0-9]{0,99}+(?:[eE][+-]?[0-9][0-9]?|)"
 _NAME = r"[A-Za-z_][\w.]*+(?:[^\s:+\-<>=*^\\]++(?=[\s:])|)"
-_USUAL_TERM = (
-    r"[ \n]++[+-] ?+[0-9]{1,99}+\.?+[0-9]{0,99}+ [A-Za-z_][0-9A-Za-z_]*+(?=\s)"  # is faster
-)
+# A special case of a term, which is tried first because it matches faster.
+_USUAL_TERM = r"[ \n]++[+-] ?+[0-9]{1,99}+\.?+[0-9]{0,99}+ [A-Za-z_][0-9A-Za-z_]*+(?=\s)"
 _RELATION = r"[ \t]*+([<>]|=(?![<>]))=?[ \t]*+"
 _INFINITY = r"(?i:inf(?:inity)?)\b"
 _VALUE = rf"([+-]?[ \t]*+(?>{_NUMBER}|{_INFINITY}))"
@@ -41,7 +40,7 @@ class Patterns:
         gap = rf"[ \t]*+(?:\n{start})*+"
         unsigned = rf"{gap}(?:(?>{_NUMBER})(?![dDeE]){gap})?+{_NAME}"
         term = rf"(?:{_USUAL_TERM}|[ \t\n]*+[+-]{unsigned})"
-        whole = r"(?=[\s+\-<>=]|$)(?![^\S\n]*:)"  # the last name is, and it is no label
+        whole = r"(?=[\s+\-<>=]|$)(?![^\S\n]*:)"  # the last name ends here, and is no label
         terms = rf"(?>{term}){{{LEAST_TERMS},{MOST_TERMS}}}"
         self.terms_in_line = re.compile(terms + whole)
         self.lines_of_terms = re.compile(rf"{terms}[ \t]*\n")

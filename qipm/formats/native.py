@@ -96,7 +96,10 @@ def _unpack(node: dict[str, Any], arrays: Any) -> Any:
 
 
 def _reposed(instance: Instance) -> Instance:
-    """A file may hold a standard form that is shifted by a far bound, and so has lost digits."""
+    """With the standard form made afresh from the model, unless a known point rests on it.
+
+    The stored one may be shifted by a far bound, and so have lost digits.
+    """
     if instance.model is None or instance.optimal or instance.interior or instance.certificate:
         return instance
     return dataclasses.replace(instance, problem=instance.form.problem)

@@ -18,7 +18,9 @@ PER_VARIABLE = 3000  # the vector work on one variable or row
 PER_ENTRY = 300  # the products with one entry of a sparse A
 PER_PAIR = 10  # forming one entry of AHAᵀ from a pair of entries
 PER_BLOCK = 30  # times the cube of a PSD block's order
-DENSE_ROOTS, ROWS_PER_DENSE = 2, 5  # columns with over 2√m entries go there too, if they are few
+
+# Columns with over 2√m entries form a dense border of AHAᵀ, if there are fewer than m/5 of them.
+DENSE_ROOTS, ROWS_PER_DENSE = 2, 5
 
 
 def _cliques(problem: Problem) -> tuple[Array, Array]:

@@ -106,7 +106,7 @@ def evened(problem: Problem) -> Rescaling:
 
 
 def equilibrate(problem: Problem) -> Rescaling:
-    """The same in b and in c too."""
+    """As `evened`, and with the largest entries of b and of the objective near 1 too."""
     rescaling = evened(problem)
     even = rescaling.problem
     primal, dual = largest_entry(even.b), largest_entry(even.c)

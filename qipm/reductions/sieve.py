@@ -213,7 +213,10 @@ def _struck_in_matrices(signs: Signs | None) -> int:
 
 
 def sieve(problem: Problem, original: Problem) -> Sieve | None:
-    """Unless it finds more than in the `original`: a zero of presolve's may be rounding."""
+    """None if the rule strikes nothing in a matrix block, or more than it does in the `original`.
+
+    In that case it rests on a zero that presolve made, which may be rounding.
+    """
     signs = signs_of(problem)
     if signs is None or not (count := _struck_in_matrices(signs)):
         return None

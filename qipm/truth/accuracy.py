@@ -18,6 +18,7 @@ from qipm.utils.linalg import EPS, Array, frobenius, norm
 
 DEFAULT_COND = 10.0
 BORDERING = (3, 6, 10, 11, 15, 16)  # the paper's algorithms that add a row
+# With any of these arguments of `generate`, `cond` does not tell the condition number.
 OTHER_MATRICES = {"A", "distribution", "exact", "family", "row_scale", "column_scale", "spectrum_q"}
 SAFETY = 2  # on the first-order estimate
 CLEAR_RANK = 1e3  # a part of A has lost rank only if A itself is this far above the noise

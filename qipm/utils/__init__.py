@@ -1,1 +1,1 @@
-"""Small helpers that know nothing of optimisation."""
+"""Small helpers, which import nothing of qipm but each other and its errors."""

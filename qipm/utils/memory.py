@@ -96,9 +96,8 @@ class Peak:
         if not STATUS.exists():
             return
         with suppress(OSError):
-            with suppress(
-                AttributeError
-            ):  # or what earlier work has freed would be had for nothing
+            # Hand freed memory back first, or reusing it would not count. Only glibc has this call.
+            with suppress(AttributeError):
                 ctypes.CDLL(None).malloc_trim(0)
             STATUS.with_name("clear_refs").write_text("5")
             self._start = status_bytes("VmRSS")
