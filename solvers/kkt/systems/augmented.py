@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import ProductScaling, Scaling
+from qipm.cones import Cone, ProductScaling, Scaling
 from qipm.problem import Point
 from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
 from qipm.solvers.kkt.systems.normal import free_weights
@@ -30,8 +30,13 @@ def block_entries(
     return entries
 
 
+def block_entry_count(cone: Cone) -> int:
+    """How many values `block_entries` gives."""
+    return sum(part.cone.coordinates_by_cone.shape[1] * part.cone.dim for part in cone.parts)
+
+
 def curvature_entries(Q: Matrix | None, corner: int) -> list[Any]:
-    """Those of −Q."""
+    """The rows, columns and values of −Q, from this corner on."""
     if Q is None:
         return []
     row, column, value = Entries.of(Q)
@@ -53,9 +58,7 @@ class Augmented(System):
 
     def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
         super().__init__(space, direction, preconditioner)
-        entries = sum(
-            part.cone.coordinates_by_cone.shape[1] * part.cone.dim for part in self.cone.parts
-        )
+        entries = block_entry_count(self.cone)
         entries += 0 if sp.issparse(self.A) else (self.m + self.n) ** 2
         require_memory(6 * entries, "the augmented system", "use system='normal'")
 

@@ -161,3 +161,20 @@ class Equations(ABC):
     def finish(self, d: Point, target: Target) -> Point:
         """Last repairs to a direction."""
         return d
+
+
+class UnscaledEquations(Equations):
+    """Those whose `residual` is not over the sizes of b and c, but is itself a right-hand side."""
+
+    def size(self, rhs: Array) -> float:
+        return norm(rhs)
+
+    def correction(self, residual: Array) -> tuple[Array, Target]:
+        return residual, Target()
+
+    def allowance(self) -> float:
+        return self.mu
+
+    def finish(self, d: Point, target: Target) -> Point:
+        d.s[self.space.cone.free] = 0
+        return d

@@ -4,10 +4,17 @@ import numpy as np
 
 from qipm.problem import Point
 from qipm.solvers.backends.direct import factor
-from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, less
+from qipm.solvers.kkt.systems.base import (
+    Equations,
+    Position,
+    System,
+    Target,
+    UnscaledEquations,
+    less,
+)
 from qipm.solvers.workspace import Workspace
 from qipm.utils.caching import cached_property
-from qipm.utils.linalg import TINY, Array, column_order, dense, lengths, norm
+from qipm.utils.linalg import TINY, Array, column_order, dense, lengths
 
 
 class FullRank(System):
@@ -68,7 +75,7 @@ class Modified(FullRank):
         return ModifiedEquations(self, state, self.order)
 
 
-class BasisEquations(Equations):
+class BasisEquations(UnscaledEquations):
     system: FullRank
     harms_feasibility = False
 
@@ -99,12 +106,6 @@ class BasisEquations(Equations):
 
     def residual(self, d: Point, target: Target) -> Array:
         return self.basis.forward(self._unmet(d.x, target))
-
-    def size(self, rhs: Array) -> float:
-        return norm(rhs)
-
-    def correction(self, residual: Array) -> tuple[Array, Target]:
-        return residual, Target()
 
     def allowance(self) -> float:
         """A residual ρ leaves A_B·D_B·ρ of the primal equations unmet."""

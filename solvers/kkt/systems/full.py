@@ -11,11 +11,16 @@ from typing import Any
 import numpy as np
 
 from qipm.problem import Point
-from qipm.solvers.kkt.systems.augmented import assembled, block_entries, curvature_entries
-from qipm.solvers.kkt.systems.base import Equations, Position, System, Target
+from qipm.solvers.kkt.systems.augmented import (
+    assembled,
+    block_entries,
+    block_entry_count,
+    curvature_entries,
+)
+from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, UnscaledEquations
 from qipm.solvers.workspace import Workspace
 from qipm.utils.entries import Entries
-from qipm.utils.linalg import Array, Matrix, norm
+from qipm.utils.linalg import Array, Matrix
 from qipm.utils.memory import require_memory
 
 
@@ -46,9 +51,7 @@ class Full(System):
 
     def __init__(self, space: Workspace, direction: str, preconditioner: str) -> None:
         super().__init__(space, direction, preconditioner)
-        entries = sum(
-            part.cone.coordinates_by_cone.shape[1] * part.cone.dim for part in self.cone.parts
-        )
+        entries = block_entry_count(self.cone)
         entries += isinstance(self.A, np.ndarray) * (self.m + 2 * self.n) ** 2
         require_memory(6 * entries, "the full system", "use system='normal'")
 
@@ -56,7 +59,7 @@ class Full(System):
         return FullEquations(self, state)
 
 
-class FullEquations(Equations):
+class FullEquations(UnscaledEquations):
     """τ and κ are the last entries of x and s, and the gap's equation follows the dual ones."""
 
     def __init__(self, system: Full, state: Position) -> None:
@@ -97,20 +100,7 @@ class FullEquations(Equations):
     def residual(self, d: Point, target: Target) -> Array:
         return self.rhs(target) - self.matrix @ np.concatenate([d.y, d.x, d.s])
 
-    def size(self, rhs: Array) -> float:
-        return norm(rhs)
-
-    def correction(self, residual: Array) -> tuple[Array, Target]:
-        return residual, Target()
-
-    def allowance(self) -> float:
-        return self.mu
-
     def sufficient(self, target: Target, allowance: float) -> float:
         return max(
             self.space.constants.basis_share * allowance, self.space.constants.finest_request
         )
-
-    def finish(self, d: Point, target: Target) -> Point:
-        d.s[self.space.cone.free] = 0
-        return d

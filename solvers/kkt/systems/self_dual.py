@@ -14,11 +14,11 @@ import scipy.linalg as la
 
 from qipm.problem import Point
 from qipm.solvers.kkt.systems.augmented import assembled
-from qipm.solvers.kkt.systems.base import Equations, Position, System, Target
+from qipm.solvers.kkt.systems.base import Equations, Position, System, Target, UnscaledEquations
 from qipm.solvers.kkt.systems.full import Full, FullEquations, feasibility_entries
 from qipm.solvers.workspace import Workspace
 from qipm.utils import extended
-from qipm.utils.linalg import TINY, Array, column_order, lengths, norm
+from qipm.utils.linalg import TINY, Array, column_order, lengths
 from qipm.utils.memory import require_memory
 
 
@@ -95,7 +95,7 @@ class SelfDualSubspaces(System):
         return SelfDualSubspaceEquations(self, state, self._basis)
 
 
-class SelfDualSubspaceEquations(Equations):
+class SelfDualSubspaceEquations(UnscaledEquations):
     system: SelfDualSubspaces
     harms_feasibility = False
 
@@ -120,18 +120,5 @@ class SelfDualSubspaceEquations(Equations):
     def residual(self, d: Point, target: Target) -> Array:
         return self.rhs(target) - self._image(d)
 
-    def size(self, rhs: Array) -> float:
-        return norm(rhs)
-
-    def correction(self, residual: Array) -> tuple[Array, Target]:
-        return residual, Target()
-
-    def allowance(self) -> float:
-        return self.mu
-
     def sufficient(self, target: Target, allowance: float) -> float:
         return self.space.constants.subspace_share * allowance
-
-    def finish(self, d: Point, target: Target) -> Point:
-        d.s[self.space.cone.free] = 0
-        return d

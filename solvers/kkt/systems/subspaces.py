@@ -9,7 +9,7 @@ import scipy.linalg as la
 
 from qipm.problem import Point
 from qipm.solvers.backends.direct import factor
-from qipm.solvers.kkt.systems.base import Equations, Position, Target, less
+from qipm.solvers.kkt.systems.base import Equations, Position, Target, UnscaledEquations, less
 from qipm.solvers.kkt.systems.basis import Basis, FullRank
 from qipm.solvers.workspace import Workspace
 from qipm.utils import extended
@@ -33,7 +33,7 @@ class OrthogonalSubspaces(FullRank):
         return (BasisSubspaceEquations if basis else SubspaceEquations)(self, state)
 
 
-class SubspaceEquations(Equations):
+class SubspaceEquations(UnscaledEquations):
     system: OrthogonalSubspaces
     harms_feasibility = False
 
@@ -90,21 +90,11 @@ class SubspaceEquations(Equations):
     def residual(self, d: Point, target: Target) -> Array:
         return self._unmet(d.x, d.s, target.centring)
 
-    def size(self, rhs: Array) -> float:
-        return norm(rhs)
-
     def correction(self, residual: Array) -> tuple[Array, Target]:
         return self._scaled(residual), Target()
 
-    def allowance(self) -> float:
-        return self.mu
-
     def sufficient(self, target: Target, allowance: float) -> float:
         return self.space.constants.subspace_share * allowance
-
-    def finish(self, d: Point, target: Target) -> Point:
-        d.s[self.free] = 0
-        return d
 
 
 class BasisSubspaceEquations(SubspaceEquations):
