@@ -5,9 +5,10 @@ from typing import Any
 
 from qipm.errors import InputError
 from qipm.instance import Instance
-from qipm.problem import Problem
+from qipm.problem import Point, Problem
 from qipm.solvers.constants import CONSTANTS
 from qipm.utils import arguments
+from qipm.utils.extended import widened
 from qipm.utils.memory import require_memory
 
 DOUBLE = 16  # digits
@@ -16,6 +17,14 @@ DIGITS = 10, 100_000  # the least and the most
 
 def checked_digits(digits: Any) -> int | None:
     return None if digits is None else arguments.integer("digits", digits, *DIGITS)
+
+
+def checked_point(problem: Problem, name: str, point: Point) -> Point:
+    """A user's point in the problem's arithmetic. In extended precision it keeps its digits."""
+    clean = problem.checked(name, point)
+    if problem.b.dtype == object:
+        return Point(*(widened(part).ravel() for part in vars(point).values()))
+    return clean
 
 
 def digits_for(tol: float) -> int:

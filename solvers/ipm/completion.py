@@ -7,8 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qipm.cones import NotInterior
-from qipm.errors import BackendLimit, InputError
+from qipm.errors import InputError
 from qipm.objective import Objective
 from qipm.problem import Point, Problem
 from qipm.solvers.constants import CONSTANTS
@@ -16,6 +15,7 @@ from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.path import Follower
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.exact import exact_solver
+from qipm.solvers.kkt.solver import STEP_FAILURES
 from qipm.solvers.kkt.systems import Target
 from qipm.solvers.workspace import Workspace
 from qipm.utils.linalg import Array, frobenius, largest_entry, norm
@@ -144,7 +144,7 @@ def completed(problem: Problem, half: Half) -> Point:
     if problem.Q is not None:  # at this x, the multipliers are those of a linear problem
         slope = Objective(problem.objective.gradient(half.inner))
         problem, partner = problem.with_data(problem.A, problem.b, slope), _from_one_central_point
-    with suppress(NotInterior, BackendLimit, np.linalg.LinAlgError), np.errstate(all="ignore"):
+    with suppress(*STEP_FAILURES), np.errstate(all="ignore"):
         near = _by_least_squares(problem, half)
     centrality = _centrality(problem, near)
     if centrality > CENTRAL and _centrality(problem, other := partner(problem, half)) < centrality:

@@ -3,19 +3,16 @@
 import math
 from typing import Protocol
 
-import numpy as np
-
-from qipm.cones import NotInterior
-from qipm.errors import BackendLimit, InputError
+from qipm.errors import InputError
 from qipm.problem import Point
 from qipm.solvers.ipm.newton import Rule, Step, view
 from qipm.solvers.ipm.rounds import Rounds
 from qipm.solvers.ipm.state import State
 from qipm.solvers.ipm.termination import STOPPED, Ending, Termination
-from qipm.solvers.kkt.solver import KKTSolver, Report
+from qipm.solvers.kkt.solver import STEP_FAILURES, KKTSolver, Report
 from qipm.utils.clock import TimeUp
 
-INTERRUPTIONS = (TimeUp, BackendLimit, NotInterior, np.linalg.LinAlgError)
+INTERRUPTIONS = (TimeUp, *STEP_FAILURES)
 
 
 class Watcher(Protocol):

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qipm.cones import NotInterior
-from qipm.errors import BackendLimit, InputError
+from qipm.errors import InputError
 from qipm.instance import Instance, as_instance
 from qipm.problem import Point, Problem
 from qipm.solvers.constants import constants_for
@@ -19,7 +18,7 @@ from qipm.solvers.ipm.newton import Newton
 from qipm.solvers.ipm.rules.lengths import damped_length
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.exact import exact_solver
-from qipm.solvers.kkt.solver import KKTSolver
+from qipm.solvers.kkt.solver import STEP_FAILURES, KKTSolver
 from qipm.solvers.kkt.systems import Target
 from qipm.solvers.precision import checked_digits, require_tractable
 from qipm.solvers.workspace import Workspace
@@ -103,7 +102,7 @@ class Follower:
 
     def _walk(self, state: State, mu: float, wanted: Array) -> State | None:
         constants, best, least, idle = state.space.constants, state, np.inf, 0
-        with suppress(NotInterior, BackendLimit, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        with suppress(*STEP_FAILURES), np.errstate(all="ignore"):
             for _ in range(constants.path_steps):
                 products = self._matched(state.cone.products(state.point.x, state.point.s))
                 error = self._error(state, mu * wanted, products)

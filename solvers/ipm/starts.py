@@ -10,9 +10,9 @@ from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.solver import KKTSolver
 from qipm.solvers.kkt.systems import Target
+from qipm.solvers.precision import checked_point
 from qipm.solvers.workspace import Workspace
 from qipm.utils import arguments
-from qipm.utils.extended import widened
 from qipm.utils.linalg import Array, largest_entry
 
 
@@ -55,10 +55,7 @@ def mehrotra(unit: State, kkt: KKTSolver, x_size: float = 1, s_size: float = 1) 
 
 def checked(problem: Problem, point: Point) -> Point:
     """A user's point, which must be strictly inside the cone."""
-    cone, clean = problem.cone, problem.checked("start", point)
-    if problem.b.dtype == object:  # it keeps whatever digits it has
-        clean = Point(*(widened(part).ravel() for part in vars(point).values()))
-    point = clean
+    cone, point = problem.cone, checked_point(problem, "start", point)
     for part in "xs":
         if (least := cone.eigenvalues(getattr(point, part)).min(initial=1)) <= 0:
             raise InputError(

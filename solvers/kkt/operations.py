@@ -17,7 +17,7 @@ class Operations(NamedTuple):
     matrix_free: bool  # that way needs no formed matrix
 
 
-def _entries(matrix: Matrix) -> float:
+def entry_count(matrix: Matrix) -> float:
     return float(matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix))
 
 
@@ -44,14 +44,14 @@ def operations(
     elif name in ("normal", "bordered", "mnes"):
         forming = float(columns @ columns) + (0 if cone.polyhedral else m * scaling)
     else:
-        forming = _entries(matrix)
+        forming = entry_count(matrix)
     inner = 0.0  # a solve with Q + H⁻¹, whose factor the normal equations need
     if space.Q is not None and name == "normal":
-        inside = _column_heights(space.Q) if _entries(space.Q) > n else np.ones(int(n))
+        inside = _column_heights(space.Q) if entry_count(space.Q) > n else np.ones(int(n))
         inner = 4 * float(inside.sum())
         forming += float(inside @ inside) + m * inner
     elif space.Q is not None and name == "oss":
-        forming += first * 2 * _entries(space.Q) * (n - m)
+        forming += first * 2 * entry_count(space.Q) * (n - m)
     if preconditioner == "basis" or name == "mnes":  # a pivoted QR, and A_B⁻¹A_N
         forming += 2 * m**2 * (n - m) + (first or preconditioner == "basis") * 2 * m**2 * n
     free = name == "normal" and preconditioner in ("none", "diagonal") and system.symmetric
@@ -61,6 +61,6 @@ def operations(
         (1 if system.symmetric else 2) * float(heights @ heights),
         4 * float(heights.sum()),
         forming,
-        4 * _entries(space.A) + 2 * scaling if free else 2 * _entries(matrix),
+        4 * entry_count(space.A) + 2 * scaling if free else 2 * entry_count(matrix),
         free,
     )

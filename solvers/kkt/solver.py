@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import scipy.sparse as sp
+from numpy.linalg import LinAlgError
 
 from qipm.cones import NotInterior
+from qipm.errors import BackendLimit
 from qipm.problem import Point
 from qipm.solvers.backends.base import Backend, Breakdown, Cost, Solve, Traits, call, prepare
 from qipm.solvers.backends.direct import LDL
@@ -20,9 +22,11 @@ from qipm.solvers.workspace import Workspace
 from qipm.utils.clock import Clock
 from qipm.utils.linalg import Array, finite, norm
 
-OfState: TypeAlias = Callable[
-    [Any, Callable[[], Any]], Any
-]  # of a state, and what forms its matrix
+# What a step raises if rounding or the backend makes it impossible.
+STEP_FAILURES = (NotInterior, BackendLimit, LinAlgError)
+
+# A function of a state, and of a function that forms its matrix.
+OfState: TypeAlias = Callable[[Any, Callable[[], Any]], Any]
 
 
 class Own(NamedTuple):

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from qipm.cones import NotInterior
-from qipm.errors import BackendLimit
 from qipm.instance import Instance
 from qipm.reductions.rescaling import equilibrate
 from qipm.solvers.constants import constants_for
@@ -18,6 +16,7 @@ from qipm.solvers.ipm.path import centred
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.condition import extremes
 from qipm.solvers.kkt.exact import exact_solver
+from qipm.solvers.kkt.solver import STEP_FAILURES
 from qipm.solvers.kkt.systems import Target
 from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.workspace import Workspace
@@ -83,7 +82,7 @@ class Curvature:
     def __call__(self, at: Iterate) -> float:
         try:
             return self.measure(self._state(at))
-        except (NotInterior, BackendLimit, np.linalg.LinAlgError):  # on the boundary, or rounding
+        except STEP_FAILURES:  # on the boundary, or rounding
             return math.nan
 
 

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 
 from qipm.solvers.backends.base import Backend, Cost, add_cost
 from qipm.solvers.backends.direct import factor
 from qipm.solvers.backends.krylov import CG, EXTRA_STEPS, LSQR, STEPS_PER_ROW
 from qipm.solvers.kkt.condition import extremes
-from qipm.solvers.kkt.operations import operations
+from qipm.solvers.kkt.operations import entry_count, operations
 from qipm.solvers.kkt.preconditioners import Preconditioned
 from qipm.solvers.quantum import fault_tolerance, projection
 from qipm.solvers.quantum.backend import HHL, QSVT, Reflection
@@ -90,8 +89,7 @@ def compare(
     cost["cholesky_seconds"] = (work.forming + direct) / flops
     cost["cg_seconds"] = 0.0 if work.matrix_free else work.forming / flops
     # Unless the quantum side forms the matrix, each of its entries must also become a rotation.
-    entries = matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix)
-    loading = 0.0 if assumed["forming"] == "free" else (work.forming + entries) / flops
+    loading = 0.0 if assumed["forming"] == "free" else (work.forming + entry_count(matrix)) / flops
     cost |= {f"{kind.name}_seconds": loading for kind in (HHL, QSVT, Reflection)}
     cost["floor_seconds"] = loading + len(requests) * product
     longer = _subnormalisation(matrix, high, assumed["normalisation"])

@@ -3,8 +3,6 @@
 import numpy as np
 import scipy.sparse as sp
 
-from qipm.cones import NotInterior
-from qipm.errors import BackendLimit
 from qipm.problem import Point, Problem
 from qipm.reductions.orthonormal import Orthonormal
 from qipm.reductions.rescaling import equilibrate
@@ -13,6 +11,7 @@ from qipm.solvers.ipm.newton import Newton
 from qipm.solvers.ipm.path import centred
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.exact import exact_solver
+from qipm.solvers.kkt.solver import STEP_FAILURES
 from qipm.solvers.workspace import Workspace
 from qipm.utils.extended import digits_of
 from qipm.utils.linalg import largest_entry
@@ -42,5 +41,5 @@ def outlook(problem: Problem, point: Point) -> tuple[Point, Point] | None:
             rows = Orthonormal(problem)
             here, there = _look(rows.problem, rows.forward(point))
             return rows.backward(here), rows.backward(there)
-    except (NotInterior, BackendLimit, np.linalg.LinAlgError):
+    except STEP_FAILURES:
         return None

@@ -7,14 +7,11 @@ run's own iterates usually hold such points. This is measuring, so it may use a 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-import numpy as np
-
-from qipm.cones import NotInterior
-from qipm.errors import BackendLimit
 from qipm.problem import Point, Problem
 from qipm.solvers.ipm.newton import Newton
 from qipm.solvers.ipm.state import State
 from qipm.solvers.kkt.exact import exact_solver
+from qipm.solvers.kkt.solver import STEP_FAILURES
 from qipm.solvers.record.interior import Interior, dual_variables
 from qipm.solvers.workspace import Workspace
 from qipm.utils.linalg import EPS, TINY, Array
@@ -86,7 +83,7 @@ class Witnesses:
         interior = Interior(self._space.problem)
         tests: dict[str, Callable[[Array], bool]] = {PRIMAL: interior.primal, DUAL: interior.dual}
         left = {side for side, (_, v) in self._best.items() if not tests[side](v)}
-        with suppress(NotInterior, BackendLimit, NotEnoughMemory, np.linalg.LinAlgError):
+        with suppress(*STEP_FAILURES, NotEnoughMemory):
             for side, v in self._centred() if left and search else ():
                 if side in left and tests[side](v):
                     left.remove(side)

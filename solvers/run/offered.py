@@ -10,9 +10,9 @@ from qipm.model import ModelPoint
 from qipm.problem import Errors, Point, Problem, Status
 from qipm.solvers.constants import CONSTANTS
 from qipm.solvers.ipm.termination import Ending
+from qipm.solvers.precision import checked_point
 from qipm.truth.extended import errors_by_row
 from qipm.truth.judge import Judge
-from qipm.utils.extended import widened
 from qipm.utils.linalg import norm
 
 
@@ -25,12 +25,9 @@ class Offered(NamedTuple):
 
 def _checked(problem: Problem, point: Point) -> Point:
     try:
-        clean = problem.checked("point", point)
+        return checked_point(problem, "point", point)
     except InputError as error:
         raise InputError(f"the callback returned a faulty Point: {error}") from None
-    if problem.b.dtype == object:  # it keeps whatever digits it has
-        return Point(*(widened(part).ravel() for part in vars(point).values()))
-    return clean
 
 
 def judged(instance: Instance, problem: Problem, given: Point, tol: float) -> Offered:

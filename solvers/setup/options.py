@@ -13,7 +13,7 @@ from qipm.solvers.backends.registry import BACKENDS
 from qipm.solvers.ipm.rules import METHODS
 from qipm.solvers.kkt.systems import SYSTEMS
 from qipm.solvers.kkt.systems.proximal import size_at
-from qipm.solvers.precision import DIGITS
+from qipm.solvers.precision import checked_digits
 from qipm.utils import arguments
 from qipm.utils.plugins import is_path
 
@@ -192,7 +192,7 @@ def _checked(name: str, value: Any) -> Any:
         rates = arguments.keywords("cost option", RATES, value)
         return {key: _rate(key, each) for key, each in rates.items()}
     if name == "digits":
-        return arguments.integer(name, value, *DIGITS)
+        return checked_digits(value)
     if name == "seed" and not isinstance(value, np.random.Generator | None):
         return arguments.integer(name, value)
     if name == "start" and not isinstance(getattr(value, "point", value), Point):
