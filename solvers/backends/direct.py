@@ -15,7 +15,7 @@ from qipm.solvers.backends.waiting import Awaited, Interrupt, never
 from qipm.utils import arguments, extended
 from qipm.utils.linalg import Array, Matrix, symmetric
 
-# Of a right-hand side. Those of `factor` also take "T", to transpose.
+# rhs ↦ x. One from `factor` also takes "T", to solve with the transpose.
 Inverse = Callable[..., Array]
 BLOCK = 64  # LAPACK's block size, for its work space
 

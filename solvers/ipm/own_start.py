@@ -57,7 +57,7 @@ def require_strictly_feasible(model: Model, x: Array, checked: Array | None = No
 
 
 def _with_auxiliaries(model: Model, own: Array) -> Array:
-    """A modelling tool's own variables go to a central point of what the user's leave to them."""
+    """The user's values, and then central ones for the variables that a modelling tool added."""
     if (count := len(own)) == len(model.c):
         return own
     A = sp.csr_array(model.A)
@@ -138,7 +138,7 @@ def dual_model(problem: Problem) -> Model:
 
 
 def _given_half(instance: Instance, given: Any) -> tuple[Half, InputError | None]:
-    """And the reason why it is not strictly feasible, if it is not."""
+    """The x or y that the user's values give, and why it is not strictly feasible, if it is not."""
     problem, form, model = instance.problem, instance.form, instance.form.model
     if instance.model is None and not isinstance(given, Mapping):
         given = packed("start", given)

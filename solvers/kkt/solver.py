@@ -30,7 +30,7 @@ OfState: TypeAlias = Callable[[Any, Callable[[], Any]], Any]
 
 
 class Own(NamedTuple):
-    """What a user's parts need of the run."""
+    """What a user's preconditioner and backend need of the run."""
 
     preconditioner: OfState | None = None  # gives v ↦ P⁻¹v
     iterate: OfState | None = None  # gives the `at` of a backend that takes one

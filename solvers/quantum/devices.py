@@ -60,9 +60,7 @@ def qubits_used(circuit: "QuantumCircuit") -> list[int]:
 
 
 class Device:
-    """That of a noise model. Errors on certain pairs of qubits are read as the pairs that are
-    coupled.
-    """
+    """The device that a noise model describes: qubits are coupled where their pair has an error."""
 
     def __init__(self, model: Any, transpiler: Any = None) -> None:
         from qiskit.circuit.library import get_standard_gate_name_mapping

@@ -73,7 +73,7 @@ class Runner(ABC):
         self.compile, self._has_layout = compiler, has_layout
 
     def counts(self, circuit: "QuantumCircuit", shots: int, rng: np.random.Generator) -> Array:
-        """By outcome."""
+        """The number of shots that gave each basis state."""
         found = self.compile(circuit)
         self.qubits = qubits_used(found.circuit) if self._has_layout else ()
         return self._counts(found, shots, rng)

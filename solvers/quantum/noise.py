@@ -31,7 +31,7 @@ class Noise:
     """Aer has no public way to get a model's errors back as channels, so this reads its tables."""
 
     def __init__(self, model: Any) -> None:
-        self.model, self._tables = model, vars(model)
+        self._tables = vars(model)
         local, common = (
             self._tables["_local_quantum_errors"],
             self._tables["_default_quantum_errors"],

@@ -62,7 +62,7 @@ def _unitary(given: Any, system: int) -> "QuantumCircuit":
 
 
 class Given(Algorithm):
-    """For one matrix and one right-hand side."""
+    """A user's circuit, for one matrix and one right-hand side."""
 
     flag = offset = layers = 0
 
@@ -174,8 +174,7 @@ def circuit_backend(make: Callable[..., "QuantumCircuit"]) -> type[CircuitBacken
         "name": name_of(make),
         "make": staticmethod(make),
         "__doc__": make.__doc__,
+        "__module__": getattr(make, "__module__", None) or __name__,
+        "__signature__": inspect.Signature(options),
     }
-    members |= {"__module__": getattr(make, "__module__", None) or __name__}
-    return type(
-        name_of(make), (CircuitBackend,), members | {"__signature__": inspect.Signature(options)}
-    )
+    return type(name_of(make), (CircuitBackend,), members)

@@ -108,7 +108,7 @@ class TotalCurvature(Curvature):
 
 
 def _share_classed(truth: Instance, scores: Array) -> float:
-    """If the highest scores are called B, and as many of them as B has."""
+    """The share that is classed rightly, if the |B| highest scores are taken for B."""
     assert truth.partition is not None
     in_B, guess = truth.partition.labels == B, np.zeros(len(scores), dtype=bool)
     guess[np.argsort(-scores, kind="stable")[: in_B.sum()]] = True

@@ -1,6 +1,6 @@
 """The columns of the trace that come from the iterates themselves, and from the ground truth.
 
-This is the only part of the solvers that reads the known optimum.
+The known optimum is read here, for measuring. No attempt sees it.
 """
 
 from collections.abc import Sequence
@@ -80,7 +80,8 @@ class Comparison:
         self.instance, self.cone, self.keep_spectra = instance, instance.problem.cone, keep_spectra
         self.columns: dict[str, list[float]] = {}
         self.spectra: list[tuple[Array, Array]] = []
-        self.first = 0.0  # x·s at the start; then come the iterates that may yet be compared with
+        self.first = 0.0  # x·s at the start
+        # Of the iterates that a later one may yet be compared with: x·s, and the log ratios.
         self.mus, self.ratios = np.zeros(0), np.zeros((0, self.cone.rank))
 
     def _add(self, name: str, values: Array) -> None:

@@ -20,9 +20,7 @@ from qipm.utils.linalg import Array, Matrix, density, frobenius, largest_entry, 
 
 MAX_KAPPA = 1e17  # a singular matrix is charged as if it had this condition number
 HHL_STEP = math.pi  # ‖M‖·t in one of HHL's queries, which takes at least so many encodings
-KRYLOV_WORK = (
-    2e8  # entries that one solve may read, if that is more than twice the size in products
-)
+KRYLOV_WORK = 2e8  # entries that one solve may read; it always gets twice its size in products
 SPARSE = 0.25  # the density below which products are faster in sparse storage
 
 

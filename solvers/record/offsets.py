@@ -33,7 +33,7 @@ Rounds: TypeAlias = Callable[[Array], Iterator[tuple[Array, Array]]]
 
 
 class Unsettled(Exception):
-    """The ranks are not plain."""
+    """Some singular value is neither clearly zero nor clearly not, so `Face` has to decide."""
 
 
 def _projected(A: Matrix, cone: Cone, e: Array) -> Matrix:

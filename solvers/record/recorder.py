@@ -149,7 +149,7 @@ class Recorder:
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     def _add(self, row: dict[str, Any], columns: dict[str, float]) -> None:
-        """The user's own."""
+        """Add columns that come from the user's code."""
         row.update(columns)
         self.trace.own_columns.update(dict.fromkeys(columns))
 

@@ -50,10 +50,9 @@ OCCASIONAL = [
     "angle_B",
     "angle_N",
 ]
-RESERVED = frozenset([*COLUMNS, *OCCASIONAL, "run", "instance", "solver", "seed"]) - {
-    "theta"
-}  # a metric may be so named
-# The iterates are compared with the truth in bulk: when this many are held back, or numbers.
+# Names that a user's column cannot take. A metric may be called theta.
+RESERVED = frozenset([*COLUMNS, *OCCASIONAL, "run", "instance", "solver", "seed"]) - {"theta"}
+# The iterates are compared with the truth in bulk: once so many points or numbers are held back.
 MOST_POINTS, MOST_NUMBERS = 400, 2_000_000
 FEW_NUMBERS = 200_000  # in all the x of a run, up to which its course is kept unasked
 LARGE_ORDER = 100  # of a PSD block; above it the basic trace of a problem with no truth is bare

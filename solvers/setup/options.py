@@ -56,9 +56,11 @@ RATES: dict[str, Any] = {
     "flops": 1e10,
     "encoding_error": 1e-10,
     "least": "depth",
+    "precision": "cheapest",
+    "tomography": "sampling",
+    "normalisation": "frobenius",
+    "forming": "classical",
 }
-RATES |= {"precision": "cheapest", "tomography": "sampling"}
-RATES |= {"normalisation": "frobenius", "forming": "classical"}
 ASSUMPTIONS = {
     "least": ("depth", "count"),
     "tomography": ("sampling", "coherent"),

@@ -21,7 +21,6 @@ def free_weights(space: Workspace, x: Array, s: Array, mu: float) -> Array:
     """
     constants = space.constants
     weights = constants.free_weight * np.maximum(x[space.cone.free] ** 2, x @ x / len(x)) / mu
-
     return np.minimum(weights, norm(x) / norm(s) / constants.epsilon**0.5)
 
 
