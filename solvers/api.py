@@ -91,12 +91,27 @@ def solve(
     callback: Callable[[Iterate], Any] | str | None = None,
     callback_options: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Run an interior-point method.
+    """Solve an instance or a problem by an interior-point method, and return a `Result`.
+
+    With no options, this is the tuned solver. Name a method, a Newton system or a linear solver
+    (`backend`) to experiment with it:
+
+    >>> import qipm
+    >>> instance = qipm.read("docs/examples/textbook.lp")
+    >>> result = qipm.solve(instance)
+    >>> print(result.status, round(result.objective, 4), result.x.round(4))
+    optimal 36.0 [2. 6.]
+    >>> result = qipm.solve(instance, method="long-step", backend="cg", tol=1e-6)
+    >>> print(result.status, result.settings["mode"], result.settings["system"])
+    optimal plain normal
+
+    A run that fails to converge does not raise: see its `status` and `message`.
 
     mode: "plain" runs the published method once, with the same defaults for every method, backend
-        and size. "tuned" runs our own solver, with whatever is fastest. Unless set, a run is plain
-        if it names a method, variant, start, direction, system, backend or preconditioner, or their
-        options; if it then gives up from a start of our own, it goes on in tuned mode and says so.
+        and size. "tuned" runs qipm's own solver, with whatever is fastest. Unless set, a run is
+        plain if it names a method, variant, start, direction, system, backend or preconditioner,
+        or their options; if it then gives up, and no start was known or chosen, it goes on in tuned
+        mode and says so.
     method: "mehrotra", "long-step", "short-step", "mty", or a function from a Newton to a Step.
     method_options: the method's constants, such as {"sigma": 0.1}, or a function's keywords.
     variant: "feasible", "infeasible", "homogeneous" or "ye-todd-mizuno".
@@ -113,13 +128,13 @@ def solve(
     preconditioner_options: keywords for that function.
     tol: the bound on the relative gap and residuals.
     digits: run the whole method in so many decimal digits. Allow two for each decade of tol.
-    max_iter: the most iterations.
+    max_iter: the iteration limit.
     patience: the iterations without progress after which an attempt has stalled.
-    time_limit: the most seconds, of solving; measuring and callbacks do not count.
+    time_limit: in seconds. Time spent on the trace, metrics and callbacks does not count.
     inexact: ask each solve for an error of eta·μ only. The default for all but factorisations.
     eta: the error allowed to an inexact solve, in units of μ.
     require_accuracy: if False, take the backend's direction unrefined, however inexact it is.
-    linear_refinement: the most extra solves on the residual of one Newton system.
+    linear_refinement: the limit on steps of iterative refinement for one Newton system.
     refine: "restart" solves a series of residual problems to low precision, each from a fresh
         start. True goes on from the last iterate, which only numbers the rounds in the trace.
     refine_tol: the precision of each round of refine.
@@ -128,7 +143,7 @@ def solve(
         equations. Each is a number, or a formula in mu such as "0.01*mu".
     equilibrate: rescale rows, columns, b and c. The default unless a start is known or chosen.
     presolve: shrink the model first. The default unless a start is known or chosen.
-    form: "primal" or "dual", of the model. A tuned run takes the cheaper one.
+    form: "primal" or "dual": which one to put in standard form. A tuned run takes the cheaper.
     mixed_precision: factor in single precision, and refine, for as long as that works. The
         default of a tuned run on large dense data.
     trace: "basic", or "full" to add condition numbers.
@@ -136,14 +151,14 @@ def solve(
         as a list or a dict by column. One that returns a dict or a vector gives several.
     metric_options: keywords for those functions; each gets the ones that it takes.
     costs: estimate what CG, Cholesky and the quantum solvers would spend on each system.
-    cost_options: what that assumes: precision, tomography, normalisation, forming, t_layer_seconds,
-        flops, encoding_error and least.
+    cost_options: what those estimates assume: precision, tomography, normalisation, forming,
+        t_layer_seconds, flops, encoding_error and least.
     keep_iterates: keep every iterate in the result.
     verbose: print a line for each iterate, and then the result.
     seed: for whatever is random: shots, noise and starts off the central path.
     callback: called with each Iterate; returning True stops the run, and a Point finishes it
         with that answer.
-    callback_options: keywords for it.
+    callback_options: keywords for the callback.
     """
     given = dict(locals())
     subject, options = as_instance(given.pop("instance")), Options.checked(given)
@@ -260,10 +275,22 @@ def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
 def newton_system(
     instance: Instance | Problem, point: Point | None = None, *, sigma: float = 0.2, **options: Any
 ) -> tuple[Matrix, Array]:
-    """The matrix and right-hand side that a backend would get at `point`, for a step to σμ.
+    """The matrix and right-hand side of the Newton system at `point`, for a step to σμ.
 
-    The point defaults to the known interior one. `options` are those of `solve`, and they alone
-    decide the mode.
+    They are what a linear solver (a backend) would get, after preconditioning. The point is in
+    standard form. It defaults to the known interior point, or else to a multiple of the identity.
+    `options` are those of `solve`, such as `system` and `preconditioner`. Giving a point does not
+    change the `mode`; only the options do. The starts "central" and "mehrotra" are not computed
+    here, so pass a point instead, such as one from `central_point`.
+
+    >>> import qipm
+    >>> instance = qipm.generate("lo", m=3, n=6, seed=0)
+    >>> for system in ("normal", "augmented", "full"):
+    ...     matrix, rhs = qipm.newton_system(instance, system=system)
+    ...     print(system, matrix.shape, rhs.shape)
+    normal (3, 3) (3,)
+    augmented (9, 9) (9,)
+    full (15, 15) (15,)
     """
     instance, clock = as_instance(instance), Clock()
     options = {"mixed_precision": False, **options}

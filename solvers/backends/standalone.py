@@ -79,10 +79,21 @@ def solve_linear(
     seed: Any = 0,
     **options: Any,
 ) -> LinearSolution:
-    """Run one backend alone. `residual` is the measured ‖matrix·x − rhs‖ / ‖rhs‖.
+    """Solve matrix·x = rhs with one linear solver (a backend), outside any interior-point method.
 
-    `linear_refinement` limits the extra rounds on the residual: by default 40 for a quantum
-    backend, whose read-out is coarse, and none for the others. `options` go to the backend.
+    The `LinearSolution` has `x`, the backend's `cost`, and the measured `residual`, which is
+    ‖matrix·x − rhs‖ / ‖rhs‖. Missing `tol` is no error, so check that residual.
+
+    >>> import qipm
+    >>> found = qipm.solve_linear([[4, 1], [1, 3]], [6, 7], backend="cg")
+    >>> print(found.x.round(6), found.residual < 1e-8, found.cost["inner_iterations"])
+    [1. 2.] True 2
+
+    backend: anything that `solve` takes as one. `options` go to it.
+    tol: the relative residual to aim for.
+    linear_refinement: the limit on steps of iterative refinement: by default 40 for a quantum
+        backend, whose read-out is coarse, and none for the others.
+    seed: for a backend that is random.
     """
     M, b = checked_system(matrix, rhs)
     solver = make_backend(backend, options, seed)
@@ -114,9 +125,20 @@ def _cases(traits: Traits, size: int, rng: np.random.Generator) -> Iterator[tupl
 def check_backend(
     backend: Any, *, tol: float = 1e-6, size: int = 6, **options: Any
 ) -> Verification:
-    """Run a backend on each kind of matrix that it claims to take, with two right-hand sides.
+    """Test a linear solver (a backend) on each kind of matrix that it claims to take.
 
-    It passes if it leaves the matrix as it was and reaches `tol` within ten calls.
+    It passes if it leaves the matrix as it was and, for two right-hand sides, reaches the relative
+    residual `tol` within ten calls of iterative refinement. `backend` is anything that `solve`
+    takes as one, `options` go to it, and `size` is the order of the matrices. The report prints as
+    a table, and has `ok`, `checks` and `failures`.
+
+    >>> import numpy as np
+    >>> import qipm
+    >>> qipm.check_backend(lambda matrix, rhs: np.linalg.solve(matrix, rhs)).ok
+    True
+    >>> report = qipm.check_backend(lambda matrix, rhs: np.linalg.solve(matrix.T, rhs))
+    >>> [check.claim for check in report.failures]
+    ['solves a matrix: nonsymmetric']
     """
     rng, checks = np.random.default_rng(0), []
     solver = make_backend(backend, options, 0)

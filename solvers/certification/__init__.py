@@ -123,15 +123,23 @@ def certify(
     time_limit: float | None = None,
     progress: bool | None = None,
 ) -> Instance:
-    """The same LO with its `status` proved, and with the exact `solution` in its own names.
+    """Solve a linear problem (LO) exactly, in rational arithmetic.
 
-    An optimum is strictly complementary, and comes with its partition. An infeasible LO gets a
-    ray, and an unbounded one a ray and a feasible point. A file's numbers count as the decimals
-    that it holds. `verify` checks the proof, and an .npz file keeps it. If nothing can be proved,
-    a QipmError says why.
+    This returns the instance with its `status` proved. An optimum is strictly complementary, and
+    comes with the optimal `partition` and with a `solution` in fractions, by name. An infeasible
+    problem gets a Farkas ray, and an unbounded one a ray and a feasible point. A file's numbers
+    count as the decimals that it holds. The instance's `verify` checks the proof, and an .npz file
+    keeps it. If nothing can be proved, a QipmError says why.
 
-    digits: of the first solves that suggest the answer. More are taken where that is needed.
-    time_limit: the most seconds.
+    >>> import qipm
+    >>> proved = qipm.certify(qipm.read("docs/examples/workshop.lp"))
+    >>> print(proved.status, proved.exact_objective, proved.verify().ok)
+    optimal 73 True
+    >>> proved.solution.duals
+    {'wood': Fraction(14, 11), 'hours': Fraction(9, 11)}
+
+    digits: the precision of the first solves, which suggest the answer. It is raised as needed.
+    time_limit: in seconds.
     progress: write each stage to standard error. By default, only a terminal gets that.
     """
     instance, digits = as_instance(instance), checked_digits(digits)

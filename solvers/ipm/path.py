@@ -146,7 +146,21 @@ def central_point(
     seed: Any = 0,
     digits: int | None = None,
 ) -> Point:
-    """A feasible point with x·s/r = mu, at distance `centrality` from the central path."""
+    """A strictly feasible primal-dual `Point` in standard form, with x·s = mu·rank.
+
+    It is on the central path, or at the distance `centrality` from it, in a random direction that
+    `seed` fixes. For LO, that distance is ‖x∘s/μ − 1‖₂. `digits` asks for extended precision. If no
+    such point is found, an InputError is raised.
+
+    >>> import qipm
+    >>> instance = qipm.generate("lo", m=2, n=4, seed=0)
+    >>> point = qipm.central_point(instance, mu=0.5)
+    >>> print((point.x * point.s).round(6))
+    [0.5 0.5 0.5 0.5]
+    >>> point = qipm.central_point(instance, mu=1, centrality=0.3)
+    >>> print(f"{sum((point.x * point.s - 1) ** 2) ** 0.5:.4f}")
+    0.3000
+    """
     instance, rng = as_instance(instance), arguments.generator(seed)
     mu, cone = arguments.number("mu", mu), instance.problem.cone
     weights = cone.random_products(arguments.number("centrality", centrality, closed=True), rng)
@@ -160,9 +174,20 @@ def central_point(
 def central_path(
     instance: Instance | Problem, mus: Sequence[float] | Array, *, digits: int | None = None
 ) -> list[Point]:
-    """The points of the central path at these values of μ.
+    """The `Point` of the central path at each of these values of μ, in standard form.
 
-    If some cannot be reached, the error names them, and its `points` has the others by their μ.
+    `digits` asks for extended precision, which a very small μ needs. If some points cannot be
+    reached, an InputError is raised, and its attribute `points` has the others by their μ.
+
+    Along the path, the duality gap is μ times the rank of the cone, which is n for LO:
+
+    >>> import qipm
+    >>> instance = qipm.generate("lo", m=2, n=4, seed=0)
+    >>> for point in qipm.central_path(instance, [1, 0.1, 0.01]):
+    ...     print(f"{point.x @ point.s:.4f}")
+    4.0000
+    0.4000
+    0.0400
     """
     instance, rng = as_instance(instance), np.random.default_rng(0)
     values = [arguments.number("mu", mu) for mu in arguments.vector("mus", mus)]

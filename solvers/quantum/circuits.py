@@ -23,11 +23,19 @@ if TYPE_CHECKING:
 def quantum_circuit(
     matrix: Any, rhs: Any, *, backend: Any = "hhl", tol: float = 1e-2, **options: Any
 ) -> "QuantumCircuit":
-    """The circuit that solves one system, with generic gates and no measurements.
+    """The Qiskit circuit that solves matrix·x = rhs to about `tol`, with no measurements.
 
-    Its `metadata["answer"]` is the range of basis states whose amplitudes are proportional to the
-    solution. `options` are the backend's, such as `clock` or `degree`. The backend may
-    be one from `circuit_backend`.
+    Its gates are generic unitaries, not yet transpiled. Its `metadata["answer"]` is the range of
+    basis states whose amplitudes are proportional to x. `backend` is "hhl", "qsvt", "reflection" or
+    one from `circuit_backend`, and `options` are its own, such as `clock` or `degree`.
+
+    >>> import qipm
+    >>> from qiskit.quantum_info import Statevector
+    >>> circuit = qipm.quantum_circuit([[2, 1], [1, 2]], [4, 5], backend="qsvt", tol=1e-3)
+    >>> start, stop = circuit.metadata["answer"]
+    >>> x = Statevector(circuit).data[start:stop].real
+    >>> print(circuit.num_qubits, (x / x[0]).round(1))
+    2 [1. 2.]
     """
     M, b = checked_system(matrix, rhs)
     if not b.any():
@@ -70,7 +78,18 @@ def _as_qasm(circuit: "QuantumCircuit") -> str:
 
 
 def write_circuit(circuit: "QuantumCircuit", path: str | os.PathLike[str]) -> None:
-    """Save as .qpy, which is exact, or as .qasm (OpenQASM 3): in standard gates, with its phase."""
+    """Save a Qiskit circuit, in the format that the extension of `path` names.
+
+    A .qpy file is exact. A .qasm file is OpenQASM 3, transpiled to standard gates. It keeps the
+    global phase, and a comment in it says which amplitudes hold the answer.
+
+    >>> import qipm
+    >>> from pathlib import Path
+    >>> circuit = qipm.quantum_circuit([[2, 1], [1, 2]], [4, 5], backend="qsvt")
+    >>> qipm.write_circuit(circuit, "solver.qasm")
+    >>> Path("solver.qasm").read_text().splitlines()[:2]
+    ['OPENQASM 3.0;', '// answer: [0, 2]']
+    """
     from qiskit import qpy
 
     suffix = Path(path).suffix.lower()

@@ -152,14 +152,30 @@ class CircuitBackend(QuantumBackend):
 
 
 def circuit_backend(make: Callable[..., "QuantumCircuit"]) -> type[CircuitBackend]:
-    """A backend from make(matrix, rhs, tol), which returns a Qiskit circuit with no measurements.
+    """Turn your own quantum circuit into a linear solver, for `backend=` in `solve`.
 
-    The circuit's system qubits come first, and it succeeds if all others read 0. The system should
-    then hold a multiple of the solution, with a relative residual of about `tol`. The matrix has
-    norm 1 and is padded to a power of two, and `rhs` has length 1.
+    make(matrix, rhs, tol) must return a Qiskit circuit with no measurements. The matrix has norm 1
+    and is padded to a power of two, and `rhs` has length 1. The qubits for the solution come first,
+    and the circuit succeeds if all others read 0. They should then hold a multiple of the solution,
+    with a relative residual of about `tol`. qipm adds the read-out and the iterative refinement.
 
-    It takes the options of the built-in quantum backends for shots, noise, samplers and limits, and
-    any further arguments of `make`. `metadata["queries"]` may give its uses of the matrix.
+    The backend takes the options of the built-in quantum ones for shots, noise, samplers and
+    limits, and any further arguments of `make`. The circuit's `metadata["queries"]` may give its
+    number of uses of the matrix.
+
+    This one only prepares a solution that was found classically:
+
+    >>> import numpy as np
+    >>> import qipm
+    >>> from qiskit import QuantumCircuit
+    >>> @qipm.circuit_backend
+    ... def prepared(matrix, rhs, tol):
+    ...     x, circuit = np.linalg.solve(matrix, rhs), QuantumCircuit(1)
+    ...     circuit.ry(2 * np.arctan2(x[1], x[0]), 0)
+    ...     return circuit
+    >>> found = qipm.solve_linear([[2, 1], [1, 2]], [4, 5], backend=prepared, shots="exact")
+    >>> print(found.x.round(4), found.cost["qubits"])
+    [1. 2.] 1
     """
     if not callable(make):
         raise InputError(

@@ -57,16 +57,29 @@ def _portable(value: Any) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Tabular):
-    """How a run ended, and everything it measured.
+    """What `solve` returns: how the run ended, and everything it measured. Print it for a summary.
 
-    `status` and `objective` are in the convention of the file, if the instance came from one.
-    `point` is the best iterate, in standard form, and `errors` are its errors. An infeasible status
-    comes with a Farkas `certificate`, and its objective is NaN. `proof` has what the sign rule has
-    shown, and is the certificate too if it gave no ray. `well_posed` is true on a polyhedral
-    cone, and otherwise if strictly feasible primal and dual points were shown to exist. `settings`
-    has every choice, `reductions` what was changed before iterating, and `cost` the totals spent.
-    `iterations`, `seconds`, `cost` and the trace cover all of the run's `attempts`. `stopped` says
-    that the callback ended the run.
+    >>> import qipm
+    >>> result = qipm.solve(qipm.read("docs/examples/textbook.lp"))
+    >>> print(result.status, round(result.objective, 4), result.x.round(4))
+    optimal 36.0 [2. 6.]
+    >>> print(f"{result.solution.duals['second']:.4f}")
+    1.5000
+    >>> len(result.trace) == result.iterations + 1
+    True
+
+    status, message: how the run ended, and why. `stopped` says that the callback ended it.
+    objective, x, solution: the answer. These and the status are in the convention of the file or
+        model, if the instance came from one.
+    point, errors: the best iterate, in standard form, and its relative gap and residuals.
+    certificate: a Farkas ray, if the status is an infeasible one. The objective is then NaN.
+    proof: what presolve's sign rule has shown. It is the certificate too, if it gave no ray.
+    well_posed: true on a polyhedral cone, and otherwise if strictly feasible primal and dual points
+        were shown to exist.
+    settings: every choice of the run, with the defaults filled in.
+    reductions: what was changed in the problem before iterating.
+    iterations, seconds, cost, trace: these cover all of the run's `attempts`. `cost` has totals,
+        such as the linear solves, and `trace` is a DataFrame with a row for each iterate.
     """
 
     status: Status
@@ -247,7 +260,7 @@ class Result(Tabular):
             rows.append(("arithmetic", f"{settings['digits']} digits"))
         if self.reductions or settings["form"] != "primal":
             changes = [f"{count} {name}" for name, count in self.reductions.items()]
-            rows.append(("posed as", ", ".join([f"{settings['form']} form", *changes])))
+            rows.append(("solved as", ", ".join([f"{settings['form']} form", *changes])))
         if isinstance(cost.get("shots"), int | float) and "qubits" in cost:
             rows.append(("quantum cost", f"{cost['qubits']} qubits, {cost['shots']:.3g} shots"))
         return f"{self.status}: {self.message}", rows
