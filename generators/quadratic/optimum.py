@@ -1,6 +1,8 @@
 """The partition and the optimum of an instance with a Q, and what they ask of A."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from qipm.generators.labels import choose_labels
 from qipm.generators.points import Optimum
 from qipm.generators.request import Request
 from qipm.truth.partition import B, N
+from qipm.utils import arguments
 from qipm.utils.linalg import Array
 
 
@@ -30,11 +33,9 @@ def labels_for(request: Request, rng: np.random.Generator) -> Array:
     if not request.cone.polyhedral:
         rows = request.m if request.has("partition") else _size_of_B(request, 0)
         return choose_labels(replace(plain, m=rows), rng)
-    if (
-        isinstance(wanted, dict)
-        and wanted.keys() <= {"T"}
-        and isinstance(in_T := wanted.get("T", 0), int)
-    ):
+    only_T = isinstance(wanted, Mapping) and wanted.keys() <= {"T"}
+    if only_T and isinstance(wanted.get("T", 0), Real):
+        in_T = arguments.integer("partition T", wanted.get("T", 0))
         size = min(_size_of_B(request, in_T), max(0, request.cone.dim - in_T))
         plain = plain.with_given(partition={"B": size, **wanted})
     return choose_labels(plain, rng)
