@@ -42,8 +42,8 @@ def _start(
         x, s = points.free_start(request, rng)
         return x, s, 1.0, 1 + max(0, -(x - best.x) @ (s - best.s))
     if style == "general":
-        weights = cone_of(_enlarged(cone)[0]).random_products(given.get("centrality", 0), rng)
-        products, others = given.get("mu", 1.0) * weights, best.values[best.labels == N]
+        products = request.start_products(cone_of(_enlarged(cone)[0]), rng)
+        others = best.values[best.labels == N]
         slack = float(np.median(others)) if len(others) else 1.0
         slack /= given.get("spread", 1) if len(others) == 1 else 1
         return *points.start(request, best, products[:-1], rng), products[-1] / slack, slack

@@ -6,7 +6,6 @@ point only, this is the paper's algorithm for that case.
 
 import numpy as np
 
-from qipm.cones import Cone
 from qipm.errors import InputError
 from qipm.generators import matrix_first, points
 from qipm.generators.matrices import matrix
@@ -56,10 +55,8 @@ def _degenerate(
 
 
 def _interior(request: Request, best: Optimum, rng: np.random.Generator) -> tuple[Array, Array]:
-    cone: Cone = request.cone
     if not request.has("x0", "s0"):
-        weights = cone.random_products(request.given.get("centrality", 0), rng)
-        return points.start(request, best, request.given.get("mu", 1.0) * weights, rng)
+        return points.start(request, best, request.start_products(request.cone, rng), rng)
     x, s = points.free_start(request, rng)
     if abs((x - best.x) @ (s - best.s)) > 1e-12 * (x @ s):
         raise InputError(

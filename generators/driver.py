@@ -211,7 +211,7 @@ def _hardened(record: dict[str, Any], request: Request, rng: np.random.Generator
 def _recentred(instance: Instance, request: Request, rng: np.random.Generator) -> Instance:
     problem, start = instance.problem, instance.interior
     assert start is not None
-    products = following.products_for(request, start.x @ start.s / problem.rank, problem, rng)
+    products = request.start_products(problem.cone, rng, start.x @ start.s / problem.rank)
     start = following.start_with(problem, start, products, rng, np.inf)
     _confirm_start(problem, start, request.given.get("centrality", 0.0))
     if (exact := instance.exact) is None:

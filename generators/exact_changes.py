@@ -24,14 +24,15 @@ from qipm.utils.linalg import Array, Matrix
 START_DIGITS = 13  # of x and y, which leave the start central to well within a millionth
 
 
-def _weights(cone: Cone) -> Array:
+def weights(cone: Cone) -> Array:
+    """Of the inner product in rationals, where an entry off the diagonal counts twice."""
     return (1 + off_diagonal(cone)).astype(object)
 
 
 def completed(data: Data, cone: Cone, start: Point) -> Point:
     """An exactly feasible point beside one in floats."""
     x = rational.shortened(unscaled(start.x, off_diagonal(cone)), START_DIGITS)
-    A = data.A._replace(value=data.A.value * _weights(cone)[data.A.column])
+    A = data.A._replace(value=data.A.value * weights(cone)[data.A.column])
     x = complete(A, data.b, x, np.abs(start.x) if cone.polyhedral else np.ones(cone.dim))
     y = rational.shortened(start.y, START_DIGITS + 3)
     return Point(x, y, data.slack(x, y))
@@ -41,7 +42,7 @@ def with_mu(exact: Exact, cone: Cone, mu: float) -> Exact:
     """The start has this μ but for rounding, which one entry of y takes up, or x's size."""
     start, data = exact.interior, exact.data
     assert start is not None
-    gap, wanted = (start.x * _weights(cone)).dot(start.s), cone.rank * rational.decimals(mu).item()
+    gap, wanted = (start.x * weights(cone)).dot(start.s), cone.rank * rational.decimals(mu).item()
     if not data.b.any() and data.Q is not None:
         raise InputError("an exact mu cannot be met with a Q where b = 0; put a member in B")
     if not data.b.any():
@@ -125,7 +126,7 @@ def with_inequalities(exact: Exact, cone: Cone, G: Matrix, h: Array, dual: float
         exact = replace(exact, quadratic_witness=np.r_[z, zeros])
 
     def times(x: Array) -> Array:
-        return rational.times(own, x * _weights(cone), count)
+        return rational.times(own, x * weights(cone), count)
 
     def moved(at: Point) -> Point:
         t = zeros + (rational.decimals(dual).item() if at is exact.interior else 0)

@@ -88,7 +88,7 @@ def _matrix(
         A if request.has("distribution") else unscaled(A, np.broadcast_to(off, A.shape)), digits
     )
     turned = signs.astype(int).astype(object)
-    weights = turned * (1 + off).astype(object)
+    weights = turned * exact_changes.weights(cone)
     multipliers = rational.shortened(multipliers[: len(rows)], digits)
     A = _holding(A, [turned * v for v in rows], multipliers, [weights * v for v in nulls])
     return A, multipliers

@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.errors import InputError
-from qipm.generators.request import Request
 from qipm.problem import Point, Problem
 from qipm.reductions.orthonormal import Orthonormal
 from qipm.reductions.rescaling import equilibrate
@@ -50,12 +49,6 @@ def _reached(problem: Problem, first: Point, products: Array, rng: np.random.Gen
             f"no interior point with mu={mu:.3g} was found: this matrix and this partition leave "
             "none, or double precision cannot place it; change them or mu, or use known='optimal'"
         ) from None
-
-
-def products_for(request: Request, mu: float, problem: Problem, rng: np.random.Generator) -> Array:
-    """Those that the request asks for, with this μ if it names none."""
-    weights = problem.cone.random_products(request.given.get("centrality", 0), rng)
-    return request.given.get("mu", mu) * weights
 
 
 def start_with(

@@ -111,7 +111,7 @@ def start_of(
     request: Request, problem: Problem, best: Point, rng: np.random.Generator, cond: float
 ) -> Point:
     mu = following.far_mu(best, problem.rank) if request.has("independent", "exact") else 1.0
-    products = following.products_for(request, mu, problem, rng)
+    products = request.start_products(problem.cone, rng, mu)
     first = following.first_point(problem, best, products.mean())
     return following.start_with(problem, first, products, rng, cond)
 
@@ -124,7 +124,7 @@ def condition_of(request: Request) -> float:
     return float(values[0] / values[-1])
 
 
-def with_spectrum(parts: Parts, values: Array, rng: np.random.Generator) -> Parts:
+def _with_spectrum(parts: Parts, values: Array, rng: np.random.Generator) -> Parts:
     """From orthonormal rows W to A = UΣQW, which has the same row space.
 
     The reflection Q puts y⁰ − y* where Σ is large. Elsewhere y⁰ would be as large as cond(A).
@@ -148,12 +148,38 @@ def hiding_factor(A: Matrix, y: Array, s: Array) -> float:
     return 2.0 ** math.ceil(math.log2(ratio)) if ratio else 1.0
 
 
-def with_hidden_costs(parts: Parts) -> Parts:
+def _with_hidden_costs(parts: Parts) -> Parts:
     assert parts.optimal is not None
     (x, y, s), start = parts.optimal, parts.interior
     shift = (max(1, hiding_factor(parts.A, y, s)) - 1) * y
     start = start and (start[0], start[1] + shift, start[2])
     return parts._replace(optimal=(x, y + shift, s), interior=start)
+
+
+def _spectrum_comes_last(request: Request) -> bool:
+    """Whether the start is found with orthonormal rows, as A is too ill conditioned for that."""
+    ill_conditioned = condition_of(request) > following.ILL_CONDITIONED
+    return ill_conditioned and request.recipe.known != "optimal" and not request.has("A", "density")
+
+
+def for_drawing(request: Request) -> Request:
+    """The request by which to draw the A that `finished` expects."""
+    if _spectrum_comes_last(request):
+        return request.with_given(spectrum="geometric", cond=1.0)
+    return request
+
+
+def finished(request: Request, parts: Parts, rng: np.random.Generator) -> Instance:
+    """From A and the optimum: find the start, give A its spectrum, and hide s* in c."""
+    assert parts.optimal is not None
+    late = _spectrum_comes_last(request)
+    if request.recipe.known != "optimal":
+        cond = 1.0 if late else condition_of(request)
+        start = start_of(request, parts.instance().problem, Point(*parts.optimal), rng, cond)
+        parts = parts._replace(interior=(start.x, start.y, start.s))
+    if late:
+        parts = _with_spectrum(parts, matrices.singular_values(request), rng)
+    return (parts if request.has("y_star") else _with_hidden_costs(parts)).instance()
 
 
 def _attempt(request: Request, number: int, rng: np.random.Generator) -> Instance:
@@ -172,9 +198,7 @@ def _attempt(request: Request, number: int, rng: np.random.Generator) -> Instanc
         w, d = points.witnesses(cone, best, None, rng)
         rows, nulls = [w, *rows], [d, *nulls]
 
-    with_start, cond = request.recipe.known != "optimal", condition_of(request)
-    late = with_start and cond > following.ILL_CONDITIONED and not request.has("A", "density")
-    core = request.with_given(spectrum="geometric", cond=1.0) if late else request
+    with_start, core = request.recipe.known != "optimal", for_drawing(request)
     sides = planting.lacking(request, best.labels, surely=not number) if with_start else []
     A, multipliers, _ = draw_matrix(core, best, (rows, nulls), sides, rng)
     if (columns := column_factors(request, bool(rows or nulls), rng)) is not None:
@@ -183,12 +207,7 @@ def _attempt(request: Request, number: int, rng: np.random.Generator) -> Instanc
     partition = Partition.from_frame(cone, best.labels, best.frame, proved=True, witnesses=proof)
     y = given.get("y_star", rng.standard_normal(request.m))
     parts = Parts(A, cone.blocks, (best.x, y, best.s), None, partition)
-    if with_start:
-        problem = parts.instance().problem
-        start = start_of(request, problem, Point(best.x, y, best.s), rng, 1.0 if late else cond)
-        parts = parts._replace(interior=(start.x, start.y, start.s))
-    parts = with_spectrum(parts, matrices.singular_values(request), rng) if late else parts
-    return (parts if request.has("y_star") else with_hidden_costs(parts)).instance()
+    return finished(request, parts, rng)
 
 
 def drawn_until_interior(

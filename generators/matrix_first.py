@@ -129,7 +129,7 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
         require_provable(cone, labels := choose_labels(request, rng))
         A, _, dx, dy, ds = _arranged(request, labels, rng)
     best = points.optimum(request, rng, labels)
-    products = given.get("mu", 1.0) * cone.random_products(given.get("centrality", 0), rng)
+    products = request.start_products(cone, rng)
     # The points differ from the optimum by half as much as would take them out of the cone.
     sizes = [
         0.5 / max((-d / best.values)[labels == side].max(initial=0), 0.5)

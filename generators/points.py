@@ -142,7 +142,7 @@ def free_start(request: Request, rng: np.random.Generator) -> tuple[Array, Array
     if own is None:
         own = cone.compose(*_spectrum(request, np.full(cone.rank, B), rng))
     values, frame = cone.decompose(own)
-    products = given.get("mu", 1.0) * cone.random_products(given.get("centrality", 0), rng)
+    products = request.start_products(cone, rng)
     other = cone.compose(products / values, frame)
     return (other, own) if "s0" in given else (own, other)
 

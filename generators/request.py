@@ -11,6 +11,7 @@ from qipm.generators.draws import DISTRIBUTIONS, PSD_METHODS, SPECTRA
 from qipm.truth.face import DEGENERACIES
 from qipm.truth.pathologies import PATHOLOGIES
 from qipm.utils import arguments
+from qipm.utils.linalg import Array
 from qipm.utils.memory import require_memory
 
 
@@ -79,7 +80,7 @@ class Request:
     recipe: Recipe
     given: dict[str, Any]
     redrawn: bool = False  # the first draw's optimum was not unique
-    matrix_first: bool = False  # by the independent construction, though perhaps not its defaults
+    matrix_first: bool = False  # it goes to `independent`, perhaps without its defaults
 
     def with_given(self, **changes: Any) -> "Request":
         return replace(self, given={**self.given, **changes})
@@ -100,6 +101,10 @@ class Request:
     @property
     def bordered(self) -> bool:
         return "algorithm" in self.given and self.recipe.known == "both"
+
+    def start_products(self, cone: Cone, rng: np.random.Generator, mu: float = 1.0) -> Array:
+        """Of x and s at the start: with the requested centrality, and this μ unless one is set."""
+        return self.given.get("mu", mu) * cone.random_products(self.given.get("centrality", 0), rng)
 
     def has(self, *names: str) -> bool:
         return any(name in self.given for name in names)

@@ -146,7 +146,7 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
         m, n, matrices.entries_wanted(request, n, "every column needs an entry")
     )
     owners = _owners(pieces, best)
-    products = given.get("mu", 1.0) * cone.random_products(given.get("centrality", 0), rng)
+    products = request.start_products(cone, rng)
     x0, s0 = _start(best, owners, products, rng)
     dx, ds = np.where((pieces.columns == 1)[owners], 0, x0 - best.x), s0 - best.s
     basic = best.labels == B

@@ -24,7 +24,7 @@ from qipm.experiments.output.selection import (
 )
 from qipm.experiments.output.tables import percent
 from qipm.experiments.plots import layout, scales, style
-from qipm.experiments.plots.recorded import Recorded
+from qipm.experiments.plots.recorded import LARGE_STARTS, Recorded
 from qipm.experiments.plots.traces import by_round
 from qipm.experiments.spec.validation import OF_ITERATES, PLOT_OPTIONS
 
@@ -46,7 +46,7 @@ def _recorded(result: StudyResult, run: pd.Series) -> Recorded:
     if kept.INSTANCE not in (files := result.files_of(key)):  # and a report runs no user's code
         raise InputError(f"the instance {run['instance']} could not be kept")
     points, spectra = kept.iterates_in(files)
-    chosen = run["start"] not in ("identity", "mehrotra")
+    chosen = run["start"] not in LARGE_STARTS
     return Recorded(
         run["line"], result.instance(key), result.traces_of({key}), points, spectra, {}, chosen
     )

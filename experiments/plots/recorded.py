@@ -17,6 +17,7 @@ from qipm.utils.extended import working_digits
 from qipm.utils.linalg import Array
 
 MOST_PREDICTORS, SHOWN = 30, 3  # that are drawn; and values of a start in a run's name
+LARGE_STARTS = ("identity", "mehrotra")  # far outside a picture of the feasible set
 
 
 class Recorded(NamedTuple):
@@ -58,7 +59,7 @@ def recorded(run: Any, name: Any = None) -> Recorded:
     with working_digits(record.digits), np.errstate(all="ignore"):
         first = list(record.moves.items())[:MOST_PREDICTORS]
         predicted = {k: point for k, move in first if (point := move.predicted) is not None}
-    chosen = run.settings["start"] not in ("identity", "mehrotra")
+    chosen = run.settings["start"] not in LARGE_STARTS
     return Recorded(
         name, run.instance, run.trace, record.points(), record.spectra, predicted, chosen
     )

@@ -18,6 +18,7 @@ from qipm.experiments.foreign import process, readers
 from qipm.experiments.foreign.course import Course
 from qipm.experiments.foreign.stated import SUFFIXES, Stated, format_named
 from qipm.experiments.score import USUAL_TOLERANCE, Answer
+from qipm.experiments.solvers.adapter import NO_LIMIT
 from qipm.experiments.solvers.base import KINDS, Broke, Origin, Reply, Solver, Unsupported
 from qipm.formats.known import Restating
 from qipm.instance import Instance
@@ -34,7 +35,6 @@ KNOWN = {"csdp": "csdp", "sdpa": "sdpa", "glpsol": "glpk", "highs": "highs"}  # 
 OURS = ("problem", "solution", "tol", "time_limit", "seed")
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 MOST_SOLUTION, MOST_KEPT = 2**28, 2**20  # bytes of a solution that are read, and of a file kept
-NO_LIMIT = 1e9  # seconds
 
 
 def _is_beside(name: str) -> bool:

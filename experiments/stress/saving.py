@@ -87,10 +87,8 @@ def save(
         tables = {k: _written(paths[k], cases.pop(0), search) for k, cases in waiting.items()}
         rows: dict[str, Any] = {}
         for suffix in dict.fromkeys(Path(each["file"]).suffix for each in tables.values()):
-            if own := [each for each in tables.values() if each["file"].endswith(suffix)]:
-                rows |= {
-                    row["file"]: row for row in search.from_files(own, suffix).to_dict("records")
-                }
+            own = [each for each in tables.values() if each["file"].endswith(suffix)]
+            rows |= {row["file"]: row for row in search.from_files(own, suffix).to_dict("records")}
         for k, table in tables.items():
             kept[k] = rows[table["file"]]
             if "output.txt" in (files := kept[k]["files"]):

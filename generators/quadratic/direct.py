@@ -31,7 +31,7 @@ def _start(
 ) -> tuple[Array, Array]:
     """x = x* + t·u, and s with the wanted products. As t grows, u·(Δs − QΔx) falls through 0."""
     cone, mu = request.cone, request.given.get("mu", 1.0)
-    products = mu * cone.random_products(request.given.get("centrality", 0), rng)
+    products = request.start_products(cone, rng)
     x, s = (best.values * (best.labels == side) for side in (B, N))
     u = rng.uniform(-0.5, 0.5, cone.rank) * x + rng.uniform(0.7, 1.4, cone.rank) * mu**0.5 * (
         x == 0

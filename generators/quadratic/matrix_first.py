@@ -15,7 +15,6 @@ from qipm.generators.quadratic.curvature import Curvature
 from qipm.generators.quadratic.optimum import optimum, short_side
 from qipm.generators.request import Request
 from qipm.instance import Instance
-from qipm.problem import Point
 from qipm.solvers.backends.direct import factor
 from qipm.truth.partition import B, N, Partition, T, Witnesses
 from qipm.truth.verification import witness_checks
@@ -84,9 +83,7 @@ def attempt(request: Request, number: int, rng: np.random.Generator) -> Instance
     cone, best = request.cone, optimum(request, rng)
     (of_A, of_Q), side = ranks(request, best.labels, rng), short_side(request, best.labels)
     curved, vectors = curvature.drawn(request, rng, of_Q), planted(request, best, side, rng)
-    with_start, cond = request.recipe.known != "optimal", independent.condition_of(request)
-    late = with_start and cond > following.ILL_CONDITIONED and not request.has("A", "density")
-    core = request.with_given(spectrum="geometric", cond=1.0) if late else request
+    core = independent.for_drawing(request)
     pulls = [rng.standard_normal(len(curved.values)) for _ in vectors]
     rows = [v - pull @ curved.W for v, pull in zip(vectors, pulls)] if side == N else []
     if vectors:
@@ -109,12 +106,4 @@ def attempt(request: Request, number: int, rng: np.random.Generator) -> Instance
     if not all(check.ok for check in witness_checks(problem, partition)):
         raise following.NoInterior(UNPROVED)
 
-    if with_start:
-        start = independent.start_of(
-            request, problem, Point(best.x, y, best.s), rng, 1.0 if late else cond
-        )
-        parts = parts._replace(interior=(start.x, start.y, start.s))
-    parts = (
-        independent.with_spectrum(parts, matrices.singular_values(request), rng) if late else parts
-    )
-    return (parts if request.has("y_star") else independent.with_hidden_costs(parts)).instance()
+    return independent.finished(request, parts, rng)

@@ -41,8 +41,8 @@ class View:
         self.instance, problem = instance, instance.problem
         named_y = variables is not None and all(str(each)[0] == "y" for each in variables)
         few = problem.m in (2, 3) if variables is None else named_y
-        self._in_y = instance.model is None and problem.Q is None and few  # it is drawn by its dual
-        self.model = model = dual_model(problem) if self._in_y else instance.form.model
+        self.of_the_dual = instance.model is None and problem.Q is None and few
+        self.model = model = dual_model(problem) if self.of_the_dual else instance.form.model
         count = len(model.c)
         self._names = list(model.variable_names or (f"x{k + 1}" for k in range(count)))
         self._hull = self._affine_hull()
@@ -123,17 +123,13 @@ class View:
         return not self.exact and len(self.chosen) < self.model.own_count
 
     @property
-    def of_the_dual(self) -> bool:
-        return self._in_y
-
-    @property
     def clickable(self) -> bool:
         """Whether a point of the picture is a start."""
         return self.size == 2 and (self.exact or len(self.chosen) == self.model.own_count == 2)
 
     def variables(self, point: Point) -> Array:
         """The model's, from a point of the instance."""
-        return point.y if self._in_y else self.instance.form.backward(point).x
+        return point.y if self.of_the_dual else self.instance.form.backward(point).x
 
     def placed(self, points: Sequence[Point]) -> Array:
         """With a row of coordinates for each point."""
