@@ -177,7 +177,7 @@ class Family(Source):
         if not isinstance(made, Instance | Problem):
             raise InputError(
                 f"{self.part} must return an Instance, a Problem or a CVXPY problem, not "
-                f" {type(made).__name__}"
+                f"{type(made).__name__}"
             )
         return as_instance(made)
 

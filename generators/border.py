@@ -79,7 +79,7 @@ def build(request: Request, rng: np.random.Generator) -> Parts:
     if "A" not in given and column_order(A.T)[1] <= m:
         raise InputError(
             f"with border={style!r} and this partition the new row is zero or depends on the "
-            "others, as s0 − s_star does; use another border, or put a member in B"
+            "others, as s0 − s_star does; use another border, or a partition with B not empty"
         )
     proof = partition.witnesses
     if proof is not None:

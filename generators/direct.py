@@ -46,7 +46,7 @@ def _degenerate(
     )
     if support.sum() <= len(others) or request.m < 2:
         raise InputError(
-            f"degeneracy='both' needs m ≥ 2 and more members in {'B' if small else 'N'}"
+            f"degeneracy='both' needs m ≥ 2 and a larger class {'B' if small else 'N'}"
         )
     v = rng.standard_normal(len(support)) * support
     for other in others:

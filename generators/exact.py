@@ -148,7 +148,7 @@ def _degenerate(labels: Array, m: int, dx: Array, ds: Array) -> tuple[list[Array
     )
     if len(members) < 2 or m < 2:
         raise InputError(
-            f"degeneracy='both' needs m ≥ 2 and more members in {'B' if small else 'N'}"
+            f"degeneracy='both' needs m ≥ 2 and a larger class {'B' if small else 'N'}"
         )
     v = rational.zeros(len(labels))
     v[members] = np.arange(len(members)) % 3 + 1

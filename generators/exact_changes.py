@@ -44,7 +44,7 @@ def with_mu(exact: Exact, cone: Cone, mu: float) -> Exact:
     assert start is not None
     gap, wanted = (start.x * weights(cone)).dot(start.s), cone.rank * rational.decimals(mu).item()
     if not data.b.any() and data.Q is not None:
-        raise InputError("an exact mu cannot be met with a Q where b = 0; put a member in B")
+        raise InputError("an exact mu cannot be met with a Q where b = 0; B must not be empty")
     if not data.b.any():
         return replace(exact, interior=replace(start, x=start.x * wanted / gap))
     y, i = start.y.copy(), int(np.abs(data.b).argmax())

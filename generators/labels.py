@@ -119,7 +119,7 @@ def _filled(counts: dict[str, int], total: int, cones: int) -> dict[str, int]:
         rest -= counts["R"]
     if rest < 0 or (rest and not open_classes):
         raise InputError(
-            f"the partition's counts add up to {total - rest}, but there are {total} members "
+            f"the partition's counts add up to {total - rest}, but there are {total} to classify "
             "(nonnegative variables, second-order cones and PSD directions)"
         )
     for k, name in enumerate(open_classes):

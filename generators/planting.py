@@ -42,7 +42,7 @@ def degenerate_weights(request: Request, labels: Array, rng: np.random.Generator
     ):
         weights, members = np.zeros(cone.rank, dtype=int), np.flatnonzero(labels == side)
         if needed and len(members) < 2:
-            raise InputError(f"{degeneracy=} needs more members in {name}")
+            raise InputError(f"{degeneracy=} needs a larger class {name}")
         if needed:
             signs = rng.permutation(np.resize([1, -1], len(members)))
             weights[members] = signs * rng.integers(1, WEIGHT + 1, len(members))

@@ -76,7 +76,7 @@ def _witnesses(
     w = w - change
     planted = np.array([v / norm(v) for v in (*rows, w - weights @ curved.W)])
     if not np.abs(planted @ Z.T).max() < ORTHOGONAL * max(1, norm(w)):
-        raise InputError("T cannot be proved with this partition; put members in B and in N")
+        raise InputError("T cannot be proved with this partition; neither B nor N may be empty")
     return w, curved.preimage(weights), d
 
 
