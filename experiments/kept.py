@@ -38,7 +38,7 @@ def iterates_of(result: Result) -> dict[str, bytes]:
 
 
 def iterates_in(files: Mapping[str, bytes]) -> tuple[list[Point], tuple[Array, Array] | None]:
-    """And their eigenvalues."""
+    """The iterates that were kept with a run, and the eigenvalues of x and s if known."""
     with np.load(io.BytesIO(files[ITERATES])) as arrays:
         points = [Point(*parts) for parts in zip(*(arrays[k] for k in "xys"))]
         if "x_eigenvalues" not in arrays:

@@ -119,7 +119,7 @@ def witnesses(frames: Frames, labels: Array, degree: int) -> tuple[list[Array], 
 
 
 def labels_and_degree(request: Request, rng: np.random.Generator) -> tuple[Array, int]:
-    """And the singularity degree that goes with them."""
+    """The labels of the partition, and the singularity degree that goes with them."""
     cone, given = request.cone, request.given
     if (degree := given.get("singularity_degree")) is None:
         require_provable(cone, labels := choose_labels(request, rng))

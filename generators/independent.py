@@ -47,7 +47,7 @@ def labels_for(request: Request, rng: np.random.Generator) -> Array:
 
 
 def with_spread(request: Request, labels: Array) -> Request:
-    """The default one, where `independent` was asked for and there is a use for it."""
+    """Add the default spread, if `independent` was asked for and B or N has room for one."""
     room = max(np.sum(labels == B), np.sum(labels == N)) > 1
     if request.has("independent") and room and not request.has("spread", "psd_method"):
         return request.with_given(spread=SPREAD)
@@ -117,7 +117,7 @@ def start_of(
 
 
 def condition_of(request: Request) -> float:
-    """Roughly. The user's own matrix may be anything."""
+    """The condition number of A, roughly; infinite for the user's own matrix, which is unknown."""
     if request.has("A"):
         return np.inf
     values = matrices.singular_values(request)

@@ -18,7 +18,7 @@ from qipm.utils.linalg import Array, Matrix, column_order, dense, density, norm,
 
 
 def singular_values(request: Request) -> Array:
-    """Falling. By default they are geometric, from 1 to 1/10."""
+    """In falling order. By default they are geometric, from 1 to 1/10."""
     m, shape = request.m, request.given.get("spectrum", "geometric")
     if isinstance(shape, str):
         if m == 1 and request.given.get("cond", 1) != 1:

@@ -20,7 +20,10 @@ WEIGHT = 9  # the largest integer of a planted vector
 
 
 def lacking(request: Request, labels: Array, *, surely: bool = False) -> list[int]:
-    """B if x may have no interior, as N is large; and N for s. Or only if that is `surely` so."""
+    """The sides on which to plant an interior: B for x, if N is large, and N for s, if B is.
+
+    With `surely`, only those that would hardly have one by chance.
+    """
     cone, m = request.cone, request.m
     in_B, in_N = face_sizes(cone, labels)
     shares = {B: (in_N - (cone.dim - m)) / max(1, in_N), N: (in_B - m) / max(1, in_B)}
@@ -71,7 +74,7 @@ def inward(
 
 
 def column_signs(A: Matrix, labels: Array, sides: list[int], rng: np.random.Generator) -> Array:
-    """For LO, turning columns round does it, and keeps the pattern and the spectrum."""
+    """Signs for an LO's columns that give these sides an interior. Pattern and spectrum stay."""
     from scipy.sparse.linalg import lsqr
 
     signs = np.ones(A.shape[1])

@@ -54,7 +54,7 @@ def usable(runs: pd.DataFrame, column: str) -> tuple[pd.Series, str]:
 
 
 def matching(runs: pd.DataFrame, wanted: Mapping[str, Any]) -> pd.Series:
-    """Of the runs that have these values, or one in each of these lists."""
+    """Which runs have the wanted value in each column; a list allows any of its values."""
     found = pd.Series(True, runs.index)
     for column, value in flat_filter(wanted).items():
         arguments.choice("column", column, runs.columns)
@@ -79,7 +79,7 @@ def among(values: pd.Series, wanted: list[Any]) -> pd.Series:
 
 
 def _words(label: str) -> list[str]:
-    """A comma in brackets parts no words."""
+    """Split a solver's label at its commas, except those in brackets."""
     return re.split(r", (?![^\[\]()]*[\])])", label)
 
 

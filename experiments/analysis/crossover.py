@@ -88,7 +88,7 @@ def gate_time(quantum: Course, classical: Course, x: str) -> float:
 
 
 def break_even(quantum: Fit, classical: Fit) -> str:
-    """In words. A crossing counts only if the exponents differ by more than their uncertainty."""
+    """Where the fits cross, in words; only if the exponents differ beyond their uncertainty."""
     ratio, gain = quantum.last / classical.last, classical.exponent - quantum.exponent
     if ratio <= 1:
         return "quantum is ahead within the measured sizes"

@@ -23,7 +23,7 @@ PARTS = ("low", "high", "confidence", "runs")  # the columns that go with one of
 
 @dataclass(frozen=True)
 class Typical(Estimate):
-    """Over so many `used` runs, of so many. The callback `stopped` some of the former."""
+    """An estimate from `used` of the `runs`. A callback had `stopped` so many of those used."""
 
     used: int = 0
     runs: int = 0
@@ -43,7 +43,7 @@ def typical(runs: pd.DataFrame, y: str, level: float) -> Typical:
 
 
 def along(runs: pd.DataFrame, x: str, y: str, level: float) -> dict[object, Typical]:
-    """By the value of x."""
+    """The typical y at each value of x."""
     numeric = pd.api.types.is_numeric_dtype(runs[x])
     return {at: typical(each, y, level) for at, each in runs.groupby(x, sort=numeric)}
 

@@ -53,7 +53,7 @@ def _recorded(result: StudyResult, run: pd.Series) -> Recorded:
 
 
 def _panels(result: StudyResult, shown: Selected, kind: str) -> list[tuple[str, Any]]:
-    """Each one's title and data."""
+    """The title and the data of each panel."""
     groups = [(name, rows) for _, name, rows in style.series(shown.table, "panel")]
     if kind not in OF_ITERATES:
         return groups
@@ -90,7 +90,7 @@ def _draw(panels: list[tuple[str, Any]], spec: Mapping[str, Any], y: list[str]) 
 
 
 def _title(spec: Mapping[str, Any]) -> tuple[str, str]:
-    """And the name of its file."""
+    """A figure's title, and the name of its file."""
     kind = spec["kind"]
     ys = listed(spec.get("y")) or [{"curves": "gap", "rounds": "iterations"}.get(kind, "seconds")]
     x = spec.get("x", "round" if kind == "rounds" else "iteration")

@@ -47,7 +47,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 def _itself(study: Study) -> dict[str, bytes]:
-    """Nothing, if study.json holds it well enough."""
+    """The file that holds the study, by name; none if study.json holds it well enough."""
     if study.text:
         return {TEXT: study.text.encode()}
     try:

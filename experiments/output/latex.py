@@ -42,7 +42,7 @@ Data: TypeAlias = list[tuple[str, list[Any]]]  # each column's name and values
 
 
 class Piece(NamedTuple):
-    """Of a cell, within which no line breaks."""
+    """A part of a cell within which no line breaks."""
 
     latex: str
     width: float
@@ -60,7 +60,7 @@ def _width(text: str) -> float:
 
 
 def _number(value: Any) -> Piece:
-    """Without its dollars."""
+    """A number as mathematics, without the $ signs around it."""
     digits, _, power = cell(value).partition("e")
     if digits.endswith("inf"):
         return Piece(digits.replace("inf", r"\infty"), 2 * WIDEST)
@@ -166,7 +166,7 @@ def _packed(front: list[Column], data: Data, width: float, wrap: float) -> list[
 
 
 def _height(blocks: list[list[Column]]) -> float:
-    """In lines."""
+    """Of the whole table, in lines."""
     return sum(RULES + sum(map(max, zip(*(c.heights for c in block)))) for block in blocks)
 
 

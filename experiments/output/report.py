@@ -107,7 +107,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def outcome(runs: pd.DataFrame) -> str:
-    """One sentence."""
+    """How the runs ended, for the head of the report."""
     counts = {
         "were solved": runs["solved"].eq(True).sum(),
         "were stopped by the callback": cut_short(runs).sum(),

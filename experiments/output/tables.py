@@ -228,7 +228,7 @@ def intervals_note(table: pd.DataFrame) -> str:
 
 
 def percent(level: float) -> str:
-    """Rounded down."""
+    """A confidence in percent, rounded down so that it claims no more than it has."""
     return f"{np.floor(round(1000 * level, 6)) / 10:g}%"
 
 

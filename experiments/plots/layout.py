@@ -37,7 +37,7 @@ def panels(figure: Any, count: int) -> list[Any]:
 
 
 def _regrid(figure: Any, medium: Medium, width: float | None) -> tuple[int, int]:
-    """The numbers of rows and columns."""
+    """Place the panels in a grid that suits the width. Returns its rows and columns."""
     if figure.get_gid() != PANELS:
         return figure.axes[0].get_gridspec().get_geometry()
     count = len(figure.axes)
@@ -76,7 +76,7 @@ def _taken(ax: Any) -> dict[str, Any]:
 
 
 def _wrapped(entries: dict[str, Any], inches: float, size: float) -> tuple[dict[str, Any], int]:
-    """And the number of lines."""
+    """A legend's entries with their names wrapped to this width, and the number of lines."""
     names = [_filled(name, inches - HANDLE * LETTER * size, size) for name in entries]
     return dict(zip(names, entries.values())), sum(name.count("\n") + 1 for name in names)
 

@@ -55,12 +55,12 @@ def look(number: int) -> dict[str, Any]:
 
 
 def marks(number: int) -> dict[str, Any]:
-    """Hollow, for the same reason."""
+    """Markers are hollow, so that one never hides another."""
     return {"marker": MARKERS[number % 9], "markersize": 5.5, "markerfacecolor": "none"}
 
 
 def name_of(column: str) -> str:
-    """In words."""
+    """A column's name in words, for an axis or a legend."""
     if OVER in column:
         top, _, bottom = column.partition(OVER)
         whose, _, own = bottom.rpartition(": ")

@@ -25,7 +25,7 @@ SLOW = ("time_limit", "crashed")  # each costs seconds, so an axis ends after a 
 
 
 class Case(NamedTuple):
-    """The arguments of `axes.instance`, but for the solver's allowance."""
+    """The arguments of `axes.instance`, except `allowed`."""
 
     kind: str
     axis: str

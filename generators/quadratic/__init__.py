@@ -1,7 +1,7 @@
 """Instances with a convex quadratic objective.
 
 Any Q keeps a complementary (x*, y*, s*) optimal, once c = Aᵀy* + s* − Qx*. Qx is the same at every
-optimum, so T is proved by d with Ad = 0 as before, and by w = Aᵀy + Qz.
+optimum, so T is proved by d with Ad = 0, as without a Q, and by w = Aᵀy + Qz.
 """
 
 import numpy as np

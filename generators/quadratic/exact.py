@@ -23,7 +23,7 @@ from qipm.utils.linalg import Array, dense
 
 
 def data_of(A: Array, Q: Array, point: Point) -> Data:
-    """For which the point meets the equations."""
+    """With the b and c for which the point meets the equations."""
     c = point.y.dot(A) + point.s - Q.dot(point.x)
     return Data(Entries.of(A), A.dot(point.x), c, rational.zeros(1), Entries.of(Q))
 
@@ -68,7 +68,7 @@ def _proof(A: Array, Q: Array, labels: Array) -> tuple[Array, Array, Array]:
 
 
 def _decimals(request: Request, values: Array) -> Array:
-    """Short ones. With a spread, the least and the largest stay its ends."""
+    """The values as short decimals. With a spread, the least and the largest stay its ends."""
     short, positive = rational.shortened(values, VALUE_DIGITS), values > 0
     if "spread" not in request.given or positive.sum() < 2:
         return short

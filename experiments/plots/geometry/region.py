@@ -50,7 +50,7 @@ class Region(NamedTuple):
         return ConvexHull(scaled)
 
     def holds(self, places: Array) -> Array:
-        """Strictly."""
+        """Which of the places are strictly inside the set."""
         if (hull := self.hull()) is None:
             return np.zeros(len(places), dtype=bool)
         return (self.scaled(places) @ hull.equations[:, :-1].T + hull.equations[:, -1] < -FINE).all(

@@ -179,7 +179,7 @@ class View:
 
     @cached_property
     def central_path(self) -> Array:
-        """By rising μ."""
+        """The coordinates of points along it, by rising μ."""
         return self.placed([Point(*parts) for parts in zip(*sampled_path(self.instance.problem))])
 
     @cached_property
