@@ -266,14 +266,22 @@ def explore(
     browser: bool = True,
     **options: Any,
 ) -> Explorer:
-    """Click a start, and see each method's path beside its μ and its condition number.
+    """An interactive picture: click a start, and see each method's path, μ and condition number.
 
     In a notebook, make it a cell's last value. Elsewhere it opens in a `browser`, and is served on
     the loopback address, at the `port` or a free one near it, until Ctrl-C. Both need the extra
-    `explore`; with show=False, nothing is shown.
+    `explore`. With show=False nothing is shown, and a script can drive the returned explorer.
 
-    methods: those that are ticked at first. `variables` is as for `plots.path`.
+    methods: those ticked at first, of "mehrotra", "long-step", "mty" and "short-step".
+    variables: those on the axes, as for `plots.path`.
     options: those of `solve`, such as `tol`, a first `start` or a `backend`.
+
+    >>> import qipm
+    >>> lp = qipm.read("docs/examples/textbook.lp")
+    >>> explorer = qipm.explore(lp, methods=["mehrotra"], show=False)
+    >>> explorer.choose([1, 1])  # as a click there does
+    >>> print(explorer.results["mehrotra"].x.round(3))
+    [2. 6.]
     """
     instance, port = as_instance(instance), arguments.integer("port", port, 1, 65535)
     methods = [

@@ -200,11 +200,23 @@ def checked_answer(part: str, given: Any, problem: Problem) -> Answer:
 
 
 def score(instance: Instance | Problem, point: Any, *, tol: float = 1e-8) -> Score:
-    """Measure any point, inside the cone or on its boundary, as a study measures a solver's.
+    """Check a claimed solution against the instance, as a study checks a solver's.
 
-    It has `errors`, `objective_error`, `distance_to_optimum`, `primal_distance`, `dual_distance`
-    and `right`. A bare point claims an optimum: it is right if it has the known value, and its
-    residuals and gap are small, both to 100·tol. A bare vector is x alone, in the model's terms.
+    point: a `Point` of the standard form, inside the cone or on its boundary; an `Answer`, which
+        adds a status; or a vector x in the instance's own variables, of which only the value and
+        the feasibility are checked. A `Point` or a vector is taken to claim an optimum.
+    tol: the tolerance that the solver was given.
+
+    The score has `errors`, `objective_error`, `distance_to_optimum`, `primal_distance`,
+    `dual_distance` and `right`. An optimum is right if it has the known value, and small residuals
+    and gap, all to 100·tol.
+
+    >>> import qipm
+    >>> instance = qipm.generate("lo", m=3, n=6, seed=0)
+    >>> qipm.score(instance, instance.optimal).right
+    True
+    >>> qipm.score(instance, instance.interior).right
+    False
     """
     instance, tol = as_instance(instance), arguments.number("tol", tol, 0, 1)
     if isinstance(point, list | np.ndarray):

@@ -55,7 +55,16 @@ class Haar:
 
 
 def random_orthogonal(n: int, *, seed: Any = None) -> Array:
-    """An orthogonal matrix from the uniform (Haar) distribution."""
+    """A random orthogonal matrix of order n, from the uniform (Haar) distribution.
+
+    seed: a whole number or a numpy Generator.
+
+    >>> import numpy as np
+    >>> import qipm
+    >>> Q = qipm.random_orthogonal(3, seed=0)
+    >>> np.allclose(Q.T @ Q, np.eye(3))
+    True
+    """
     n = arguments.integer("n", n, 1)
     require_memory(3 * n * n, f"a matrix of order {n:,}")
     return Haar(n, n, arguments.generator(seed)).matrix()
@@ -64,10 +73,18 @@ def random_orthogonal(n: int, *, seed: Any = None) -> Array:
 def random_psd(
     n: int, *, method: str = "spectral", rank: int | None = None, seed: Any = None
 ) -> Array:
-    """A positive semidefinite matrix with entries of order 1; definite unless `rank` is lower.
+    """A random positive semidefinite matrix of order n, with entries of size about 1.
 
-    "gram" is GGᵀ; "cholesky" is LLᵀ; "spectral" is QΛQᵀ; "ldl" is LDLᵀ with a unit diagonal in L.
-    Entries below L's diagonal are scaled by 1/√n, or the condition number would grow like 2ⁿ.
+    method: "gram" is GGᵀ; "cholesky" is LLᵀ; "spectral" is QΛQᵀ; "ldl" is LDLᵀ with a unit diagonal
+        in L. Entries below L's diagonal are scaled by 1/√n, or the condition would grow like 2ⁿ.
+    rank: n by default, which makes the matrix positive definite.
+    seed: a whole number or a numpy Generator.
+
+    >>> import numpy as np
+    >>> import qipm
+    >>> X = qipm.random_psd(4, rank=2, seed=0)
+    >>> print(X.shape, np.linalg.matrix_rank(X, tol=1e-9))
+    (4, 4) 2
     """
     n, rng = arguments.integer("n", n, 1), arguments.generator(seed)
     rank = n if rank is None else arguments.integer("rank", rank)

@@ -87,17 +87,22 @@ def generate(
     s0: Any = None,
     seed: int | np.random.Generator | None = None,
 ) -> Instance:
-    """Make an instance with known answers. Each control holds of the returned data, or is refused.
+    """Make a random instance whose optimum, optimal partition and interior point are known.
+
+    The problem is min c·x with Ax = b and x in a cone; its dual has Aᵀy + s = c. The returned data
+    meet every argument that you give, and arguments that cannot hold together raise `InputError`.
 
     kind: "lo", "soco", "sdo", "mixed", or "qo" for a convex quadratic objective.
     m: the number of equations.
     n: the number of variables; for SDO, the order of the matrix.
     cones: the sizes of the second-order cones, or the orders of the PSD blocks, in place of n.
     blocks: any list of (kind, size), in place of n.
-    known: "interior", "optimal" or "both" (the default).
-    partition: counts or sets by class, such as {"B": 3, "T": 2, "N": 3}. By default the optimum
-        is strictly complementary and unique.
-    algorithm: 1 to 16 for the paper's, corrected. The default is the direct construction.
+    known: which points the instance has: "interior", "optimal" or "both" (the default).
+    partition: counts or sets by class, such as {"B": 3, "T": 2, "N": 3}. At the optimum x is
+        positive on B, s on N, and neither on T. Second-order cones have the classes B, N, R, T1, T2
+        and T3. By default the optimum is strictly complementary and unique.
+    algorithm: 1 to 16 for those of Mohammadisiahroudi, Fakhimi, Augustino and Terlaky, corrected.
+        By default the points are drawn first, and A is built around them.
     independent: draw A without regard to the answer, so that the instance is as hard as a real
         one. `spread` is then 3e3 by default, and the start lies far up the central path.
     status: "optimal", "primal_infeasible", "dual_infeasible" (unbounded) or, for SDO,
@@ -113,15 +118,15 @@ def generate(
     norm_s: the norm of the optimal s.
     spread: the largest over the smallest positive eigenvalue, in the optimal x and in s.
     degeneracy: "unique"; "primal", for many y; "dual", for many x; or "both".
-    mu: x·s/r at the interior point; 1 unless the norms rescale it.
+    mu: x·s over the rank of the cone, at the interior point; 1 unless the norms rescale it.
     centrality: the interior point's distance from the central path; 0 by default.
     shared_frame: whether the interior point has the optimum's eigenvectors; true by default.
     psd_method: how PSD matrices are drawn: "gram", "cholesky", "spectral" or "ldl".
-    rank_q: the rank of Q; half the variables by default. Any control of Q gives any kind one.
+    rank_q: the rank of Q; half the variables by default. Any `_q` argument adds a Q to any kind.
     cond_q: Q's largest eigenvalue over its least positive one; 10 by default.
     norm_q: its largest eigenvalue; 1 unless the other norms rescale it.
     spectrum_q: of its positive eigenvalues, as for `spectrum`.
-    border: for the bordering algorithms, "general", "simple" or "simplest".
+    border: for algorithms 3, 6, 10, 11, 15 and 16, "general", "simple" or "simplest".
     exact: data and truth in rational numbers, which `verify` checks with no tolerance.
     singularity_degree: for SDO, that of the primal optimal set, with its proof. It implies exact.
     row_scale, column_scale: multiply rows or columns by factors that span this ratio.
@@ -131,6 +136,15 @@ def generate(
     margin: with an infeasible status, the relative change of one bound that would mend it.
     A, x_star, y_star, s_star, x0, y0, s0: your own data, in place of random ones.
     seed: the same seed gives the same instance. The one used is recorded in `arguments`.
+
+    >>> import qipm
+    >>> instance = qipm.generate("lo", m=3, n=8, cond=100, seed=0)
+    >>> instance.problem.A.shape
+    (3, 8)
+    >>> instance.partition.counts
+    {'B': 3, 'N': 5}
+    >>> instance.verify().ok
+    True
     """
     options = dict(locals())
     del options["seed"]

@@ -34,14 +34,23 @@ def _one_part_moved(problem: Problem, data: str, size: float, rng: np.random.Gen
 def perturb(
     instance: Instance | Problem, size: float, *, data: str | None = None, seed: Any = 0
 ) -> Instance:
-    """A nearby instance, in standard form, whose data have moved by about `size` of themselves.
+    """A nearby instance, in standard form, whose data have a relative change of about `size`.
 
-    With `data` = "b", "c" or "A", that part alone moves, by exactly `size` of its norm, and keeps
+    With `data` = "b", "c" or "A", that alone changes, by exactly `size` times its norm, and keeps
     its zeros. Nothing is known of the result, which may even be infeasible.
 
     Otherwise the known optimum moves, and b and c follow: x* − s* gets a random change of that
-    relative size, and its positive and negative parts are the new x* and s*. So members may change
-    class. The result has that optimum, and no known interior point.
+    relative size, and its positive and negative parts are the new x* and s*. So the optimal
+    partition may change. The result has that optimum, and no known interior point.
+
+    >>> import numpy as np
+    >>> import qipm
+    >>> instance = qipm.generate("lo", m=3, n=6, seed=0)
+    >>> b, moved = instance.problem.b, qipm.perturb(instance, 0.01, data="b").problem.b
+    >>> print(f"{np.linalg.norm(moved - b) / np.linalg.norm(b):.3f}")
+    0.010
+    >>> qipm.perturb(instance, 0.01).verify().ok
+    True
     """
     instance, rng = as_instance(instance), arguments.generator(seed)
     size, problem = arguments.number("size", size, closed=True), instance.problem

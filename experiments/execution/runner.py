@@ -103,12 +103,13 @@ def run_study(
     report: bool = True,
     progress: bool = True,
 ) -> StudyResult:
-    """Run a study: a TOML file, the name of a bundled one, or a dict of the same form.
+    """Run each solver of a study on each of its instances and seeds, and return the results.
 
-    It may also be a study's folder. That is then repeated in `out`, from the folder's own copies of
-    the inputs, and the result's `differences` say what has changed.
-
-    out: the folder. Runs that it holds are not repeated. Without one, nothing is kept.
+    study: a TOML file, the name of a bundled study, or a dict of the same form. It may also be a
+        study's folder. That is then repeated in `out`, from the folder's own copies of the inputs,
+        and the result's `differences` say what has changed.
+    out: the folder for the results. Runs that it holds are not repeated. Without one, nothing is
+        kept.
     files: paths or patterns of more instances. They get the keys of the study's table `files`.
     workers: local processes; by default one for each core.
     scheduler: the address of a Dask scheduler, or a Client, to use in their place.
@@ -116,6 +117,18 @@ def run_study(
     fresh: repeat every run.
     report: also draw the figures and write report.html.
     progress: say how many runs are new and how many reused, and how far they are.
+
+    The result has the DataFrames `runs`, with a row for each run; `traces`, for each iterate; and
+    `summary`, for each solver. In a study, a list gives a run for each of its values:
+
+    >>> import qipm
+    >>> study = {
+    ...     "instances": {"kind": "lo", "m": 2, "n": 4},
+    ...     "solvers": {"method": ["mehrotra", "long-step"]},
+    ... }
+    >>> result = qipm.run_study(study, workers=1, report=False, progress=False)
+    >>> result.runs[["solver", "status"]].values.tolist()
+    [['mehrotra', 'optimal'], ['long-step', 'optimal']]
     """
     folder = Path(tempfile.mkdtemp(prefix="qipm-") if out is None else out)
     if out is None:

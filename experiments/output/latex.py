@@ -206,10 +206,25 @@ def _label_count(table: pd.DataFrame) -> int:
 def to_latex(
     table: pd.DataFrame, path: str | Path | None = None, *, width: float | None = COLUMN
 ) -> str:
-    """A booktabs table in which text is escaped and numbers are set as mathematics.
+    r"""A table as LaTeX for the package booktabs, with text escaped and numbers set as mathematics.
 
-    It is at most `width` inches wide, which by default is one column of two; None sets no limit.
+    path: a file to write it to as well.
+    width: the most inches that it may take, by default one column of two; None sets no limit.
+        Columns that do not fit continue in a block below.
+
     An index is shown, unless it only numbers the rows.
+
+    >>> import pandas as pd
+    >>> from qipm.experiments import to_latex
+    >>> print(to_latex(pd.DataFrame({"solver": ["cg"], "gap": [2e-9]})))
+    {\footnotesize\setlength{\tabcolsep}{4pt}%
+    \begin{tabular}{@{}lr@{}}
+    \toprule
+    solver & gap \\
+    \midrule
+    cg & $2{\times}10^{-9}$ \\
+    \bottomrule
+    \end{tabular}}%
     """
     table = joined(flat(table))
     room = np.inf if width is None else INCH * checked_width(width)

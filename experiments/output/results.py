@@ -132,5 +132,14 @@ class StudyResult:
 
 
 def load_study(folder: str | os.PathLike[str]) -> StudyResult:
-    """Open a study's folder, finished or not."""
+    """Open the folder of a study, finished or not, and return its results as `run_study` does.
+
+    It solves nothing, and runs none of the code that the folder holds.
+
+    >>> import qipm
+    >>> study = {"instances": {"kind": "lo", "m": 2, "n": 4}, "seeds": 2}
+    >>> _ = qipm.run_study(study, "results", workers=1, report=False, progress=False)
+    >>> qipm.load_study("results").runs[["seed", "status"]].values.tolist()
+    [[0, 'optimal'], [1, 'optimal']]
+    """
     return StudyResult(Path(folder))

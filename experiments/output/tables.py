@@ -254,9 +254,19 @@ def inert(value: Any) -> Any:
 
 
 def to_csv(table: pd.DataFrame, path: str | Path) -> None:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe.
+    """Write a table as CSV that is safe to open in a spreadsheet.
 
-    An index is written, unless it only numbers the rows.
+    Text that a spreadsheet would take for a formula gets a leading apostrophe. An index is written,
+    unless it only numbers the rows.
+
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> from qipm.experiments import to_csv
+    >>> to_csv(pd.DataFrame({"solver": ["cg", "=mine"], "iterations": [9, 12]}), "table.csv")
+    >>> print(Path("table.csv").read_text())
+    solver,iterations
+    cg,9
+    '=mine,12
     """
     table = flat(table).apply(
         lambda column: column.map(inert) if column.dtype.kind == "O" else column

@@ -43,10 +43,19 @@ class ShownOnce(Figure):
 def plot(
     data: Any, path: str | os.PathLike[str] | None = None, *, width: float | None = None
 ) -> Any:
-    """A matplotlib Figure of a result, a list or dict of results, or a study.
+    """An overview of convergence: a matplotlib Figure with up to six measures by iteration.
 
-    With a `path` that ends in .png, .svg or .pdf, it is saved there too. A `width` in inches sets
-    it for a page.
+    data: a result, a list or dict of results, or a study.
+    path: a .png, .svg or .pdf file to save it to as well.
+    width: in inches, to lay it out for a printed page.
+
+    `qipm.plots` has the single plots.
+
+    >>> import qipm
+    >>> result = qipm.solve(qipm.generate("lo", m=2, n=4, seed=0))
+    >>> figure = qipm.plot(result)
+    >>> [ax.get_ylabel() for ax in figure.axes[:3]]
+    ['relative gap', 'primal residual', 'dual residual']
     """
     import matplotlib.pyplot as plt
 
@@ -66,6 +75,13 @@ def save(figure: Any, path: str | os.PathLike[str], *, width: float | None = Non
 
     With a `width` in inches, the figure is first rearranged to be read at that size, with type of
     7 and 8 points.
+
+    >>> import qipm
+    >>> result = qipm.solve(qipm.generate("lo", m=2, n=4, seed=0))
+    >>> qipm.plots.save(qipm.plots.curves(result), "gap.pdf", width=3.4)
+    >>> from pathlib import Path
+    >>> Path("gap.pdf").read_bytes()[:4]
+    b'%PDF'
     """
     kind = arguments.choice("figure format", Path(path).suffix.lower()[1:], ("png", "svg", "pdf"))
     figure = figure.figure

@@ -31,7 +31,16 @@ BEYOND = 10  # how many times the largest size a fit is drawn to
 
 
 def costs(data: Any, *, ax: Any = None) -> Any:
-    """Projected seconds for each iteration's systems; medians over runs."""
+    """Plot the estimated seconds that classical and quantum linear solvers need in each iteration.
+
+    data: as for `curves`, from runs with costs=True. Of several runs, the median is drawn.
+
+    >>> import qipm
+    >>> result = qipm.solve(qipm.generate("lo", m=2, n=4, seed=0), costs=True)
+    >>> ax = qipm.plots.costs(result)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['Cholesky or LU', 'CG or LSQR', 'reflection', 'QSVT', 'HHL (lower bound)']
+    """
     table = as_traces(data)
     if "cg_products" not in table:
         raise InputError("this plot needs a run with costs=True")
@@ -98,10 +107,24 @@ def _family(ax: Any, table: pd.DataFrame, x: str) -> dict[str, Any]:
 
 
 def crossover(data: Any, x: str = "variables", *, ax: Any = None) -> Any:
-    """Projected seconds of a whole run against its size, with fits and their extrapolation.
+    """Plot a whole run's estimated classical and quantum seconds against the problem's size.
 
-    Each solver is shown on the study's setting that suits it best at the largest size. If the study
-    varies its `cost_options`, the best quantum solver is shown under each set of them.
+    data: a study with costs=True and at least three sizes, or its table of runs.
+    x: the column that holds the size.
+
+    Power laws are fitted and extrapolated, and the legend says whether they would cross. Each
+    linear solver is shown on the study's setting that suits it best at the largest size. If the
+    study varies its `cost_options`, the best quantum solver is shown under each set of them.
+
+    >>> import pandas as pd
+    >>> import qipm
+    >>> runs = pd.DataFrame(
+    ...     {"solver": "tuned", "variables": n, "solved": True}
+    ...     | qipm.solve(qipm.generate("lo", m=2, n=n, seed=0), costs=True).cost
+    ...     for n in (4, 6, 8)
+    ... )
+    >>> qipm.plots.crossover(runs).get_ylabel()
+    'projected seconds for a run'
     """
     table, ax = as_runs(data), style.axes(ax)
     style.require(table, x, "solver", "cg_seconds")

@@ -77,13 +77,28 @@ def sweep(
     published: Mapping[str, Any] | None = None,
     ax: Any = None,
 ) -> Any:
-    """Measures against an axis: the median over seeds, in a band that is its confidence `interval`.
+    """Plot the median of y over the seeds at each value of x, with its confidence interval.
 
-    For measures of work, unsolved runs are left out and counted in the legend. `fit` adds the
-    exponent p of y ∝ x^p, and `reference` draws a line with that exponent. With `relative_to`, such
-    as {"start": "identity"}, each run is divided by that solver's on the same instance and seed:
-    by the same column, or by its column `over`. `published` adds others' figures, as pairs of x and
-    y by their source.
+    data: a study, or its table of runs.
+    x, y: columns of that table. y may be a list of them.
+    by: the column that has a line for each of its values.
+    fit: give the exponent p of y ∝ x^p in the legend.
+    reference: an exponent to draw a line with, such as the theory's.
+    interval: the confidence of the bands.
+    relative_to: settings, such as {"start": "identity"}. Each run is divided by the run that has
+        them, on the same instance and seed.
+    over: the column of that other run to divide by, if it is not y.
+    labels: your own names for lines and columns.
+    published: others' results to mark, as pairs of x and y by the name of their source.
+
+    For a measure of work, such as iterations, unsolved runs are left out and counted in the legend.
+
+    >>> import pandas as pd
+    >>> import qipm
+    >>> runs = pd.DataFrame({"solver": "mine", "n": [4, 16, 64], "iterations": [10, 20, 40]})
+    >>> ax = qipm.plots.sweep(runs, "n", "iterations")
+    >>> print(*ax.get_legend().get_texts()[0].get_text().split())
+    mine, exponent 0.50 [0.50, 0.50]
     """
     level = arguments.number("interval", interval, 0, 1)
     (table, columns), ax, entries = _prepared(data, x, y, by, relative_to, over), style.axes(ax), {}
@@ -141,7 +156,19 @@ def scatter(
     labels: Mapping[str, str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """One measure against another, with a marker for each run. An unsolved one is a cross."""
+    """Plot one column of the runs against another, with a marker for each run.
+
+    An unsolved run is a cross. The arguments are as for `sweep`.
+
+    >>> import pandas as pd
+    >>> import qipm
+    >>> runs = pd.DataFrame(
+    ...     {"solver": "mine", "cond": [10, 1e8], "iterations": [8, 50], "solved": [True, False]}
+    ... )
+    >>> ax = qipm.plots.scatter(runs, "cond", "iterations")
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['mine', 'mine, unsolved']
+    """
     (table, columns), ax, entries = _prepared(data, x, y, by, relative_to, over), style.axes(ax), {}
     style.require(table, "solved")
     if table[x].dtype.kind not in "iuf":
@@ -159,7 +186,19 @@ def scatter(
 
 
 def profile(data: Any, y: str = "seconds", *, by: str = "solver", ax: Any = None) -> Any:
-    """Dolan and Moré's performance profile. An unsolved run is never within any factor."""
+    """Plot Dolan and Moré's performance profile of the column y, for a study or its table of runs.
+
+    A solver's line is the share of instances on which it is within a given factor of the best. An
+    unsolved run is never within any factor.
+
+    >>> import pandas as pd
+    >>> import qipm
+    >>> runs = pd.DataFrame(
+    ...     {"solver": ["a", "b"], "seconds": [1, 3], "instance": "p", "seed": 0, "solved": True}
+    ... )
+    >>> qipm.plots.profile(runs).get_xlabel()
+    'seconds, as a multiple of the best'
+    """
     table = as_runs(data)
     style.require(table, y, by, "solved", "instance", "seed")
     cost = table[y].astype(float).clip(lower=1e-9).where(comparing.finished(table), np.inf)

@@ -124,12 +124,24 @@ def curves(
     labels: Mapping[str, str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """Columns of the trace against another. Of several runs, the first is bold.
+    """Plot columns of the trace against the iteration, or against another column x.
 
-    Of each line, at `most` so many runs are drawn; or their `median` by iteration, in a band that
-    is its confidence `interval`. `fit` adds the exponent p of y ∝ x^p at the end of the runs, and
-    `reference` the theory's: one, or one for each line. A condition number that is beyond precision
-    is not drawn.
+    data: a result, a list or dict of them, a study, or a table of traces.
+    y: a column, or a list of them.
+    by: the column that has a colour for each of its values. The first run of each is bold.
+    fit: give the exponent p of y ∝ x^p, at the end of the runs, in the legend.
+    reference: the theory's exponent, for the legend: one, or one for each line.
+    median: draw the runs' median by iteration, in a band with the confidence `interval`.
+    most: the most runs to draw in each colour.
+    labels: your own names for lines and columns.
+
+    A condition number that is too large to compute in the run's precision is not drawn.
+
+    >>> import qipm
+    >>> result = qipm.solve(qipm.generate("lo", m=2, n=4, seed=0))
+    >>> ax = qipm.plots.curves(result, ["gap", "distance_to_optimum"])
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['relative gap', 'distance to optimum']
     """
     table, level = as_traces(data), arguments.number("interval", interval, 0, 1)
     style.require(table, x, by)
@@ -202,10 +214,16 @@ def rounds(
     labels: Mapping[str, str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """A column of the trace by round of refinement; the median over the runs that had that round.
+    """Plot a column of the trace by round of iterative refinement, for runs with `refine`.
 
-    Of a round's values, `take` the "first", "last", "least", "greatest" or "total". By default it
-    is the total of iterations and costs, the greatest condition number, and otherwise the last.
+    Each marker is the median over the runs that had that round. Of a round's values, `take` the
+    "first", "last", "least", "greatest" or "total". By default it is the total of iterations and
+    costs, the greatest condition number, and otherwise the last. The rest is as for `curves`.
+
+    >>> import qipm
+    >>> result = qipm.solve(qipm.generate("lo", m=2, n=4, seed=0), refine=True)
+    >>> qipm.plots.rounds(result).get_ylabel()
+    'iterations in a round'
     """
     rows, columns = by_round(data, y, by, take)
     ax = sweep(rows, "round", columns, by=by, fit=False, interval=interval, labels=labels, ax=ax)
@@ -215,12 +233,30 @@ def rounds(
 
 
 def condition(data: Any, *, x: str = "iteration", by: str = "solver", ax: Any = None) -> Any:
-    """The Newton matrix's condition number, by iteration or against x="mu"."""
+    """Plot the condition number of the Newton matrix, by iteration or against x="mu".
+
+    It is short for `curves(data, "cond")`, and needs runs with trace="full".
+
+    >>> import qipm
+    >>> result = qipm.solve(qipm.generate("lo", m=2, n=4, seed=0), trace="full")
+    >>> ax = qipm.plots.condition(result, x="mu")
+    >>> ax.get_ylabel()
+    'condition number'
+    """
     return curves(data, "cond", x=x, by=by, ax=ax)
 
 
 def partition(result: Any, *, ax: Any = None) -> Any:
-    """The eigenvalues of x (solid) and s (dashed) against μ, coloured by their true class."""
+    """Plot the eigenvalues of x (solid) and s (dashed) against μ, coloured by their true class.
+
+    It needs an instance whose optimal partition is known, and a run with trace="full".
+
+    >>> import qipm
+    >>> result = qipm.solve(qipm.generate("lo", m=2, n=4, seed=0), trace="full")
+    >>> ax = qipm.plots.partition(result)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['x in B', 'x in N', 's in B', 's in N']
+    """
     run = recorded(result)
     known, mu = run.instance.partition, run.trace["mu"].to_numpy()
     if known is None or run.spectra is None:

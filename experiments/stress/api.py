@@ -108,11 +108,25 @@ def stress(
     progress: bool = True,
     fresh: bool = False,
 ) -> pd.DataFrame:
-    """Find where solvers break. Writes limits.csv, which it returns, a report and the failures.
+    """Make instances harder, one property at a time, to find where a solver first fails.
 
-    solver: a study's solver table, a peer's name, your own function, or a list of these.
-    kinds, axes: by default, all that each solver supports.
-    seeds, time_limit: for each level, and for each run. The rest is as for `run_study`.
+    solver: "qipm", another solver's name such as "highs", your own function, a solver table as in a
+        study, or a list of these.
+    out: the folder for limits.csv, report.html, and a small instance that shows each failure.
+    kinds: of "lo", "soco", "sdo" and "qo"; by default, all that the solver supports.
+    axes: the properties to vary, such as "cond", "spread" or "degeneracy"; by default all.
+    seeds: the number of instances at each level of an axis.
+    time_limit: seconds for each run. The other arguments are as for `run_study`.
+
+    Returns the table in limits.csv. For each solver, kind and axis, `holds_to` is the hardest level
+    passed before any failure. If there is one, `fails_at`, `failure` and `file` describe it.
+
+    >>> import qipm
+    >>> limits = qipm.stress(
+    ...     "qipm", "out", kinds=["lo"], axes=["degeneracy"], seeds=1, workers=1, progress=False
+    ... )
+    >>> limits[["kind", "axis", "holds_to"]].values.tolist()
+    [['lo', 'degeneracy', 10]]
     """
     folder, seeds, solvers = Path(out), arguments.integer("seeds", seeds, 1), _solvers(solver)
     wanted, names = _names("kind", kinds, KINDS), _names("axis", axes, list(AXES))

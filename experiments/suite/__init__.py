@@ -64,7 +64,21 @@ def _write_problems(folder: Path, members: list[first.Member]) -> dict[str, list
 
 
 def write_suite(out: str | os.PathLike[str], *, version: int | None = None) -> list[Path]:
-    """Write the suite into a folder, and return each problem's file in its first format."""
+    """Write qipm's test suite for other solvers: small problem files with known answers.
+
+    out: the folder. It gets a subfolder for each format, the answers in optima.csv, and a README.
+    version: the latest by default. A version's files are the same on every machine.
+
+    Returns the path of one file for each problem.
+
+    >>> from pathlib import Path
+    >>> import qipm
+    >>> files = qipm.write_suite("suite", version=1)
+    >>> files[0].as_posix()
+    'suite/mps/lo-plain-1.mps'
+    >>> "checksum 5c72568155762408" in Path("suite/README.md").read_text("utf-8")
+    True
+    """
     folder, latest = Path(out), max(VERSIONS)
     version = arguments.integer("version", latest if version is None else version, 1, latest)
     _prepare(folder)

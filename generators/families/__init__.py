@@ -21,13 +21,24 @@ FAMILIES: dict[str, Callable[..., Instance]] = {
 
 
 def family(name: str, **parameters: Any) -> Instance:
-    """An instance of a named family. Each has a strictly feasible point.
+    """An instance of a named family from the literature. Each has a strictly feasible point.
 
-    "klee-minty": n, epsilon, copies, shifts. It is exact, with a known optimum.
-    "long-and-winding": r, t. It is exact, with a known optimum.
-    "portfolio": assets, periods, risk_aversion, turnover, seed.
-    "svm": samples, features, penalty, noise, seed.
-    "max-cut": nodes, density, seed.
+    The families, with their parameters:
+
+    "klee-minty": n, epsilon, copies, shifts. The Klee–Minty cube, with optional redundant facets.
+    "long-and-winding": r, t. An LO whose central path turns 2^(r−1) times, for large t.
+    "portfolio": assets, periods, risk_aversion, turnover, seed. Portfolio selection, as a SOCO.
+    "svm": samples, features, penalty, noise, seed. A soft-margin classifier, as a SOCO.
+    "max-cut": nodes, density, seed. The semidefinite relaxation, on a random graph.
+
+    The first two have rational data and a known optimum.
+
+    >>> import qipm
+    >>> cube = qipm.family("klee-minty", n=3)
+    >>> cube.problem.A.shape
+    (3, 6)
+    >>> print(cube.exact_objective)
+    0
     """
     make = FAMILIES[name := arguments.spelled("family", name, FAMILIES)]
     arguments.keywords(f"{name} parameter", arguments.parameters(make), parameters)

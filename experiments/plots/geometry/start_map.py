@@ -57,12 +57,18 @@ def start_map(
     ax: Any = None,
     **options: Any,
 ) -> Any:
-    """The feasible set of a problem in two variables, coloured by a run from each start.
+    """Solve a problem in two variables from a grid of starts, and colour each by how its run went.
 
-    column: "iterations", "seconds", a cost, a column of the trace such as "first_mu" or "max_cond",
-        or a function of the result.
-    grid: the starts along each side. `variables` and `limits` are as for `path`.
+    column: what the colour shows: "iterations", "seconds", a cost, a column of the trace such as
+        "first_mu" or "max_cond", or a function of the result.
+    grid: the number of starts along each side. `variables` and `limits` are as for `path`.
     options: those of `solve`.
+
+    >>> import qipm
+    >>> lp = qipm.read("docs/examples/textbook.lp")
+    >>> ax = qipm.plots.start_map(lp, grid=2, method="mehrotra")
+    >>> ax.figure.axes[-1].get_ylabel()  # of the colour bar
+    'iterations'
     """
     view = View(instance := as_instance(instance), variables)
     grid = arguments.integer("grid", grid, 2, MOST_CELLS)

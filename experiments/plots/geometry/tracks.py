@@ -106,14 +106,20 @@ def path(
     limits: Any = None,
     ax: Any = None,
 ) -> Any:
-    """The feasible set, the central path and each run's numbered iterates, in the user's variables.
+    """Draw the feasible set, the central path and each run's iterates, in your own variables.
 
     results: a result, or a list or dict of them; or an instance, to draw it alone.
     neighbourhood: shade the points that have multipliers with this centrality or less; True is 0.5.
     variables: two or three of them, by name or by number from 0. Three are drawn in space. By
-        default they are all, or else a projection onto the two that move most. A bare problem
-        with two or three equations is drawn in its dual variables y1, y2 and y3.
+        default they are all, or else a projection onto the two that move most. A problem in
+        standard form with two or three equations is drawn in its dual variables y1, y2 and y3.
     limits: a low and a high value for each axis.
+
+    >>> import qipm
+    >>> lp = qipm.read("docs/examples/textbook.lp")
+    >>> ax = qipm.plots.path(qipm.solve(lp, start=[1, 1]))
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('u', 'v')
     """
     alone = isinstance(results, Instance | Problem)
     if isinstance(results, list | tuple | dict) and not results:
