@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test findings lint
 
 demo: .venv/base
 	$(BIN)/qipm demo
 
 test: .venv/full
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+findings: .venv/full
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/findings
 
 lint: .venv/full
 	$(BIN)/ruff check .

@@ -13,14 +13,13 @@ import numpy as np
 
 from qipm.cones import Cone
 from qipm.errors import InputError
-from qipm.generators import exact_changes
 from qipm.generators.exact_frames import Frames
 from qipm.generators.labels import choose_labels, require_provable
 from qipm.generators.matrices import check_room
 from qipm.generators.request import Request
 from qipm.instance import Instance
 from qipm.problem import Point
-from qipm.truth.exact import Data, Exact, off_diagonal, rounded, rounded_point
+from qipm.truth.exact import Data, Exact, inner_weights, off_diagonal, rounded, rounded_point
 from qipm.truth.partition import B, N, Partition, T, Witnesses
 from qipm.utils import rational
 from qipm.utils.entries import Entries
@@ -73,7 +72,7 @@ def integer_matrix(
     """A in integers, and for each of `rows` the y with Aᵀy = row."""
     m, n = request.m, request.cone.dim
     check_room(m, n, rows, nulls)
-    weights = exact_changes.weights(request.cone)
+    weights = inner_weights(request.cone)
     for _ in range(DRAWS):
         drawn = rational.rationals(rng.integers(-ENTRY, ENTRY + 1, (m - len(rows), n)))
         A = np.vstack([*rows, _repaired(drawn, [weights * v for v in nulls])])
@@ -91,7 +90,7 @@ def integer_matrix(
 
 
 def data_for(cone: Cone, A: Array, point: Point) -> Data:
-    b, (i, j) = A.dot(point.x * exact_changes.weights(cone)), np.nonzero(A)
+    b, (i, j) = A.dot(point.x * inner_weights(cone)), np.nonzero(A)
     return Data(Entries(i, j, A[i, j]), b, point.y.dot(A) + point.s, rational.zeros(1))
 
 

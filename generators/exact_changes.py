@@ -15,7 +15,7 @@ from qipm.errors import InputError
 from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.truth.decimals import unscaled
-from qipm.truth.exact import Data, Exact, off_diagonal, rounded_point
+from qipm.truth.exact import Data, Exact, inner_weights, off_diagonal, rounded_point
 from qipm.utils import rational
 from qipm.utils.completion import complete
 from qipm.utils.entries import Entries
@@ -24,15 +24,10 @@ from qipm.utils.linalg import Array, Matrix
 START_DIGITS = 13  # of x and y, which leave the start central to well within a millionth
 
 
-def weights(cone: Cone) -> Array:
-    """Of the inner product in rationals, where an entry off the diagonal counts twice."""
-    return (1 + off_diagonal(cone)).astype(object)
-
-
 def completed(data: Data, cone: Cone, start: Point) -> Point:
     """An exactly feasible point beside one in floats."""
     x = rational.shortened(unscaled(start.x, off_diagonal(cone)), START_DIGITS)
-    A = data.A._replace(value=data.A.value * weights(cone)[data.A.column])
+    A = data.A._replace(value=data.A.value * inner_weights(cone)[data.A.column])
     x = complete(A, data.b, x, np.abs(start.x) if cone.polyhedral else np.ones(cone.dim))
     y = rational.shortened(start.y, START_DIGITS + 3)
     return Point(x, y, data.slack(x, y))
@@ -42,7 +37,10 @@ def with_mu(exact: Exact, cone: Cone, mu: float) -> Exact:
     """The start has this μ but for rounding, which one entry of y takes up, or x's size."""
     start, data = exact.interior, exact.data
     assert start is not None
-    gap, wanted = (start.x * weights(cone)).dot(start.s), cone.rank * rational.decimals(mu).item()
+    gap, wanted = (
+        (start.x * inner_weights(cone)).dot(start.s),
+        cone.rank * rational.decimals(mu).item(),
+    )
     if not data.b.any() and data.Q is not None:
         raise InputError("an exact mu cannot be met with a Q where b = 0; B must not be empty")
     if not data.b.any():
@@ -126,7 +124,7 @@ def with_inequalities(exact: Exact, cone: Cone, G: Matrix, h: Array, dual: float
         exact = replace(exact, quadratic_witness=np.r_[z, zeros])
 
     def times(x: Array) -> Array:
-        return rational.times(own, x * weights(cone), count)
+        return rational.times(own, x * inner_weights(cone), count)
 
     def moved(at: Point) -> Point:
         t = zeros + (rational.decimals(dual).item() if at is exact.interior else 0)

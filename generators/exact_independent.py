@@ -18,7 +18,7 @@ from qipm.generators.request import MATRIX, Request
 from qipm.instance import Instance
 from qipm.problem import Point
 from qipm.truth.decimals import unscaled
-from qipm.truth.exact import Exact, off_diagonal, rounded, rounded_point
+from qipm.truth.exact import Exact, inner_weights, off_diagonal, rounded, rounded_point
 from qipm.truth.partition import B, N, T
 from qipm.utils import rational
 from qipm.utils.completion import complete
@@ -88,7 +88,7 @@ def _matrix(
         A if request.has("distribution") else unscaled(A, np.broadcast_to(off, A.shape)), digits
     )
     turned = signs.astype(int).astype(object)
-    weights = turned * exact_changes.weights(cone)
+    weights = turned * inner_weights(cone)
     multipliers = rational.shortened(multipliers[: len(rows)], digits)
     A = _holding(A, [turned * v for v in rows], multipliers, [weights * v for v in nulls])
     return A, multipliers

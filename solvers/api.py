@@ -17,7 +17,7 @@ from qipm.reductions.sign_proof import SignProof
 from qipm.solvers.constants import CONSTANTS, constants_for
 from qipm.solvers.ipm import starts
 from qipm.solvers.ipm.newton import view
-from qipm.solvers.ipm.state import SelfDual, State, kind_of_state
+from qipm.solvers.ipm.state import State, kind_of_state
 from qipm.solvers.precision import remarks
 from qipm.solvers.record.iterate import Iterate
 from qipm.solvers.record.recorder import Recorder
@@ -31,7 +31,7 @@ from qipm.solvers.record.well_posed import (
 )
 from qipm.solvers.run.attempts import Attempt, Attempts
 from qipm.solvers.run.offered import judged
-from qipm.solvers.setup.options import Options
+from qipm.solvers.setup.options import EMBEDDINGS, Options
 from qipm.solvers.setup.plan import Plan
 from qipm.solvers.threads import suitable_threads
 from qipm.solvers.workspace import Workspace
@@ -215,7 +215,7 @@ def _well_posed(instance: Instance, last: Attempt, factorable: bool) -> bool:
 
 
 def _solve(instance: Instance, options: Options, clock: Clock) -> Result:
-    with clock.paused("loading the solver's parts"):
+    with clock.paused("loading the solver's plug-ins"):
         plan = plan_for(instance, options, clock)
         recorder = Recorder(instance, options, clock)
     with np.errstate(all="ignore"), suitable_threads(instance.problem), closing(recorder):
@@ -305,7 +305,7 @@ def newton_system(
         settings = setup.settings
         kkt = Attempts(plan, Recorder(instance, checked, clock)).kkt(space, setup)
         kind = kind_of_state(settings.variant) if kkt.embeds else State
-        omega = settings.start_options.get("omega", 1 if kind is SelfDual else None)
+        omega = settings.start_options.get("omega", 1 if settings.variant in EMBEDDINGS else None)
         state = kind.at(plan.start or starts.identity(space, omega), space, settings.direction)
         newton = view(state, kkt, settings.variant)
         system = kkt.system_at(state)

@@ -48,6 +48,7 @@ class Constants:
 
     # The accuracy of a direction.
     rounding: float = 1e-15  # a relative residual that no refinement can lower
+    negligible: float = 1e-2  # the share of x·s that such a residual may add to the gap
     finest_request: float = 1e-14  # no backend is asked for less
     tolerance_share: float = 1e-3  # of `tol`, which a solve may always add to the residuals
     residual_share: float = 1e-4  # of the primal residual, which an exact solve may leave

@@ -33,6 +33,6 @@ def test_objects_print_to_any_stream(encoding, monkeypatch, tmp_path):
 def test_peak_memory_needs_neither_proc_nor_resource(monkeypatch):
     monkeypatch.setitem(sys.modules, "resource", None)
     monkeypatch.setattr(measuring, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(measuring, "Path", lambda _: SimpleNamespace(exists=lambda: False))
+    monkeypatch.setattr(measuring, "status_bytes", lambda _: float("nan"))
     monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(peak_wset=2e9))
     assert measuring.peak_gigabytes() == 2

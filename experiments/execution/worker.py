@@ -25,7 +25,7 @@ from qipm.experiments.fingerprints import Changed
 THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
 # A solver is asked to stop at its limit. One that does not is ended at this multiple, plus seconds.
 OVERRUN, GRACE = 1.2, 2.0
-# Off the clock, one call of a user's part may take this multiple of the limit, or these seconds.
+# One untimed call of a user's plug-in may take this multiple of the limit, or these seconds.
 PART_OVERRUN, PART_GRACE = 10, 20.0
 POLL = 0.25  # seconds between looks at a silent worker, whose children may hold its pipe open
 PIPE_BYTES = 4000  # fit in any pipe, so sending them cannot block

@@ -12,9 +12,8 @@ from qipm.experiments.analysis.comparing import is_work
 from qipm.experiments.analysis.derived import TAKES, taken
 from qipm.experiments.columns import CHOSEN
 from qipm.experiments.plots import scales, style
-from qipm.experiments.plots.recorded import Measured, all_recorded, recorded
+from qipm.experiments.plots.recorded import Measured, all_recorded, names_for, recorded
 from qipm.experiments.plots.runs import sweep
-from qipm.experiments.spec import grid
 from qipm.solvers import Result
 from qipm.utils import arguments
 
@@ -49,25 +48,13 @@ def as_traces(data: Any) -> pd.DataFrame:
         return data.assign(**{name: "run" for name in ("run", "solver") if name not in data})
     if hasattr(data, "traces"):
         return data.traces
-    results = (
-        list(data.values())
-        if isinstance(data, Mapping)
-        else [data]
-        if isinstance(data, Result)
-        else data
-    )
-    if not (
-        isinstance(results, list | tuple)
-        and results
-        and all(isinstance(r, Result) for r in results)
-    ):
+    results = [data] if isinstance(data, Result) else several
+    listed = isinstance(results, list | tuple) and results
+    if not (listed and all(isinstance(each, Result) for each in results)):
         raise InputError("expected a Result, a list or dict of them, a study, or a table of traces")
-    chosen = [
-        {key: each.settings[key] for key in (*CHOSEN, "start_options", "refine", "tol", "digits")}
-        for each in results
-    ]
-    names = grid.labels(chosen, "run")
+    names = names_for(results)
     if isinstance(data, Mapping):  # the user's names, and whatever else sets the runs apart
+        chosen = [each.settings for each in results]
         apart = [key for key in CHOSEN if len({each[key] for each in chosen}) > 1]
         more = [[each[k] for k in apart if each[k] not in str(n)] for n, each in zip(data, chosen)]
         names = [f"{n} ({', '.join(words)})" if words else str(n) for n, words in zip(data, more)]

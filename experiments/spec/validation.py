@@ -114,8 +114,8 @@ class Columns:
 
 
 def check_warm(sources: Sequence[Source], solvers: Sequence[Solver]) -> None:
-    warm = any("peer" not in each.table and each.cells().get("start") == "warm" for each in solvers)
-    if warm and not all("perturb" in each.table for each in sources):
+    warm = [s for s in solvers if "peer" not in s.table and s.cells().get("start") == "warm"]
+    if any(s.is_for(each) and "perturb" not in each.table for s in warm for each in sources):
         raise InputError("start = 'warm' needs the key perturb in each [[instances]] table")
 
 

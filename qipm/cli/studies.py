@@ -98,6 +98,30 @@ def _verdict(failures: Any, gate: Any) -> bool:
     return bool(len(failures))
 
 
+DEMO_QUESTION = (
+    "Does an interior-point method reach the optimum whichever linear solver computes its steps? "
+    "qipm generates three problems whose optimum is known, and solves each with four solvers."
+)
+DEMO_TERMS = """\
+  LO, SOCO, SDO  a linear, a second-order cone and a semidefinite program
+  backend        the linear solver: a Cholesky or LU factorisation, conjugate gradients (cg),
+                 or a simulated quantum circuit (hhl), which needs so many qubits
+  system         the form of the equations that it gets. hhl needs a well-conditioned one, which
+                 is oss with another search direction; lu gets the same, to compare like with like
+  distance       from the last iterate to the known optimum, relative to its size. On SOCO and
+                 SDO it depends on the search direction, so compare runs with the same system"""
+
+
+def _demo_answer(runs: Any) -> str:
+    if not runs["solved"].all():
+        return f"No: only {runs['solved'].sum()} of the {len(runs)} runs reached the known optimum."
+    iterations, distance = runs["iterations"].max(), runs["distance_to_optimum"].max()
+    return (
+        f"Yes: all {len(runs)} runs reached the known optimal value in at most {iterations:.0f} "
+        f"iterations, and ended within {distance:.1e} of the optimal point."
+    )
+
+
 def demo(out: Out = None) -> None:
     """Compare direct, iterative and quantum backends.
 
@@ -105,14 +129,12 @@ def demo(out: Out = None) -> None:
     Example:
       qipm demo --out qipm-demo
     """
-    print("Three instances with known answers; solved by the long-step method.\n")
+    print(textwrap.fill(DEMO_QUESTION, NOTE_WIDTH), end="\n\n")
     result = qipm.run_study("demo", out or "qipm-demo", retry=True)
-    runs, names = result.runs, {"iterations": "iter", "distance_to_optimum": "distance"}
-    shown = runs.reindex(columns=["instance", "backend", "direction", "status", *names, "qubits"])
-    shown["partition"] = runs["partition_correct"].map("{:.0%}".format, na_action="ignore")
-    _show(shown.rename(columns=names))
-    print("\nDistance is to the known optimum; partition is the share of the known one found.")
-    print("On cones, the direction sets the distance, so compare backends that have the same one.")
+    runs, names = result.runs, {"distance_to_optimum": "distance"}
+    columns = ["instance", "backend", "system", "status", "iterations", *names, "qubits"]
+    _show(runs.reindex(columns=columns).rename(columns=names))
+    print(f"\n{textwrap.fill(_demo_answer(runs), NOTE_WIDTH)}\n\n{DEMO_TERMS}")
     _conclude(result)
     raise typer.Exit(0 if runs["solved"].all() else 1)
 

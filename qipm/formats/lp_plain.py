@@ -50,7 +50,7 @@ class Patterns:
         )
         self.bound = re.compile(
             rf"{start}(?:{_VALUE}{_RELATION})?(?!{_INFINITY})((?>{_NAME}))"
-            rf"(?:{_RELATION}{_VALUE}|(?(1)|[ \t]++free))[ \t]*\n++(?!\s*[<>=\\])"
+            rf"(?:{_RELATION}{_VALUE}|(?(1)|[ \t]++free))[ \t]*\n++(?!\s*[<>=])"
         )
 
 

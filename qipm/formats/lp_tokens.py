@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import accumulate
 from typing import NamedTuple, NoReturn
 
@@ -29,7 +29,9 @@ _KEYWORDS = "|".join(
 )
 _KEYWORD = re.compile(rf"\s*({_KEYWORDS})(?=\s|:|$)", re.IGNORECASE)
 _PLAIN = Patterns(_KEYWORDS)
-_NEXT_TEXT = re.compile(r"(?:\s|\\.*)*+([^\n\\]*)")
+_COMMENT = re.compile(r"\\.*")
+_BLANK_LINES = re.compile(r"(?:[ \t]*+\n)++")
+_NEXT_TEXT = re.compile(r"\s*+(.*)")
 EXPRESSIONS = ("minimize", "maximize", "constraints")  # the sections that have them
 _INSIDE_STATEMENT = re.compile(r"\s*([:<>=+*-]|free\b)", re.IGNORECASE)
 _LETTERS = r"[^\s:+\-<>=*^\\\[(]"
@@ -78,6 +80,7 @@ class Tokens:
     """
 
     def __init__(self, source: TextFile, variables: Container[str], *, in_bulk: bool) -> None:
+        source.text = _COMMENT.sub("", source.text)
         self.source, self.variables, self.in_bulk = source, variables, in_bulk
         self.section, self.in_brackets = "", False
         self.found: deque[Token] = deque(maxlen=3)
@@ -85,7 +88,7 @@ class Tokens:
         self.at, self.line = 0, 1  # where the unread lines start, and the line being read
 
     def _following(self) -> str:
-        """The next line that has text, without its comment."""
+        """The next line that has text."""
         found = _NEXT_TEXT.match(self.source.text, self.at)
         return found[1] if found else ""
 
@@ -215,11 +218,14 @@ class Tokens:
     def __iter__(self) -> Iterator[Token]:
         text, last = self.source.text, 1
         while (start := self.at) < len(text):
-            if plain := self._plain_lines():
-                tokens, self.at = iter(plain[:1]), plain[1]
+            tokens: Iterable[Token]
+            if blank := _BLANK_LINES.match(text, start):
+                tokens, self.at = (), blank.end()
+            elif plain := self._plain_lines():
+                tokens, self.at = plain[:1], plain[1]
             else:
                 self.at = text.find("\n", start) + 1 or len(text)
-                tokens = self._of_line(text[start : self.at].partition("\\")[0].rstrip())
+                tokens = self._of_line(text[start : self.at].rstrip())
             for token in tokens:
                 self.found.append(token)
                 yield token

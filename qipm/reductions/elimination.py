@@ -6,6 +6,7 @@ Those that Q touches stay, so that Q does not fill in.
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from qipm.model import FAR
 from qipm.problem import Point, Problem
@@ -18,17 +19,19 @@ SHORT_ROW = 3  # entries; such a row defines its variable as a slack, or as in |
 SHORT_COLUMN = 2  # entries; eliminating it merges two rows
 STABLE = 0.01  # a pivot's least share of the largest entry in its row, or in its column
 GROWTH = 3  # the most by which the entries may multiply
+TALL_COLUMN = 10  # entries; a taller one fills AHAᵀ, if it goes to a variable of a curved cone
 ROUNDS = 8  # of independent pivots
 
 
-def _pivots(A: Entries, b: Array, free: Array, room: float) -> Entries:
-    """Cheap, stable pivots, none in another's row or column."""
+def _pivots(A: Entries, b: Array, free: Array, spared: Array, room: float) -> Entries:
+    """Cheap, stable pivots, none in another's row or column. The `spared` get no tall column."""
     m, n, row, column, size = len(b), len(free), A.row, A.column, np.abs(A.value)
     lengths = np.bincount(row, minlength=m)
     heights, widest = np.bincount(column, minlength=n), largest_in_each(row, size, m)
     own = np.flatnonzero(free[column])
     i, j, size = row[own], column[own], size[own]
     cheap = (lengths[i] <= SHORT_ROW) | (heights[j] <= SHORT_COLUMN)
+    cheap &= (heights[j] <= TALL_COLUMN) | (np.bincount(row, spared[column], m)[i] == 0)
     stable = size >= STABLE * np.minimum(widest[i], largest_in_each(j, size, n)[j])
     near = (np.abs(b[i]) < FAR * size) | (heights[j] == 1) | (lengths[i] == 1)
     fill = (lengths[i] - 2.0) * (heights[j] - 2.0)
@@ -107,14 +110,14 @@ class _Round(NamedTuple):
 class Elimination:
     """The original objective is that of `problem` plus `offset`."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, spared: Array) -> None:
         A, b, c, cone = Entries.of(problem.A), problem.b, problem.c, problem.cone
         most, free = GROWTH * len(A.row), cone.is_free & ~problem.objective.curved
         self._rounds: list[_Round] = []
         self._rows, self._columns = np.ones(problem.m, bool), np.ones(problem.n, bool)
         self.problem, self.offset = problem, 0.0
         while len(self._rounds) < ROUNDS and free[A.column].any():
-            if not len((pivots := _pivots(A, b, free, most - len(A.row))).row):
+            if not len((pivots := _pivots(A, b, free, spared, most - len(A.row))).row):
                 break
             done, A = _Round.of(A, b, c, pivots)
             self._rounds.append(done)
@@ -139,8 +142,14 @@ class Elimination:
         return Point(x, y, s)
 
 
-def eliminate(problem: Problem) -> Elimination | None:
-    if not (len(problem.cone.free) and problem.rank):
+def eliminate(problem: Problem, *, border: bool = False) -> Elimination | None:
+    """With `border`, the solver can keep a free variable's column out of a sparse AHAᵀ.
+
+    It cannot do that for a second-order cone's, so tall columns then stay with the free variables.
+    """
+    cone = problem.cone
+    if not (len(cone.free) and problem.rank):
         return None
-    found = Elimination(problem)
+    border = border and sp.issparse(problem.A) and not cone.largest_order
+    found = Elimination(problem, np.repeat(cone.curved & border, cone.dims))
     return None if found.problem is problem else found

@@ -34,7 +34,7 @@ class Changes(NamedTuple):
     presolve: bool
     dualised: bool | None
     balance: bool
-    blocks: bool = False  # presolve also joins split variables, and splits and reduces PSD blocks
+    blocks: bool = False  # presolve also makes the changes that only the tuned solver gains from
     free_allowed: bool = True  # the solver takes free variables that the model does not have
 
 
@@ -149,7 +149,8 @@ class Posing:
         if self._changes.presolve and model.Q is not None:
             steps = [eliminate]  # the others find their multipliers from c alone
         elif self._changes.presolve:
-            steps = [partial(sieve, original=home.problem), eliminate]
+            border = self._changes.blocks and self._changes.free_allowed
+            steps = [partial(sieve, original=home.problem), partial(eliminate, border=border)]
             steps += [split, reduce_face] if self._changes.blocks else []
         return Posed(home, self._outer, form, Chain(form.problem, [*steps, pad]))
 

@@ -29,6 +29,11 @@ def off_diagonal(cone: Cone) -> Array:
     return marks
 
 
+def inner_weights(cone: Cone) -> Array:
+    """Of the inner product in rationals, where an entry off the diagonal counts twice."""
+    return (1 + off_diagonal(cone)).astype(object)
+
+
 def rounded(values: Array, off: Array) -> Array:
     """As floats, in `svec`'s storage."""
     return values.astype(float) * np.where(off, ROOT2, 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qipm.problem import Point
 from qipm.reductions.standard_form import StandardForm
-from qipm.truth.exact import Data, Exact, off_diagonal, rounded_point
+from qipm.truth.exact import Data, Exact, inner_weights, rounded_point
 from qipm.truth.exact_faces import ExactFace, Outside
 from qipm.truth.face import DEGENERACIES
 from qipm.truth.partition import B, N
@@ -27,7 +27,7 @@ class Checker:
         self.instance, self.cone = instance, instance.problem.cone
         self.exact: Exact = instance.exact
         self.data, self.whole = self.exact.data, ExactFace.whole(self.cone)
-        self.weights = (1 + off_diagonal(self.cone)).astype(object)
+        self.weights = inner_weights(self.cone)
 
     def _dot(self, u: Array, v: Array) -> Any:
         return (u * self.weights).dot(v)

@@ -128,6 +128,15 @@ class Newton:
             centring[free] = 0
         return centring
 
+    @cached_property
+    def _negligible_dual(self) -> bool:
+        """Beside a few huge costs, a residual at the rounding of ‖c‖ can still hold the gap up."""
+        state, constants = self._state, self.constants
+        if state.errors.dual_residual > constants.rounding:
+            return False
+        in_gap = abs(scalar(state.inner.x.dot(state.residuals[1])))
+        return in_gap <= constants.negligible * self.rank * self.mu
+
     def target(self, reduce: float, centring: Array) -> Target:
         """The right sides of the Newton equations."""
         if reduce == 0:
@@ -135,7 +144,7 @@ class Newton:
         primal, dual = self._state.residuals
         if reduce != 1:
             primal = reduce * primal
-        if self.errors.dual_residual <= self.constants.rounding:  # which saves a product with H
+        if self._negligible_dual:  # which saves a product with H
             return Target(primal, None, centring)
         if reduce == 1:
             return Target(primal, dual, centring)

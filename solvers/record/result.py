@@ -166,9 +166,7 @@ class Result(Tabular):
 
     def _require_course(self) -> None:
         if not self.record.keeps_course:
-            raise InputError(
-                "this run was too large to keep unasked; solve with keep_iterates=True"
-            )
+            raise InputError("a run this large keeps no iterates; solve with keep_iterates=True")
 
     @cached_property
     def path(self) -> Array:

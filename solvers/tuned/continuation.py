@@ -34,7 +34,7 @@ def continued(plain: Attempt, plan: Plan, options: Options, recorder: Recorder) 
         return plain
     # A tuned attempt accepts a doubtful point, and then looks into it.
     doubtful = plain.best.strict > CONSTANTS.doubtful_row
-    with plan.clock.paused("loading the solver's parts"):
+    with plan.clock.paused("loading the solver's plug-ins"):
         tuned = TunedPlan(plan.instance, options, plan.clock)
     strategy = Strategy(tuned, recorder, None if doubtful else plain)
     if not (strategy.has_cures or doubtful or unbounded):

@@ -165,3 +165,9 @@ def test_verify_finds_a_lost_q_and_a_false_witness(exact):
 def test_what_cannot_hold_is_refused(control):
     with pytest.raises(qipm.InputError):
         qipm.generate("qo", 4, 12, **control)
+
+
+@pytest.mark.parametrize("count", [np.int64(2), 2.0])
+def test_a_count_may_be_any_whole_number(count):
+    made = [qipm.generate("qo", 4, 20, rank_q=4, partition={"T": k}, seed=0) for k in (2, count)]
+    assert made[0].partition.counts == made[1].partition.counts

@@ -167,3 +167,8 @@ def test_the_same_seed_gives_the_same_instance():
     assert not np.allclose(first, other)
     drawn = small("lo", np.random.default_rng(1))
     assert_array_equal(qipm.generate(**drawn.arguments).problem.A, drawn.problem.A)
+
+
+def test_a_degenerate_instance_too_large_for_its_accuracy_still_verifies():
+    instance = qipm.generate("soco", m=4, cones=[3] * 501, row_scale=10, degeneracy="both", seed=0)
+    assert instance.accuracy is None and instance.verify().ok

@@ -126,7 +126,7 @@ def path(
         raise InputError("there are no results to draw")
     runs = [] if alone else all_recorded(results)
     if not all(run.iterates for run in runs):
-        raise InputError("this run was too large to keep unasked; solve with keep_iterates=True")
+        raise InputError("a run this large keeps no iterates; solve with keep_iterates=True")
     if not all(_same_problem(run, runs[0]) for run in runs):
         raise InputError("these runs are of different problems, so they share no picture")
     # A start of our own is only large, and so are the first iterates from it.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from qipm.solvers.backends.sparse import ZERO_PIVOT
 from qipm.solvers.backends.supernodal.compiled import blas_routine, compiled
 from qipm.solvers.backends.supernodal.structure import WIDEST, Supernodes
 from qipm.solvers.backends.waiting import Interrupt, never
@@ -235,7 +236,7 @@ class Factor:
             interrupt()
             node = _factor(self._nodes, self._values, self._pivots, self._room, node, STRETCH)
         if not (self._pivots.all() and np.isfinite(self._pivots).all()):
-            raise LinAlgError("a pivot is zero: the matrix is not quasidefinite")
+            raise LinAlgError(ZERO_PIVOT)
 
     def solve(self, rhs: Array) -> Array:
         rhs, x = np.require(rhs, float, ["C", "W"]).reshape(len(self._pivots)), np.empty(len(rhs))

@@ -1,4 +1,4 @@
-"""Small relatives of the public files on which a tuned run once failed, or took far too long."""
+"""Small relatives of the public files that are hardest for the tuned solver."""
 
 import numpy as np
 import pytest
@@ -52,7 +52,8 @@ def test_a_tuned_run_joins_the_halves_of_a_free_variable(seed):
     b, c = A @ rng.random(30), A.T @ rng.standard_normal(12) + s
     A, c = np.c_[A, -A[:, :4]], np.r_[c, -c[:4]]
     problem = qipm.Problem(A, b, c, [("nonneg", 34)])
-    result, (x, y, s) = (found := qipm.solve(problem)), vars(found.point).values()
+    result = qipm.solve(problem)
+    x, y, s = vars(result.point).values()
     assert result.reductions["split variables"] == 4
     assert result.objective == pytest.approx(scipy.optimize.linprog(c, A_eq=A, b_eq=b).fun, 1e-7)
     assert np.abs(np.r_[A @ x - b, A.T @ y + s - c]).max() < 1e-6 and min(*x, *s) > -1e-9
@@ -92,3 +93,28 @@ def test_an_lo_that_ends_close_gets_the_other_form_and_a_proximal_term(other_for
     assert result.objective == pytest.approx(instance.objective, rel=1e-9)
     assert any(each.posed.form.dualised for each in made) == other_form
     assert sum(each.settings.kkt.primal_regularization > 0 for each in made) == 1
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e9, 1e12])
+def test_penalties_that_are_not_paid_do_not_hold_the_gap_up(penalty):
+    rng, m = np.random.default_rng(0), 100
+    problem, value = planted(sp.hstack([sp.eye_array(m), columns(m, 2 * m, 3, rng)]), rng)
+    A = sp.hstack([problem.A, sp.eye_array(m), -sp.eye_array(m)], format="csr")
+    c = np.r_[problem.c, np.full(2 * m, penalty)]
+    result = qipm.solve(qipm.Problem(A, problem.b, c, [("nonneg", len(c))]), presolve=False)
+    assert (result.status, result.attempts) == ("optimal", 1)
+    assert result.objective == pytest.approx(value, rel=1e-7)
+
+
+@pytest.mark.parametrize(("entries", "eliminated"), [(30, False), (6, True)])
+def test_a_tall_free_column_is_not_handed_to_a_second_order_cone(entries, eliminated):
+    rng, m = np.random.default_rng(0), 300
+    A = sp.hstack(
+        [columns(m, 10, entries, rng), sp.eye_array(m, 2 * m) + sp.eye_array(m, 2 * m, k=m)]
+    )
+    inside = np.r_[np.zeros(10), np.tile([2.0, 1, 0], 2 * m // 3)]
+    problem = qipm.Problem(A.tocsr(), A @ inside, inside, [("free", 10)] + [("soc", 3)] * 200)
+    tuned, plain = qipm.solve(problem, form="primal"), qipm.solve(problem, mode="plain")
+    assert ("free variables" in tuned.reductions) == eliminated
+    assert "free variables" in plain.reductions
+    assert tuned.status == "optimal" and tuned.objective == pytest.approx(plain.objective, 1e-6)

@@ -18,9 +18,8 @@ def suite(tmp_path_factory):
     return folder
 
 
-def test_each_version_is_still_the_same(suite, tmp_path):
-    qipm.write_suite(tmp_path, version=1)
-    assert "checksum 5c72568155762408" in (tmp_path / "README.md").read_text("utf-8")
+def test_version_2_is_still_the_same(suite):
+    """The example in the docstring of `write_suite` does this for version 1."""
     assert "checksum e5243f72b4ad2eca" in (suite / "README.md").read_text("utf-8")
     for line in (suite / "SHA256SUMS").read_text().splitlines():
         digest, name = line.split()

@@ -9,6 +9,7 @@ from helpers import EXAMPLES
 
 import qipm
 from qipm.cli import instances, main, solving
+from qipm.cli.studies import _demo_answer
 from qipm.utils import arguments
 
 WORKSHOP = str(EXAMPLES / "workshop.mps")
@@ -42,7 +43,8 @@ def test_demo_reaches_the_known_optimum_and_partition(run, tmp_path):
     (tmp_path / "solvers.py").write_text("raise SystemExit('the wrong solvers')")
     code, out, _ = run("demo")
     runs = pd.read_parquet(tmp_path / "qipm-demo" / "runs.parquet")
-    assert code == 0 and out.count("100%") == len(runs) == 12
+    assert code == 0 and "Yes: all 12 runs" in out and (runs["partition_correct"] == 1).all()
+    assert _demo_answer(runs.assign(solved=runs["backend"] != "hhl")).startswith("No: only 9 of")
     assert {"cholesky", "cg", "hhl"} < set(runs["backend"]) and runs["gap"].max() <= 1e-8
     assert runs["objective_error"].max() < 1e-7
     assert run("report qipm-demo --formats pdf")[0] == 0

@@ -101,3 +101,11 @@ def test_a_benchmark_gives_both_means_the_worst_ratio_and_the_memory(tmp_path):
     if sys.platform == "linux":
         memory = runs[runs["solver"] == "highs"].set_index("instance")["peak_megabytes"]
         assert row["peak MB"] == memory["large.mps"] > memory["small.mps"]
+
+
+def test_runs_that_differ_in_an_option_of_the_method_are_named_by_it():
+    runs = [qipm.solve(small("lo"), method_options={"power": power}) for power in (2, 3)]
+    assert [text.get_text() for text in plots.curves(runs, "mu").get_legend().get_texts()] == [
+        "power=2",
+        "power=3",
+    ]

@@ -296,3 +296,13 @@ def test_single_precision_is_given_up_before_it_fails_on_a_curved_cone(monkeypat
     results = [qipm.solve(qipm.generate("sdo", 300, 60, seed=seed).problem) for seed in range(4)]
     assert all(r.status == "optimal" and r.cost["single_precision"] >= 3 for r in results)
     assert len(formed) <= sum(r.iterations + 1 for r in results) + 1  # one is for the start
+
+
+@pytest.mark.parametrize("variant", ["infeasible", "homogeneous", "ye-todd-mizuno"])
+def test_newton_system_is_the_first_matrix_of_a_run(variant):
+    problem, seen = small("lo").problem, []
+    options = {"variant": variant, "system": "full", "presolve": False, "equilibrate": False}
+    qipm.solve(
+        problem, mode="plain", max_iter=1, callback=lambda at: seen.append(at.matrix), **options
+    )
+    np.testing.assert_allclose(qipm.newton_system(problem, **options)[0], seen[0])
