@@ -52,7 +52,7 @@ def _broken(model: Model, x: Array, checked: Array | None = None) -> Iterator[st
 
 def require_strictly_feasible(model: Model, x: Array, checked: Array | None = None) -> None:
     if broken := list(_broken(model, x, checked)):
-        more = f" ({len(broken) - 1} more constraints fail)" if len(broken) > 1 else ""
+        more = f" (and {len(broken) - 1} more)" if len(broken) > 1 else ""
         raise InputError(f"the start is not strictly feasible: {broken[0]}{more}")
 
 

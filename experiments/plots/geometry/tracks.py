@@ -81,9 +81,7 @@ def draw_runs(
             if k < len(track):
                 ends = np.vstack([track[k - 1], scene.view.placed([point])])
                 scene.plot(ends, ":", **look | {"linewidth": 1}, marker="x", markevery=[1], ms=4)
-                kinds["predictor, only looked along"] = Line2D(
-                    [], [], ls=":", marker="x", color="0.3"
-                )
+                kinds["predictor, not taken"] = Line2D([], [], ls=":", marker="x", color="0.3")
         name, outside = run.name, int((~scene.region.shows(track)).sum())
         name += f" ({outside} iterates lie outside)" if outside else ""
         entries[name] = Line2D([], [], **look, **marks)
