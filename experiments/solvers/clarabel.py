@@ -38,7 +38,7 @@ def _solve(call: PeerCall) -> Answer:
     }
     for key, value in options.items():
         setattr(settings, key, value)
-    P = sp.csc_matrix((problem.m, problem.m) if call.P is None else sp.triu(call.P))
+    P = sp.csc_matrix((problem.m, problem.m) if call.P is None else sp.triu(sp.coo_array(call.P)))
     A = sp.csc_matrix(T @ problem.A.T)
     with call.clock.running():
         found = clarabel.DefaultSolver(P, -problem.b, A, T @ problem.c, cones, settings).solve()

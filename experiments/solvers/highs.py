@@ -47,7 +47,7 @@ def _solve(call: PeerCall) -> Answer:
     whole = highspy.HighsModel()
     whole.lp_ = lp
     if call.P is not None:
-        lower, H = sp.csc_array(sp.tril(call.P)), whole.hessian_
+        lower, H = sp.csc_array(sp.tril(sp.coo_array(call.P))), whole.hessian_
         H.dim_, H.start_, H.index_, H.value_ = n, lower.indptr, lower.indices, lower.data
         options["solver"] = "choose"
     options |= {"threads": call.threads, "time_limit": call.limit, **call.options}

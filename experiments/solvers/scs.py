@@ -22,7 +22,7 @@ def _solve(call: PeerCall) -> Answer:
 
     problem, (T, K) = call.problem, layout(call.problem, full=False)
     data = {"A": sp.csc_matrix(T @ problem.A.T), "b": T @ problem.c, "c": -problem.b}
-    data |= {} if call.P is None else {"P": sp.csc_matrix(sp.triu(call.P))}
+    data |= {} if call.P is None else {"P": sp.csc_matrix(sp.triu(sp.coo_array(call.P)))}
     options = {"verbose": False, "time_limit_secs": call.limit, **call.options}
     K["z"] = K.pop("f")
     with call.clock.running():

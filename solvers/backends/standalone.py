@@ -51,7 +51,7 @@ def _prepare(backend: Backend, M: Matrix) -> Solve:
     if traits.takes == "dense":
         M = dense(M)
     elif traits.takes == "upper" and sp.issparse(M):
-        M = sp.csc_array(sp.triu(M))
+        M = sp.csc_array(sp.triu(sp.coo_array(M)))
     return prepare(traits.name, backend, M, **({"at": None} if takes_iterate(backend) else {}))
 
 
