@@ -100,9 +100,9 @@ def test_where_qipm_gives_up():
     says("qipm has no wrong answer in either mode,")
     assert "wrong" not in {*tuned["outcome"], *plain["outcome"]}
     says(
-        "The tuned solver gives up on some problems with huge bounds, a small c or bad scaling. "
-        "Plain Mehrotra solves those with huge bounds, but not all with a large cond(A)."
+        "The tuned solver gives up on no axis. "
+        "Plain Mehrotra gives up on some problems with a large cond(A) or a thin interior."
     )
     tuned, plain = (counts(runs, "inconclusive") for runs in (tuned, plain))
-    assert set(tuned.index[tuned > 2]) == {"huge bounds", "small c", "scaling"}
-    assert "huge bounds" not in plain and "cond(A)" in plain
+    assert (tuned < 2).all()
+    assert set(plain.index[plain > 2]) == {"cond(A)", "thin interior"}
