@@ -20,6 +20,7 @@ PER_PAIR = 10  # forming one entry of AHAᵀ from a pair of entries
 PER_BLOCK = 30  # times the cube of a PSD block's order
 
 # Columns with over 2√m entries form a dense border of AHAᵀ, if there are fewer than m/5 of them.
+# A wider border is no longer cheap.
 DENSE_ROOTS, ROWS_PER_DENSE = 2, 5
 
 

@@ -37,6 +37,11 @@ class Changes(NamedTuple):
     blocks: bool = False  # presolve also makes the changes that only the tuned solver gains from
     free_allowed: bool = True  # the solver takes free variables that the model does not have
 
+    @property
+    def favour_free(self) -> bool:
+        """Whether presolve may make free variables, and keep those that it could eliminate."""
+        return self.blocks and self.free_allowed
+
 
 class Posed:
     """model → `outer` → `form` → `inner` → `problem`. `home` is the instance's own form."""
@@ -104,7 +109,7 @@ class Posing:
 
     def __init__(self, home: Form, model: Model, changes: Changes) -> None:
         self._home, self._changes = home, changes
-        first = partial(presolve, joins=changes.blocks and changes.free_allowed)
+        first = partial(presolve, joins=changes.favour_free)
         self._outer = self._presolved = Chain(model, [first] if changes.presolve else [])
         self._heads = heads_of(self._presolved.problem) if changes.balance else None
         self._balancing: Balancing | None = None
@@ -149,7 +154,7 @@ class Posing:
         if self._changes.presolve and model.Q is not None:
             steps = [eliminate]  # the others find their multipliers from c alone
         elif self._changes.presolve:
-            border = self._changes.blocks and self._changes.free_allowed
+            border = self._changes.favour_free
             steps = [partial(sieve, original=home.problem), partial(eliminate, border=border)]
             steps += [split, reduce_face] if self._changes.blocks else []
         return Posed(home, self._outer, form, Chain(form.problem, [*steps, pad]))

@@ -41,7 +41,7 @@ class Presolve:
         if (model.lower > model.upper).any():
             self.settled = draft.infeasible(np.zeros(draft.m))
         draft = self._in_rounds(draft)
-        for rule in (split_variables,) * joins + COSTLY_RULES:
+        for rule in (split_variables, *COSTLY_RULES) if joins else COSTLY_RULES:
             if (changed := self._apply(rule, draft)) is not draft:
                 draft = self._in_rounds(changed)
         self._rows, self._columns = draft.rows.live, draft.variables.live

@@ -4,12 +4,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from qipm.cones import Cone, Structure
+from qipm.reductions.cost import DENSE_ROOTS, ROWS_PER_DENSE
 from qipm.utils.linalg import Array, Matrix
 
 BORDER_ROWS = 300  # with fewer, a dense factorisation is as fast as any sparse one
 # A column is dense if its entries exceed all of: a count, a multiple of √m, and one of the median.
-DENSE_COUNT, DENSE_ROOTS, DENSE_MEDIANS = 60, 2, 10
-ROWS_PER_DENSE = 5  # a border wider than the rows over this is no longer cheap
+DENSE_COUNT, DENSE_MEDIANS = 60, 10
 
 
 def dense_columns(A: Matrix, cone: Cone) -> Array:
